@@ -1,0 +1,5 @@
+"""Run the command line as ``python -m grail``."""
+
+from grail.cli import main
+
+main()

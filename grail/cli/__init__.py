@@ -1,0 +1,18 @@
+"""The ``grail`` command: arguments in, one library call, a table or JSON out.
+
+The commands import the library only when they run, which keeps ``grail --help`` immediate.
+"""
+
+import typer
+
+app = typer.Typer(
+    help="Ranging, orbits and gravity for NASA's GRAIL lunar mission.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+def main() -> None:
+    """Run the command line."""
+    app(prog_name="grail")

@@ -1,0 +1,46 @@
+"""What every command shares: the ``--json`` flag, the result table and the exit on bad input."""
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+import typer
+
+from grail.core.errors import GrailError
+
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+
+
+@contextmanager
+def reporting_errors(as_json: bool) -> Iterator[None]:
+    """Turn a `GrailError` into its message and exit status 2."""
+    try:
+        yield
+    except GrailError as error:
+        typer.echo(f"error: {error}", err=True)
+        if as_json:
+            typer.echo(json.dumps({"error": str(error)}))
+        raise typer.Exit(2) from None
+
+
+def show(result: Mapping[str, Any], as_json: bool) -> None:
+    """Print a command's result as JSON, or as a table of dotted keys and values."""
+    if as_json:
+        typer.echo(json.dumps(result))
+        return
+    rows = list(_rows(result))
+    width = max(len(key) for key, _ in rows)
+    for key, text in rows:
+        typer.echo(f"{key:<{width}}  {text}")
+
+
+def _rows(result: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in result.items():
+        if isinstance(value, Mapping):
+            yield from _rows(value, f"{prefix}{key}.")
+        elif isinstance(value, list):
+            for index, item in enumerate(value):
+                yield "" if index else prefix + key, str(item)
+        else:
+            yield prefix + key, f"{value:.10g}" if isinstance(value, float) else str(value)

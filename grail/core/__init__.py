@@ -1,0 +1,1 @@
+"""Epochs, units, SPICE kernels, interpolation, errors and mission constants."""

@@ -1,0 +1,155 @@
+"""The base of every rich class: one dataset, with its history, reprs and netCDF storage."""
+
+from __future__ import annotations
+
+import html
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import xarray as xr
+
+from grail.core.errors import FormatError, InputError, NoDataError
+from grail.core.files import read_bytes, staged_file
+from grail.core.time import Epoch, format_time, scale_of
+from grail.core.types import AnyPath
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+#: Version of the netCDF files that `save` writes.
+FORMAT_VERSION = 1
+NETCDF_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+#: Labels of the dimension ``xyz``, which every Cartesian vector has.
+XYZ = ["x", "y", "z"]
+
+
+class DataObject:
+    """An immutable wrapper of one `xarray.Dataset`, held as `data`.
+
+    Variables are in SI units, named by their ``units`` attribute. Methods return new objects and
+    add a line to the dataset's ``history``. Attributes are text or numbers, so that they survive
+    netCDF.
+    """
+
+    def __init__(self, data: xr.Dataset) -> None:
+        if not isinstance(data, xr.Dataset):
+            name = type(self).__name__
+            ways = ", ".join(f"{name}.{way}" for way in dir(type(self)) if way.startswith("from_"))
+            raise InputError(f"{name}() wraps an xarray.Dataset; build one with {ways or 'read'}")
+        self.data = data
+
+    @classmethod
+    def _create(cls, data: xr.Dataset, note: str) -> Self:
+        """Wrap `data`, with `note` added to its history."""
+        earlier = data.attrs.get("history")
+        return cls(data.assign_attrs(history=f"{earlier}\n{note}" if earlier else note))
+
+    def _derive(self, data: xr.Dataset, note: str) -> Self:
+        """A new object of this class, which inherits this one's attributes and history."""
+        attrs = self.data.attrs | data.attrs | {"history": self.data.attrs.get("history", "")}
+        return self._create(data.assign_attrs(attrs), note)
+
+    @property
+    def history(self) -> list[str]:
+        """The steps that made this object, oldest first."""
+        return str(self.data.attrs.get("history", "")).splitlines()
+
+    @property
+    def scale(self) -> str:
+        """The time scale of the ``time`` index."""
+        return scale_of(self.data)
+
+    @property
+    def start(self) -> Epoch:
+        """The earliest epoch."""
+        return self._extreme(np.min)
+
+    @property
+    def end(self) -> Epoch:
+        """The latest epoch."""
+        return self._extreme(np.max)
+
+    def _extreme(self, pick: Any) -> Epoch:
+        if not self.data.sizes.get("time"):
+            raise NoDataError(f"this {type(self).__name__} holds no epochs")
+        return Epoch(pick(self.data.time.values), self.scale)
+
+    def quantify(self) -> xr.Dataset:
+        """The dataset with its units attached as pint quantities."""
+        import pint_xarray  # noqa: F401  (registers the accessor)
+
+        return self.data.pint.quantify()
+
+    def plot(self) -> Figure:
+        """Draw the object."""
+        raise NotImplementedError
+
+    def save(self, path: AnyPath) -> Path:
+        """Write a netCDF file that `load` and `grail.read` restore exactly."""
+        data = self.data.drop_encoding().assign_attrs(
+            grail_class=type(self).__name__, grail_format_version=FORMAT_VERSION
+        )
+        encoding = {
+            name: {"units": "nanoseconds since 2000-01-01 12:00:00", "dtype": "int64"}
+            for name, variable in data.variables.items()
+            if variable.dtype.kind == "M"
+        }
+        with staged_file(path) as scratch:
+            data.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+        return Path(path)
+
+    @classmethod
+    def load(cls, path: AnyPath) -> Self:
+        """Read a file that `save` wrote."""
+        kind, data = load_dataset(path)
+        if kind != cls.__name__:
+            raise FormatError.at(path, f"holds a {kind}, not a {cls.__name__}; use grail.read")
+        return cls(data)
+
+    def _describe(self) -> str:
+        """The repr's text after the class name."""
+        return self._span()
+
+    def _span(self, noun: str = "records") -> str:
+        """The size, span and scale of the ``time`` index, for reprs."""
+        count = self.data.sizes.get("time", 0)
+        if not count:
+            return f"no {noun}"
+        first, last = (format_time(epoch.time.astype("M8[s]")) for epoch in (self.start, self.end))
+        return f"{count:,} {noun}, {first} to {last} {self.scale}"
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self._describe()}>"
+
+    def _repr_html_(self) -> str:
+        return f"<p><code>{html.escape(repr(self))}</code></p>{self.data._repr_html_()}"
+
+
+def load_dataset(path: AnyPath) -> tuple[str, xr.Dataset]:
+    """Return the class name and the dataset of a file that `DataObject.save` wrote."""
+    if read_bytes(path, len(NETCDF_SIGNATURE)) != NETCDF_SIGNATURE:
+        raise FormatError.at(path, "this is not a netCDF-4 file")
+    try:
+        data = xr.load_dataset(Path(path), engine="h5netcdf", decode_timedelta=False)
+    except (OSError, ValueError, KeyError) as error:
+        raise FormatError.at(path, f"the netCDF file is damaged ({error})") from None
+    if "grail_class" not in data.attrs or "grail_format_version" not in data.attrs:
+        raise FormatError.at(path, "this netCDF file was not saved by grail")
+    if (version := data.attrs.pop("grail_format_version")) > FORMAT_VERSION:
+        raise FormatError.at(
+            path, f"format version {version} is newer than {FORMAT_VERSION}; upgrade grail-lunar"
+        )
+    return data.attrs.pop("grail_class"), data.drop_encoding()
+
+
+def dataset_of(value: DataObject | xr.Dataset, what: str, *variables: str) -> xr.Dataset:
+    """Return the dataset of an argument, called `what` in errors, that must hold `variables`."""
+    data = value.data if isinstance(value, DataObject) else value
+    if not isinstance(data, xr.Dataset):
+        raise InputError(f"{what} must be a grail object or a dataset, not {type(value).__name__}")
+    if missing := [name for name in variables if name not in data.variables]:
+        kind = data.attrs.get("product", "the dataset")
+        raise InputError(f"{what} needs {', '.join(missing)}, which {kind} does not hold")
+    return data

@@ -1,0 +1,1 @@
+"""Spherical-harmonic gravity fields and the kernel that evaluates them."""

@@ -1,0 +1,1 @@
+"""Orbits, forces, observables and the square-root information filter."""
