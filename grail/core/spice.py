@@ -122,4 +122,6 @@ def lunar_frame() -> str:
     """The name of the principal-axis frame that ``MOON_PA`` stands for in the loaded kernels."""
     with spice_calls("name the lunar frame"):
         alias = f"TKFRAME_{spiceypy.namfrm('MOON_PA')}_RELATIVE"
-        return str(spiceypy.gcpool(alias, 0, 1)[0]) if spiceypy.expool(alias) else "MOON_PA"
+        with spiceypy.no_found_check():
+            names, found = spiceypy.gcpool(alias, 0, 1)
+        return str(names[0]) if found else "MOON_PA"

@@ -1,0 +1,285 @@
+"""A spherical-harmonic gravity field."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import xarray as xr
+
+from grail.core.dataset import DataObject
+from grail.core.errors import InputError
+from grail.core.plotting import panels
+from grail.core.quantities import quantity, si_array, si_float
+from grail.core.types import AnyPath, Floats, QuantityLike
+from grail.gravity.default import default_field
+from grail.gravity.formats import MAX_DEGREE, SHAPE, FieldFile, read_field
+from grail.gravity.harmonics import Series, derivatives
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from grail.gravity.kernel import Synthesis
+
+_VARIABLES = ("c", "s", "sigma_c", "sigma_s")
+_UNKNOWN = "unknown"
+# Below this share of the reference radius a point is taken for a slip of units.
+_LOWEST = 0.5
+
+
+class GravityField(DataObject):
+    """Fully normalised coefficients ``c`` and ``s`` on (degree, order), with GM and a radius.
+
+    The potential is positive, ``U = GM/r Σ (R/r)^n P[n, m](sin φ) (c cos mλ + s sin mλ)``, without
+    the Condon-Shortley phase, and the acceleration is its gradient. Points and results are in the
+    body-fixed frame that `frame` names.
+    """
+
+    @classmethod
+    def default(cls, degree: int | None = None) -> Self:
+        """GRGM1200A, to `degree` or in full. It belongs to DE430's principal axes."""
+        return cls._from_parsed(default_field(), degree, "GRGM1200A, the default field")
+
+    @classmethod
+    def from_file(
+        cls,
+        path: AnyPath,
+        degree: int | None = None,
+        *,
+        gm: QuantityLike = None,
+        radius: QuantityLike = None,
+        frame: str | None = None,
+    ) -> Self:
+        """Read a SHADR, ICGEM, GMAT .cof or plain ``n m C S`` file, to `degree` or in full.
+
+        `gm`, `radius` and `frame` replace the file's own. A table without a header opens without
+        the first two, but cannot be evaluated.
+        """
+        parsed = read_field(path)
+        parsed = replace(
+            parsed,
+            name=parsed.name or Path(path).name,
+            frame=frame or parsed.frame,
+            gm=parsed.gm if gm is None else si_float(gm, "m**3/s**2", "gm", positive=True),
+            radius=parsed.radius
+            if radius is None
+            else si_float(radius, "m", "radius", positive=True),
+        )
+        return cls._from_parsed(parsed, degree, f"read {Path(path).name}")
+
+    @classmethod
+    def from_arrays(
+        cls,
+        c: Floats,
+        s: Floats,
+        gm: QuantityLike,
+        radius: QuantityLike,
+        *,
+        name: str = "field",
+        frame: str | None = None,
+    ) -> Self:
+        """Wrap square arrays indexed [degree, order]; ``c[0, 0]`` is 1 for the central term."""
+        c, s = si_array(c, "", "c"), si_array(s, "", "s")
+        if c.shape != s.shape or c.ndim != 2 or not 0 < len(c) == c.shape[1] <= MAX_DEGREE + 1:
+            raise InputError(
+                f"c and s must be equal squares of degree at most {MAX_DEGREE}, "
+                f"but have shapes {c.shape} and {s.shape}"
+            )
+        if np.triu(c, 1).any() or np.triu(s, 1).any():
+            raise InputError("an order exceeds its degree; index the arrays as [degree, order]")
+        gm = si_float(gm, "m**3/s**2", "gm", positive=True)
+        radius = si_float(radius, "m", "radius", positive=True)
+        parsed = FieldFile("arrays", np.array([c, s]), gm, radius, name, frame)
+        return cls._from_parsed(parsed, None, "built from arrays")
+
+    @classmethod
+    def _from_parsed(cls, parsed: FieldFile, degree: int | None, note: str) -> Self:
+        parsed.coefficients.flags.writeable = False  # the kernel's tables are derived only once
+        unit = "m" if parsed.format == SHAPE else "1"
+        index = np.arange(parsed.coefficients.shape[1])
+        data = xr.Dataset(
+            {
+                name: (("degree", "order"), values, {"units": unit})
+                for name, values in zip(_VARIABLES, parsed.coefficients, strict=False)
+            },
+            coords={"degree": index, "order": index},
+            attrs={
+                "name": parsed.name,
+                "format": parsed.format,
+                "frame": parsed.frame or _UNKNOWN,
+                "tide_system": parsed.tide_system or _UNKNOWN,
+            },
+        )
+        for name, unit in (("gm", "m**3/s**2"), ("radius", "m"), ("k2", "1")):
+            if (value := getattr(parsed, name)) is not None:
+                data[name] = ((), value, {"units": unit})
+        field = cls._create(data, note)
+        return field if degree is None else field.truncate(degree)
+
+    @property
+    def name(self) -> str:
+        """The model's name, or its file's."""
+        return str(self.data.attrs["name"])
+
+    @property
+    def degree(self) -> int:
+        """The highest degree and order."""
+        return self.data.sizes["degree"] - 1
+
+    @property
+    def frame(self) -> str:
+        """The body-fixed frame that the file or its label names, or "unknown"."""
+        return str(self.data.attrs["frame"])
+
+    @property
+    def gm(self) -> Any:
+        """The gravitational parameter."""
+        return quantity(self.constants[0], "m**3/s**2")
+
+    @property
+    def radius(self) -> Any:
+        """The reference radius."""
+        return quantity(self.constants[1], "m")
+
+    @cached_property
+    def constants(self) -> tuple[float, float]:
+        """GM and the reference radius, as SI floats."""
+        if self.data.attrs["format"] == SHAPE:
+            raise InputError(f"{self.name} holds the coefficients of a shape, not of a potential")
+        if "gm" not in self.data or "radius" not in self.data:
+            raise InputError(
+                f"{self.name} states no GM or reference radius; "
+                "give them with GravityField.from_file(path, gm=..., radius=...)"
+            )
+        return float(self.data.gm), float(self.data.radius)
+
+    def truncate(self, degree: int) -> Self:
+        """Keep the terms up to and including `degree`."""
+        if not isinstance(degree, int | np.integer) or degree < 0:
+            raise InputError(f"the degree must be a whole number from 0, but is {degree!r}")
+        if degree > self.degree:
+            raise InputError(
+                f"degree {degree} was asked for, but {self.name} ends at degree {self.degree}"
+            )
+        keep = slice(degree + 1)
+        return self._derive(self.data.isel(degree=keep, order=keep), f"truncated to {degree}")
+
+    def potential(self, xyz: QuantityLike) -> Floats:
+        """The potential in m²/s² at body-fixed points (3,) or (n, 3), in metres."""
+        (gm, radius), (points, shape) = self.constants, self._points(xyz)
+        values = self._potential(points)[:, 0] + self._central / np.linalg.norm(points, axis=1)
+        return (gm / radius * values).reshape(shape)
+
+    def acceleration(self, xyz: QuantityLike) -> Floats:
+        """The acceleration in m/s², central term included, at points (3,) or (n, 3) in metres."""
+        points, shape = self._points(xyz)
+        return self._acceleration_from(self._first(points), points).reshape(*shape, 3)
+
+    def gradient(self, xyz: QuantityLike) -> Floats:
+        """The gradient ``∂a[i]/∂x[j]`` in 1/s², of shape (3, 3) or (n, 3, 3)."""
+        return self.acceleration_and_gradient(xyz)[1]
+
+    def acceleration_and_gradient(self, xyz: QuantityLike) -> tuple[Floats, Floats]:
+        """Both at once, for about twice the cost of the acceleration alone."""
+        (gm, radius), (points, shape) = self.constants, self._points(xyz)
+        values = self._second(points)
+        xx, xy, xz, yy, yz = values[:, 3:].T
+        tensor = np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, -xx - yy]]).transpose(2, 0, 1)
+        gradient = gm / radius**3 * (tensor + self._central * point_mass_gradient(points))
+        acceleration = self._acceleration_from(values[:, :3], points)
+        return acceleration.reshape(*shape, 3), gradient.reshape(*shape, 3, 3)
+
+    def degree_rms(self) -> xr.DataArray:
+        """The root mean square of the 2n + 1 coefficients of each degree."""
+        return _rms(self.data.c, self.data.s)
+
+    def summary(self) -> dict[str, Any]:
+        """The facts that ``grail info`` prints."""
+        constants = {"gm_m3_s2": "gm", "radius_m": "radius", "k2": "k2"}
+        return {
+            "product": "shape" if self.data.attrs["format"] == SHAPE else "gravity field",
+            "name": self.name,
+            "format": self.data.attrs["format"],
+            "degree": self.degree,
+            "records": (self.degree + 1) * (self.degree + 2) // 2,
+            "start": None,
+            "end": None,
+            "frame": self.frame,
+            **{key: float(self.data[name]) for key, name in constants.items() if name in self.data},
+        }
+
+    def plot(self) -> Figure:
+        """Draw the spectrum, and that of the uncertainties if the file has them."""
+        figure, (axes,) = panels(self.name, "degree", "coefficient rms (dimensionless)")
+        axes.semilogy(self.data.degree[2:], self.degree_rms()[2:], label="field")
+        if "sigma_c" in self.data:
+            errors = _rms(self.data.sigma_c, self.data.sigma_s)
+            axes.semilogy(self.data.degree[2:], errors[2:], label="uncertainty")
+        axes.legend()
+        return figure
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"data": self.data}  # the kernel's tables are quicker to rebuild than to send
+
+    def _describe(self) -> str:
+        return f"{self.name}, degree {self.degree}, frame {self.frame}"
+
+    def _points(self, xyz: QuantityLike) -> tuple[Floats, tuple[int, ...]]:
+        """Points (n, 3) in units of the reference radius, and the shape they came in."""
+        array = si_array(xyz, "m", "the position")
+        if array.shape[-1:] != (3,):
+            raise InputError(f"positions must have shape (3,) or (n, 3), not {array.shape}")
+        points = np.ascontiguousarray(array.reshape(-1, 3) / self.constants[1])
+        if (lowest := np.einsum("ij,ij->i", points, points).min(initial=1.0)) < _LOWEST**2:
+            raise InputError(
+                f"a point is only {lowest**0.5 * self.constants[1]:.6g} m from the centre, deep "
+                "inside the body, where the series diverges; positions are in metres"
+            )
+        return points, array.shape[:-1]
+
+    def _acceleration_from(self, values: Floats, points: Floats) -> Floats:
+        gm, radius = self.constants
+        cubes = np.einsum("ij,ij->i", points, points)[:, None] ** 1.5
+        return gm / radius**2 * (values - self._central * points / cubes)
+
+    @cached_property
+    def _central(self) -> float:
+        return float(self.data.c.values[0, 0])
+
+    def _series(self) -> Series:
+        """All but the central term, which is summed apart to keep its rounding out of the rest."""
+        series = self.data.c.values - 1j * self.data.s.values
+        series[0, 0] = 0.0
+        return series
+
+    @cached_property
+    def _potential(self) -> Synthesis:
+        return _synthesis(self._series())
+
+    @cached_property
+    def _first(self) -> Synthesis:
+        return _synthesis(*derivatives(self._series()))
+
+    @cached_property
+    def _second(self) -> Synthesis:
+        x, y, z = derivatives(self._series())
+        return _synthesis(x, y, z, *derivatives(x), *derivatives(y)[1:])
+
+
+def point_mass_gradient(points: Floats) -> Floats:
+    """The gradient (n, 3, 3) of the attraction of a unit GM, at `points` (n, 3) from it."""
+    square = np.einsum("ij,ij->i", points, points)[:, None, None]
+    return (3 * points[:, :, None] * points[:, None, :] / square - np.eye(3)) / square**1.5
+
+
+def _synthesis(*series: Series) -> Synthesis:
+    from grail.gravity.kernel import Synthesis  # numba loads only when a field is evaluated
+
+    return Synthesis(series)
+
+
+def _rms(c: xr.DataArray, s: xr.DataArray) -> xr.DataArray:
+    return ((c**2 + s**2).sum("order") / (2 * c.degree + 1)) ** 0.5
