@@ -55,6 +55,9 @@ _MATERIALS = {
     "aluminium foil": (0.18, 0.01, 0.66, 0.16),
 }
 
+# The solar array conducts heat from one side to the other; every other plate is insulated behind.
+_BACKS = {"solar cells": "M55J composite", "M55J composite": "solar cells"}
+
 # Outward normal, area in m² and material: the Tudat team's tabulation of Fahnestock et al.
 # (AIAA 2012-4428). Their 1.38962 m² on +Y is a decimal slip; only 0.138962 closes the box.
 _PLATES = (
@@ -107,8 +110,9 @@ class Spacecraft(DataObject):
         letter = spacecraft_letter(name)
         faces, areas, materials = zip(*_PLATES, strict=True)
         normals = [float(face[0] + "1") * np.eye(3)[XYZ.index(face[1])] for face in faces]
-        optics = np.array([_MATERIALS[material] for material in materials]).T
-        names = ("absorptivity", "emissivity", "specular", "diffuse")
+        backs = [_MATERIALS[_BACKS[key]][1] if key in _BACKS else 0.0 for key in materials]
+        optics = np.column_stack([[_MATERIALS[key] for key in materials], backs]).T
+        names = ("absorptivity", "emissivity", "specular", "diffuse", "back_emissivity")
         data = xr.Dataset(
             {
                 "normal": (("plate", "xyz"), np.array(normals), {"units": "1"}),

@@ -1,0 +1,169 @@
+"""Gauss-Legendre collocation: its nodes, the loops that solve it, and its dense output.
+
+A step has `NODES` nodes, so the method has order 48 at step ends and is symplectic. Within a
+step the solution is the collocation polynomial, held as a Legendre series.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from grail.core.compiled import compiled
+from grail.core.types import Floats
+
+NODES = 24
+
+_X, _W = legendre.leggauss(NODES)
+#: Where the nodes lie in a step of unit length, and their quadrature weights.
+FRACTIONS, WEIGHTS = (_X + 1) / 2, _W / 2
+# Values at the nodes to Legendre coefficients: of their interpolant, and of its integral from 0.
+_TO_SERIES = np.linalg.inv(legendre.legvander(_X, NODES - 1))
+_TO_INTEGRAL = legendre.legint(_TO_SERIES, lbnd=-1, scl=0.5)
+# Values at the nodes to their integral at the nodes, once and twice.
+_ONCE = legendre.legvander(_X, NODES) @ _TO_INTEGRAL
+_TWICE = _ONCE @ _ONCE
+
+_MAX_PICARD = 40
+
+
+def node_times(edges: Floats) -> Floats:
+    """The times (steps, NODES) of the nodes between `edges`, which may run backward."""
+    return edges[:-1, None] + np.diff(edges)[:, None] * FRACTIONS
+
+
+@dataclass(frozen=True, eq=False)
+class Piecewise:
+    """A vector function of time: one Legendre series (terms, m) on each step between `edges`."""
+
+    edges: Floats
+    series: Floats
+
+    @classmethod
+    def through(cls, edges: Floats, values: Floats) -> Self:
+        """The function with `values` (steps, NODES, m) at the nodes."""
+        return cls(edges, _TO_SERIES @ values)
+
+    @classmethod
+    def integral(cls, edges: Floats, rates: Floats, starts: Floats | None = None) -> Self:
+        """The function with `rates` at the nodes: from `starts` on each step, or on from zero."""
+        series = _TO_INTEGRAL @ rates * np.diff(edges)[:, None, None]
+        if starts is None:
+            gains = series.sum(axis=1)
+            starts = np.cumsum(gains, axis=0) - gains
+        series[:, 0] += starts
+        return cls(edges, series)
+
+    def __call__(self, seconds: Floats) -> Floats:
+        """Values (n, m). An edge belongs to the step that starts there."""
+        return _evaluate(self.edges, self.series, np.ascontiguousarray(seconds, np.float64))
+
+    @property
+    def final(self) -> Floats:
+        """The value (m,) at the last edge."""
+        return self.series[-1].sum(axis=0)
+
+
+@compiled
+def _evaluate(edges: Floats, series: Floats, seconds: Floats) -> Floats:
+    steps, terms, width = series.shape
+    values = np.zeros((len(seconds), width))
+    sign = 1.0 if edges[-1] > edges[0] else -1.0
+    found = np.searchsorted(sign * edges, sign * seconds, side="right")
+    basis = np.ones(terms)
+    for row in range(len(seconds)):
+        step = min(max(found[row] - 1, 0), steps - 1)
+        x = basis[1] = 2 * (seconds[row] - edges[step]) / (edges[step + 1] - edges[step]) - 1
+        for n in range(2, terms):
+            basis[n] = ((2 * n - 1) * x * basis[n - 1] - (n - 1) * basis[n - 2]) / n
+        for n in range(terms - 1, -1, -1):
+            for column in range(width):
+                values[row, column] += basis[n] * series[step, n, column]
+    return values
+
+
+@compiled
+def _advance(start: Floats, h: float, accelerations: Floats, nodes: Floats) -> float:
+    """Set `nodes` (NODES, 2m) from `start` (2m,) and the accelerations; return the largest move."""
+    m, moved = accelerations.shape[1], 0.0
+    for i in range(NODES):
+        for k in range(m):
+            once = twice = 0.0
+            for j in range(NODES):
+                once += _ONCE[i, j] * accelerations[j, k]
+                twice += _TWICE[i, j] * accelerations[j, k]
+            position = start[k] + h * (FRACTIONS[i] * start[m + k] + h * twice)
+            moved = max(moved, abs(position - nodes[i, k]))
+            nodes[i, k], nodes[i, m + k] = position, start[m + k] + h * once
+    return moved
+
+
+@compiled
+def _finish(start: Floats, h: float, accelerations: Floats, end: Floats) -> None:
+    m = accelerations.shape[1]
+    for k in range(m):
+        once = twice = 0.0
+        for j in range(NODES):
+            once += WEIGHTS[j] * accelerations[j, k]
+            twice += WEIGHTS[j] * (1 - FRACTIONS[j]) * accelerations[j, k]
+        end[k], end[m + k] = start[k] + h * (start[m + k] + h * twice), start[m + k] + h * once
+
+
+@compiled
+def solve_linearised(
+    state: Floats, edges: Floats, gm: float, reference: Floats, extra: Floats, gradient: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Integrate ``r'' = -gm r/|r|³ + extra + gradient (r - reference)`` by Picard iteration.
+
+    The last three are given at the nodes. Returns the states at the edges (steps + 1, 6), and the
+    states (steps, NODES, 6) and accelerations (steps, NODES, 3) at the nodes.
+    """
+    steps = len(edges) - 1
+    states = np.empty((steps + 1, 6))
+    nodes, accelerations = np.zeros((steps, NODES, 6)), np.zeros((steps, NODES, 3))
+    for k in range(6):
+        states[0, k] = state[k]
+    for step in range(steps):
+        h, r, a = edges[step + 1] - edges[step], nodes[step], accelerations[step]
+        _advance(states[step], h, a, r)
+        for _ in range(_MAX_PICARD):
+            for i in range(NODES):
+                radius = np.sqrt(r[i, 0] ** 2 + r[i, 1] ** 2 + r[i, 2] ** 2)
+                for k in range(3):
+                    total = extra[step, i, k]
+                    for j in range(3):
+                        total += gradient[step, i, k, j] * (r[i, j] - reference[step, i, j])
+                    a[i, k] = total - gm * r[i, k] / radius**3
+            if _advance(states[step], h, a, r) < 1e-15 * radius:
+                break
+        _finish(states[step], h, a, states[step + 1])
+    return states, nodes, accelerations
+
+
+@compiled
+def solve_variational(edges: Floats, gradient: Floats) -> tuple[Floats, Floats, Floats]:
+    """Integrate the transition matrix from the identity, given ``∂a/∂r`` at the nodes.
+
+    Returns what `solve_linearised` does, for the 6 x 6 matrix flattened by rows.
+    """
+    steps = len(edges) - 1
+    states = np.zeros((steps + 1, 36))
+    nodes, accelerations = np.zeros((steps, NODES, 36)), np.zeros((steps, NODES, 18))
+    for k in range(6):
+        states[0, 7 * k] = 1.0
+    for step in range(steps):
+        h, r, a = edges[step + 1] - edges[step], nodes[step], accelerations[step]
+        size = _advance(states[step], h, a, r)
+        for _ in range(_MAX_PICARD):
+            for i in range(NODES):
+                for k in range(3):
+                    for column in range(6):
+                        total = 0.0
+                        for j in range(3):
+                            total += gradient[step, i, k, j] * r[i, 6 * j + column]
+                        a[i, 6 * k + column] = total
+            if _advance(states[step], h, a, r) < 1e-14 * size:
+                break
+        _finish(states[step], h, a, states[step + 1])
+    return states, nodes, accelerations

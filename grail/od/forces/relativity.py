@@ -1,0 +1,66 @@
+"""The post-Newtonian correction to the motion, in the solar system's barycentric frame."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from grail.core.constants import GM, SPEED_OF_LIGHT
+from grail.core.types import Floats
+from grail.core.vectors import dot, norm
+from grail.od.flight import State
+from grail.od.forces.base import Force
+
+_SOURCES = ("MOON", "EARTH", "SUN")
+
+
+class Relativity(Force):
+    """The Einstein-Infeld-Hoffmann terms of the Moon, Earth and Sun, less those on the Moon.
+
+    This is Moyer's (2000) equation 4-26 with β = γ = 1. Besides the Moon's Schwarzschild term and
+    geodesic precession it holds the contraction and scaling of the lunar orbit in barycentric
+    coordinates, about 6e-8 m/s², so that light time needs no further change of frame.
+    """
+
+    def acceleration(self, state: State) -> Floats:
+        """The spacecraft's correction minus the Moon's."""
+        ephemeris = state.flight.ephemeris
+        positions = np.array([np.zeros_like(state.position), *map(state.body, _SOURCES[1:])])
+        velocities = np.array(
+            [ephemeris.barycentric_velocity(name, state.time) for name in _SOURCES]
+        )
+        masses = [GM[name] for name in _SOURCES]
+        on_spacecraft = post_newtonian(
+            state.position, velocities[0] + state.velocity, masses, positions, velocities
+        )
+        return on_spacecraft - post_newtonian(
+            positions[0], velocities[0], masses[1:], positions[1:], velocities[1:]
+        )
+
+
+def post_newtonian(
+    position: Floats, velocity: Floats, masses: Sequence[float], sources: Floats, speeds: Floats
+) -> Floats:
+    """The 1/c² acceleration (n, 3) of a test body, from `sources` and their `speeds` (k, n, 3)."""
+    gm = np.asarray(masses)[:, None]
+    between = sources[None] - sources[:, None]
+    apart = norm(between) + np.diag(np.full(len(gm), np.inf))[..., None]
+    source_potential = (gm / apart).sum(axis=1)
+    source_acceleration = (between * (gm / apart**3)[..., None]).sum(axis=1)
+
+    toward = sources - position
+    distance = norm(toward)
+    factor = (
+        -4 * (gm / distance).sum(axis=0)
+        - source_potential
+        + dot(velocity, velocity)
+        + 2 * dot(speeds, speeds)
+        - 4 * dot(velocity, speeds)
+        - 1.5 * (dot(toward, speeds) / distance) ** 2
+        + 0.5 * dot(toward, source_acceleration)
+    )
+    terms = (
+        factor[..., None] * toward
+        - dot(toward, 4 * velocity - 3 * speeds)[..., None] * (velocity - speeds)
+        + 3.5 * distance[..., None] ** 2 * source_acceleration
+    )
+    return (terms * (gm / distance**3)[..., None]).sum(axis=0) / SPEED_OF_LIGHT**2
