@@ -1,0 +1,7 @@
+"""Archive files to datasets and back: Level 1, MAS00, orbit data files and media calibrations."""
+
+from grail.products.folder import Folder
+from grail.products.layouts import layout_of
+from grail.products.product import Product
+
+__all__ = ["Folder", "Product", "layout_of"]

@@ -1,0 +1,88 @@
+"""The Level-1 files below a folder, found by their headers."""
+
+import os
+from collections import defaultdict
+from pathlib import Path
+
+from grail.core.errors import GrailError, InputError
+from grail.core.files import read_text_bytes
+from grail.core.types import AnyPath
+from grail.products.header import HEADER_BYTES, has_header, parse_header
+from grail.products.names import parse_name
+
+_COMPANIONS = (".lbl", ".xml", ".rpt")
+
+
+class Folder:
+    """An index of the Level-1 files in a folder and its subfolders, whatever their names.
+
+    Where files differ only in the release that ends their names, the latest is taken. Hidden
+    files and folders are passed over.
+    """
+
+    def __init__(self, path: AnyPath) -> None:
+        self.path = Path(path)
+        if not self.path.is_dir():
+            raise InputError(f"{path} is not a folder")
+        self._files: dict[tuple[str, str], list[Path]] = defaultdict(list)
+        self._damaged: dict[str, GrailError] = {}
+        for file in _latest_releases(_walk(self.path)):
+            try:
+                self._index(file)
+            except GrailError as error:  # it matters only once that product is asked for
+                self._damaged.setdefault(parse_name(file)[0], error)
+
+    def _index(self, file: Path) -> None:
+        start = read_text_bytes(file, HEADER_BYTES)
+        if has_header(start):
+            header = parse_header(start, file)
+            self._files[header.product, header.spacecraft].append(file)
+        elif parse_name(file)[0]:
+            raise InputError(f"{file} is named like a product, but has no Level-1 header")
+
+    def files(self, product: str, spacecraft: str | None = None) -> list[Path]:
+        """The files of a product, of one spacecraft or of all."""
+        if product in self._damaged:
+            raise self._damaged[product]
+        return [
+            file
+            for (name, letter), files in self._files.items()
+            if name == product and spacecraft in (None, letter)
+            for file in files
+        ]
+
+    def require(self, product: str, spacecraft: str, what: str) -> list[Path]:
+        """Like `files`, but finding none is an error, in which `what` describes the product."""
+        if not (files := self.files(product, spacecraft)):
+            raise InputError(
+                f"{self.path} has no {product} ({what}) of spacecraft {spacecraft}; the archive "
+                f"names it {product.lower()}_YYYY_MM_DD_{spacecraft.lower()}_04.asc"
+            )
+        return files
+
+    def __repr__(self) -> str:
+        products = ", ".join(sorted({name for name, _ in self._files})) or "no Level-1 files"
+        return f"<Folder {self.path}: {products}>"
+
+
+def _walk(folder: Path) -> list[Path]:
+    """Every visible file, through links to folders, each of which is entered once."""
+    files, seen = [], set()
+    for parent, children, names in os.walk(folder, followlinks=True):
+        if (real := Path(parent).resolve()) in seen:
+            children.clear()
+            continue
+        seen.add(real)
+        children[:] = sorted(name for name in children if not name.startswith("."))
+        files += [Path(parent, name) for name in sorted(names) if not name.startswith(".")]
+    return [file for file in files if file.is_file() and file.suffix.lower() not in _COMPANIONS]
+
+
+def _latest_releases(files: list[Path]) -> list[Path]:
+    def day(file: Path) -> str:
+        return file.name.upper().replace("-", "_")[: len("KBR1A_2012_04_10_A")]
+
+    latest: dict[str, str] = defaultdict(str)
+    for file in files:
+        latest[day(file)] = max(latest[day(file)], parse_name(file)[2])
+    return [file for file in files if parse_name(file)[2] in ("", latest[day(file)])]

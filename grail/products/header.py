@@ -1,0 +1,182 @@
+"""Level-1 headers: GRAIL's ``KEY : value`` lines, and GRACE-FO's YAML."""
+
+import datetime
+import re
+import textwrap
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import xarray as xr
+
+from grail.core.errors import FormatError
+from grail.core.time import J2000, ONBOARD_SCALES, UNIVERSAL_SCALES, Epoch, scale_of
+from grail.core.types import AnyPath
+from grail.products.layouts import GRACE_FO
+from grail.products.names import archive_name, parse_name
+from grail.products.schema import Layout
+
+#: A header is looked for in this many bytes. GRACE-FO's longest has about 12,000.
+HEADER_BYTES = 2**17
+
+_START = re.compile(rb"\s*(?:(?P<yaml>header:)|(?:.*\n){0,5}?\s*(?:PRODUCER|FILE TYPE|SATELLITE))")
+_END = re.compile(rb"^[ \t]*(?:END OF HEADER|# End of YAML header)[ \t]*$\n?", re.MULTILINE)
+_YAML_TITLES = {
+    "Level-1A Clock Offset": "CLK1A",
+    "Level-1B Clock Offset": "CLK1B",
+    "Level-1B Intermediate GPS Navigation": "GNI1B",
+    "Level-1B GPS Navigation": "GNV1B",
+    "Level-1A K-Band Ranging": "KBR1A",
+    "Level-1B K-Band Ranging": "KBR1B",
+    "Level-1B Mass": "MAS1B",
+    "Level-1A KBR Phase Offset": "PCI1A",
+    "Level-1A State and Signal Travel Time": "PLT1A",
+    "Level-1A Star Camera": "SCA1A",
+    "Level-1B Star Camera": "SCA1B",
+    "Level-1B Clock": "TIM1B",
+    "Level-1B USO Frequency": "USO1B",
+}
+_SATELLITES = {
+    "GRAIL A": "A",
+    "GRAIL B": "B",
+    "GRAIL A+B": "X",
+    "GRACE C": "C",
+    "GRACE D": "D",
+    "GRACE C+D": "Y",
+}
+_OWN_MARK = "grail-lunar's own, not the archive's"
+
+
+@dataclass(frozen=True)
+class Header:
+    """What a header says about its file. `size` counts its bytes and `lines` its lines."""
+
+    text: str
+    size: int
+    lines: int
+    product: str
+    spacecraft: str
+    records: int | None
+    span: tuple[str, str]
+    scale: str = ""
+    own_layout: bool = False
+    remarks: list[str] = field(default_factory=list)
+
+
+def has_header(start: bytes) -> bool:
+    """Whether text begins like a Level-1 file."""
+    return _START.match(start[:4096]) is not None
+
+
+def parse_header(content: bytes, path: AnyPath) -> Header:
+    """Read the header at the start of `content`, which has LF line ends."""
+    start, end = _START.match(content[:4096]), _END.search(content, 0, HEADER_BYTES)
+    if start is None or end is None:
+        raise FormatError.at(path, "the Level-1 header has no end mark; the file is cut short")
+    text = content[: end.end()].decode(errors="replace")
+    pairs = _yaml_pairs(text, path) if start["yaml"] else _keyed_pairs(text)
+
+    def value(key: str) -> str:
+        return next((value for name, value in pairs if name.startswith(key)), "")
+
+    product, letter, _ = parse_name(value("FILENAME"))
+    named_product, named_letter, _ = parse_name(path)
+    if not (product := value("PRODUCT NAME") or product or named_product):
+        raise FormatError.at(path, "neither the header's FILENAME nor the name tells the product")
+    satellite = " ".join(value("SATELLITE NAME").upper().replace("-", " ").split())
+    if satellite.startswith("GRACE") and satellite not in _SATELLITES:
+        raise FormatError.at(path, f"this file is of {satellite}; only GRAIL and GRACE-FO are read")
+    if value("FILE FORMAT") == "0":
+        raise FormatError.at(path, "this is the binary form of a Level-1 file; use the ASCII form")
+    if not re.match(r"$|2000-01-01[ T]12:00:00", value("TIME EPOCH")):
+        raise FormatError.at(path, f"times count from {value('TIME EPOCH')}, not from J2000")
+    if (scale := value("TIME SCALE")) not in ("", *UNIVERSAL_SCALES, *ONBOARD_SCALES):
+        raise FormatError.at(path, f"the header names the unknown time scale {scale!r}")
+    count = value("NUMBER OF DATA RECORDS")
+    first, last = (value(f"TIME {key} OBS").rpartition("(")[2] for key in ("FIRST", "LAST"))
+    return Header(
+        text=text,
+        size=end.end(),
+        lines=text.count("\n"),
+        product=product,
+        spacecraft=_SATELLITES.get(satellite) or letter or named_letter,
+        records=int(count) if count.isdecimal() else None,
+        span=(first.rstrip(")"), last.rstrip(")")),
+        scale=scale,
+        own_layout=value("RECORD LAYOUT") == _OWN_MARK,
+        remarks=_remarks(pairs),
+    )
+
+
+def _keyed_pairs(text: str) -> list[tuple[str, str]]:
+    parts = (line.partition(":") for line in text.splitlines())
+    return [(key.strip(), value.strip()) for key, _, value in parts]
+
+
+def _remarks(pairs: list[tuple[str, str]]) -> list[str]:
+    remarks: list[str] = []
+    for key, value in pairs:
+        if key == "REMARK CONTINUED" and remarks:
+            remarks[-1] += " " + value
+        elif key == "REMARK":
+            remarks.append(value)
+    return remarks
+
+
+def _yaml_pairs(text: str, path: AnyPath) -> list[tuple[str, str]]:
+    """The facts of a YAML header, under the keys of the older form."""
+    import yaml
+
+    try:
+        header = yaml.load(text, yaml.BaseLoader)["header"]
+        about = header["global_attributes"]
+        title = about.get("title", "").removeprefix("GRACE-FO ").removesuffix(" Data")
+        return [
+            ("PRODUCT NAME", _YAML_TITLES.get(title, "")),
+            ("SATELLITE NAME", str(about["platform"])),
+            ("NUMBER OF DATA RECORDS", str(header.get("dimensions", {}).get("num_records", ""))),
+            ("TIME EPOCH", str(header.get("non-standard_attributes", {}).get("epoch_time", ""))),
+            ("TIME FIRST OBS", str(about.get("time_coverage_start", "")).replace("T", " ")),
+            ("TIME LAST OBS", str(about.get("time_coverage_stop", "")).replace("T", " ")),
+        ]
+    except (yaml.YAMLError, KeyError, TypeError, AttributeError) as error:
+        cause = " ".join(str(error).split())
+        raise FormatError.at(path, f"this is not a GRACE-FO YAML header ({cause})") from None
+
+
+def format_header(data: xr.Dataset, layout: Layout) -> str:
+    """The archive's header for a dataset, with its ``remarks`` and any unusual time scale."""
+    from grail import __version__
+
+    letter = data.attrs["spacecraft"]
+    satellite = {value: key for key, value in _SATELLITES.items()}[letter]
+    product, year, month, day, *rest = Path(archive_name(data)).stem.upper().split("_")
+    created = f"{datetime.datetime.now(datetime.UTC):%Y-%m-%d %H:%M:%S} by grail-lunar"
+    level = product[3:]
+    pairs = [
+        ("PRODUCER AGENCY", "NONE"),
+        ("PRODUCER INSTITUTION", "NONE"),
+        ("FILE FORMAT 0=BINARY 1=ASCII", "1"),
+        ("SOFTWARE VERSION", f"grail-lunar {__version__}"),
+        ("SATELLITE NAME", satellite),
+        ("TIME EPOCH (GPS TIME)" if letter in GRACE_FO else "TIME EPOCH", "2000-01-01 12:00:00"),
+        ("TIME FIRST OBS(SEC PAST EPOCH)", _stamp(Epoch(data.time.values.min(), scale_of(data)))),
+        ("TIME LAST OBS(SEC PAST EPOCH)", _stamp(Epoch(data.time.values.max(), scale_of(data)))),
+        ("NUMBER OF DATA RECORDS", str(data.sizes["time"])),
+        ("PRODUCT CREATE END TIME(UTC)", created),
+        ("FILENAME", f"{product}_{year}-{month}-{day}_{'_'.join(rest)}.asc"),
+        ("PROCESS LEVEL 1C" if level == "1C" else "PROCESS LEVEL (1A OR 1B)", level),
+    ]
+    if scale_of(data) != layout.scale:
+        pairs.append(("TIME SCALE", scale_of(data)))
+    if layout.status == "own":
+        pairs.append(("RECORD LAYOUT", _OWN_MARK))
+    for remark in data.attrs.get("remarks", "").splitlines():
+        pieces = textwrap.wrap(remark, 48, break_long_words=False, break_on_hyphens=False)
+        pairs += [("REMARK CONTINUED" if n else "REMARK", piece) for n, piece in enumerate(pieces)]
+    pairs.insert(3, ("NUMBER OF HEADER RECORDS", str(len(pairs) + 1)))
+    return "".join(f"{key:<30}: {value}\n" for key, value in pairs) + "END OF HEADER\n"
+
+
+def _stamp(epoch: Epoch) -> str:
+    calendar = str(epoch.time).replace("T", " ")[:22]
+    return f"{epoch - Epoch(J2000, epoch.scale):.6f} ({calendar})"

@@ -1,0 +1,99 @@
+"""A first look at any product."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from grail.core.errors import NoDataError
+from grail.core.plotting import panels, plain, time_panels
+from grail.core.time import scale_of
+from grail.products.odf import count_links, describe_link
+from grail.products.schema import Layout
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_DOTS: dict[str, Any] = {"marker": ".", "linestyle": "none", "markersize": 2}
+_MAX_PANELS = 8
+
+
+def plot_product(data: xr.Dataset, layout: Layout | None, title: str) -> Figure:
+    """Draw a product's main variables against time."""
+    if layout is None:
+        return _plot_raw(data, title)
+    if not data.sizes["time"]:
+        raise NoDataError(f"this {layout.name} has no records to draw")
+    if layout.name == "ODF":
+        return _plot_tracking(data, title)
+    if "coefficients" in data:
+        return _plot_cards(data, title)
+    return plot_series(data, [name for name in layout.plotted if name in data], title)
+
+
+def plot_series(data: xr.Dataset, names: list[str], title: str) -> Figure:
+    """Draw variables as dots, which leave gaps open, with a panel for each."""
+    figure, axes = time_panels(title, scale_of(data), *(_label(data[name]) for name in names))
+    style = _DOTS | {"markersize": 5 if data.sizes["time"] < 200 else 1}
+    for panel, name in zip(axes, names, strict=True):
+        variable = data[name].transpose("time", ...)
+        lines = panel.plot(data.time.values, variable.values, **style)
+        if variable.ndim == 2:
+            for line, label in zip(lines, data[variable.dims[1]].values, strict=True):
+                line.set_label(str(label))
+            _legend(panel, style["markersize"])
+    return figure
+
+
+def _label(variable: xr.DataArray) -> str:
+    units = variable.attrs.get("units", "1").replace("**2", "²")
+    name = str(variable.name).replace("_", " ").replace("ka ", "Ka ").replace("snr", "SNR")
+    return textwrap.fill(name if units == "1" else f"{name} ({units})", 18)
+
+
+def _legend(panel: Axes, size: float = 2) -> None:
+    columns = 1 + len(panel.get_legend_handles_labels()[0]) // 8
+    panel.legend(loc="upper left", bbox_to_anchor=(1, 1), markerscale=8 / size, ncols=columns)
+
+
+def _plot_raw(data: xr.Dataset, title: str) -> Figure:
+    names = [str(name) for name in data.data_vars if data[name].dtype.kind == "f"][:_MAX_PANELS]
+    if not names:
+        raise NoDataError(f"this {data.attrs['product']} has no numbers to draw")
+    figure, axes = panels(title, "record", *(_label(data[name]) for name in names))
+    for panel, name in zip(axes, names, strict=True):
+        panel.plot(data[name].values, **_DOTS)
+    return figure
+
+
+def _plot_tracking(data: xr.Dataset, title: str) -> Figure:
+    """A panel for each link and a colour for each station."""
+    links = list(count_links(data))
+    labels = [textwrap.fill("{} ({})".format(*describe_link(*link)), 20) for link in links]
+    figure, axes = time_panels(title, "UTC", *labels)
+    for panel, (data_type, band) in zip(axes, links, strict=True):
+        on_link = (data.data_type.values == data_type) & (data.downlink_band.values == band)
+        for colour, station in enumerate(np.unique(data.receiver.values)):
+            if (chosen := on_link & (data.receiver.values == station)).any():
+                points = data.time.values[chosen], data.observable.values[chosen]
+                panel.plot(*points, color=f"C{colour}", label=f"DSS-{station}", **_DOTS)
+        _legend(panel)
+    return figure
+
+
+def _plot_cards(data: xr.Dataset, title: str) -> Figure:
+    """Each card's leading term as a bar over its span of validity."""
+    models = list(dict.fromkeys(data.model.values))
+    figure, axes = time_panels(title, "UTC", *(f"{model},\nleading term (m)" for model in models))
+    for panel, model in zip(axes, models, strict=True):
+        for colour, site in enumerate(np.unique(data.site.values)):
+            cards = data.isel(time=(data.model.values == model) & (data.site.values == site))
+            if cards.sizes["time"]:
+                bars = cards.coefficients.values[:, 0], cards.time.values, cards.end.values
+                panel.hlines(*bars, color=f"C{colour}", label=plain(str(site)))
+        _legend(panel)
+    return figure

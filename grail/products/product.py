@@ -1,0 +1,251 @@
+"""`Product`: the records of one archive file, or of several joined."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import xarray as xr
+
+from grail.core.dataset import DataObject, dataset_of
+from grail.core.errors import FormatError, InputError, NoDataError, TimeScaleError
+from grail.core.files import read_bytes, read_text_bytes, staged_file
+from grail.core.spacecraft import Spacecraft, spacecraft_letter
+from grail.core.time import format_time, require_scale, scale_of
+from grail.core.types import AnyPath
+from grail.products import level1, mass, media, odf
+from grail.products.header import has_header
+from grail.products.joining import join_datasets
+from grail.products.layouts import GRACE_FO, LEVEL_1, layout_of
+from grail.products.names import archive_name, letter_of_number
+from grail.products.plots import plot_product
+from grail.products.schema import Layout
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SNIFFED_BYTES = 2**14
+_TEXT_READERS = (
+    (has_header, level1.read_level1),
+    (media.is_media, media.read_media),
+    (mass.is_mass_table, mass.read_mass_table),
+)
+_FORMATTERS: dict[str, Callable[[xr.Dataset, Layout], Iterator[bytes]]] = {
+    "ODF": odf.format_odf,
+    "TRO": media.format_media,
+    "ION": media.format_media,
+    "MAS00": mass.format_mass_table,
+}
+
+
+def find_reader(path: AnyPath) -> Callable[[AnyPath], xr.Dataset] | None:
+    """The function that reads a file, chosen by its content; None if it is not a product."""
+    if odf.is_odf(read_bytes(path, 12)):
+        return odf.read_odf
+    start = read_text_bytes(path, _SNIFFED_BYTES)
+    return next((reader for matches, reader in _TEXT_READERS if matches(start)), None)
+
+
+class Product(DataObject):
+    """A Level-1 product, a MAS00, an orbit data file or a set of media calibration cards.
+
+    The dataset has the variables of the product's `layout` on ``time``, and the attributes
+    ``product``, ``spacecraft`` and ``source``. A Level-1 file of unknown layout has its
+    ``header`` and the variables ``column_1``, ``column_2``, ... on ``record`` instead.
+    """
+
+    @classmethod
+    def read(cls, path: AnyPath, *, raw: bool = False) -> Self:
+        """Read a file, recognised by its content. `raw` ignores a Level-1 file's layout."""
+        if (reader := find_reader(path)) is None:
+            raise FormatError.at(path, "this is not a Level-1, MAS00, ODF, .tro or .ion file")
+        if raw and reader is not level1.read_level1:
+            raise InputError(f"raw=True is for Level-1 files, which {path} is not")
+        data = level1.read_level1(path, raw=True) if raw else reader(path)
+        name = Path(path).name
+        return cls._create(data.assign_attrs(source=name), f"read {name}")
+
+    @classmethod
+    def from_data(
+        cls,
+        name: str,
+        data: xr.Dataset | DataObject,
+        spacecraft: str | int | Spacecraft | None = None,
+    ) -> Self:
+        """Make the product `name` from the variables that its layout names.
+
+        Errors, flags and ids that are left out get defaults; other variables are ignored. Values
+        are converted from the unit in their ``units`` attribute. `spacecraft` defaults to the
+        dataset's attribute, and ``remarks`` there go into a Level-1 file's header.
+        """
+        data = dataset_of(data, f"the data of a {name}", "time")
+        letter = _letter(data.attrs.get("spacecraft", "") if spacecraft is None else spacecraft)
+        layout = layout_of(name, letter)
+        times = data.time.values
+        if times.dtype.kind != "M" or times.ndim != 1 or np.isnat(times).any():
+            raise InputError(f"the time of a {layout.name} must be a series of datetime64")
+        values = layout.values_from(data)
+        if layout.name not in LEVEL_1:
+            require_scale(data, layout.scale, layout.name)
+        elif "time_reference" not in values and scale_of(data) == "GPS":
+            values["time_reference"] = np.full(len(times), "G")
+        if layout.optional and not any(c.name in values for c in layout.optional.values()):
+            names = ", ".join(column.name for column in layout.optional.values())
+            raise InputError(f"{layout.name} needs at least one of the variables {names}")
+        if "invalid" in values:
+            values["flags"] = values["invalid"]
+        if layout.name == "ODF" and letter in ("A", "B"):
+            number = -Spacecraft.from_name(letter).naif_id
+            values.setdefault("spacecraft_number", np.full(len(times), number))
+
+        result = level1.with_derived(layout.dataset(times, values, scale_of(data)))
+        result.attrs["spacecraft"] = _owner(result, layout, letter)
+        if "segment" in result and "segment" in data:
+            new = (np.diff(data.segment.values) != 0) | (np.diff(result.segment.values) != 0)
+            result.segment.values[1:] = np.cumsum(new)
+        kept = {key: data.attrs[key] for key in ("remarks", "history") if key in data.attrs}
+        return cls._create(result.assign_attrs(kept), f"made a {layout.name}")
+
+    @classmethod
+    def join(cls, products: Iterable[Product | AnyPath]) -> Self:
+        """Join files of one product in time order.
+
+        A record that several hold is taken from the one whose middle is nearest, and the
+        attributes ``duplicates`` and ``superseded`` count the equal and unequal copies left out.
+        Each file of a range product starts a new ``segment``.
+        """
+        items = [products] if isinstance(products, Product | str | os.PathLike) else products
+        parts = [item if isinstance(item, Product) else cls.read(item) for item in items]
+        if not parts:
+            raise NoDataError("there are no products to join")
+        layouts = [part._known_layout("joined") for part in parts]
+        data = join_datasets([part.data for part in parts], layouts[0])
+        note = "joined {source}, without {duplicates} duplicate and {superseded} superseded records"
+        return cls._create(data, note.format_map(data.attrs))
+
+    @classmethod
+    def from_any(
+        cls, source: Product | AnyPath | Iterable[Product | AnyPath], *names: str
+    ) -> Product:
+        """A product from itself, a path or several of either; it must be one of `names`."""
+        if isinstance(source, str | os.PathLike):
+            source = cls.read(source)
+        elif isinstance(source, Iterable) and not isinstance(source, xr.Dataset):
+            items = list(source)
+            source = cls.from_any(items[0], *names) if len(items) == 1 else cls.join(items)
+        if not isinstance(source, Product) or source.name not in names:
+            raise InputError(
+                f"expected a {' or '.join(names)} product or file, not {source!r:.200}"
+            )
+        source._known_layout("used")
+        return source
+
+    @property
+    def name(self) -> str:
+        """The product's name, such as ``"KBR1C"`` or ``"ODF"``."""
+        return str(self.data.attrs["product"])
+
+    @property
+    def spacecraft(self) -> str:
+        """The spacecraft's letter: X or Y for a pair, and empty if it is not known."""
+        return str(self.data.attrs["spacecraft"])
+
+    @property
+    def layout(self) -> Layout | None:
+        """The product's entry in the layout table; None for raw columns."""
+        return layout_of(self.name, self.spacecraft) if "time" in self.data.dims else None
+
+    def _known_layout(self, verb: str) -> Layout:
+        if (layout := self.layout) is None:
+            raise InputError(f"this {self.name} is raw columns, which cannot be {verb}")
+        return layout
+
+    @property
+    def scale(self) -> str:
+        """The time scale of the ``time`` index."""
+        if self.layout is None:
+            raise TimeScaleError(f"this {self.name} is raw columns, with no time index")
+        return super().scale
+
+    def flagged(self, *names: str) -> xr.DataArray:
+        """Whether each record has any of the named flag bits set; with no name, any bit."""
+        layout = self._known_layout("tested for flags")
+        return (self.data.flags & (layout.mask(*names) if names else -1)) != 0
+
+    def write(self, path: AnyPath) -> Path:
+        """Write the archive's format, and return the file's path.
+
+        In a folder, which exists or is spelled with a final slash, the file gets its archive name.
+        """
+        layout = self._known_layout("written")
+        if not self.data.sizes["time"]:
+            raise NoDataError(f"this {self.name} has no records to write")
+        target = Path(path)
+        if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
+            target /= archive_name(self.data)
+        with staged_file(target) as scratch, scratch.open("wb") as file:
+            file.writelines(_FORMATTERS.get(self.name, level1.format_level1)(self.data, layout))
+        return target
+
+    def summary(self) -> dict[str, Any]:
+        """The facts that ``grail info`` prints, as plain values."""
+        data, layout = self.data, self.layout
+        records = data.sizes.get("record" if layout is None else "time", 0)
+        facts: dict[str, Any] = {"product": self.name, "spacecraft": self.spacecraft}
+        facts["records"] = records
+        if data.attrs.get("header_records", records) != records:
+            facts["records_in_header"] = int(data.attrs["header_records"])
+        if layout is None:
+            span = {key: data.attrs[f"header_{key}"] or None for key in ("start", "end")}
+            unknown = "unknown: raw columns, and the header's times"
+            return facts | span | {"layout": unknown, "columns": len(data.data_vars)}
+        facts["start"] = facts["end"] = None
+        if records:
+            last = data.get("end", data.time).values.max()
+            facts |= {"start": str(self.start), "end": f"{format_time(last)} {self.scale}"}
+        facts["layout"] = layout.status
+        if self.name == "ODF":
+            links = odf.count_links(data).items()
+            facts["links"] = [f"{odf.describe_link(*link)[0]}: {count}" for link, count in links]
+            facts["stations"] = np.unique(data.receiver.values).tolist()
+            facts["ramps"] = data.sizes["ramp"]
+        if "segment" in data:
+            facts["segments"] = len(np.unique(data.segment.values))
+        if flags := layout.count_flags(data.flags.values):
+            facts["flags"] = flags
+        if remarks := data.attrs.get("remarks"):
+            facts["remarks"] = remarks.splitlines()
+        return facts
+
+    def plot(self) -> Figure:
+        """Draw the main variables against time."""
+        return plot_product(self.data, self.layout, self._title())
+
+    def _title(self) -> str:
+        return f"{self.name} {self.spacecraft}".strip()
+
+    def _describe(self) -> str:
+        if self.layout is None:
+            size = f"{self.data.sizes.get('record', 0):,} records"
+            return f"{self._title()}, {size} of {len(self.data.data_vars)} raw columns"
+        return f"{self._title()}, {self._span()}"
+
+
+def _letter(spacecraft: Any) -> str:
+    other = isinstance(spacecraft, str) and spacecraft.upper() in ("", "X", *GRACE_FO)
+    return spacecraft.upper() if other else spacecraft_letter(spacecraft)
+
+
+def _owner(data: xr.Dataset, layout: Layout, letter: str) -> str:
+    """The letter that a new product goes under."""
+    if layout.name not in LEVEL_1:
+        numbers = data.get("spacecraft_number")
+        return letter or ("" if numbers is None else letter_of_number(set(numbers.values.tolist())))
+    if not any(column.name == "spacecraft" for column in layout.columns):
+        return letter or "X"
+    if letter in ("", "X", "Y"):
+        raise InputError(f"a {layout.name} belongs to one spacecraft; give spacecraft='A' or 'B'")
+    return letter

@@ -1,0 +1,57 @@
+"""`read`: any supported file, recognised by its content."""
+
+import re
+
+import grail
+from grail.core.dataset import NETCDF_SIGNATURE, DataObject, load_dataset
+from grail.core.errors import FormatError
+from grail.core.files import read_bytes, read_text_bytes
+from grail.core.types import AnyPath
+from grail.products.product import Product, find_reader
+
+# How a file that we do not read begins, and what to say about it.
+_UNSUPPORTED = (
+    (rb"DAF/SPK|NAIF/DAF", "a SPICE trajectory kernel; use Orbit.from_spk or grail.load_kernels"),
+    (rb"DAF/CK", "a SPICE attitude kernel; use Attitude.from_ck"),
+    (rb"DA[FS]/|KPL/|(?s:.*)\\begindata", "a SPICE kernel; use grail.load_kernels"),
+    (rb"\s*(CCSD\w+\s+)?PDS_VERSION_ID", "a PDS3 label; give the data file that it describes"),
+    (rb"(?s)\s*<\?xml.*pds\.nasa\.gov", "a PDS4 label; give the data file that it describes"),
+    (rb"(?s).*CCSDS_TDM_VERS", "a CCSDS tracking data message, which is not read; use the ODF"),
+    (rb"(?s).*\bEOP(LBL)?\s*=", "an Earth-orientation file; load a SPICE Earth PCK in its place"),
+    (rb"PK\x03\x04|(?s:.{257})ustar", "an archive of several files; unpack it first"),
+    (rb"\w{5}_\S+\.dat \d+ \d+ ", "a GRACE-FO report; give the .txt file that it describes"),
+    (rb"version https://git-lfs", "a Git LFS pointer, not the data; run git lfs pull"),
+)
+_SUPPORTED = "Level-1 products, MAS00, ODF, .tro and .ion files, gravity fields and its own netCDF"
+
+
+def read(path: AnyPath) -> DataObject:
+    """Read a file, whatever its name; the result holds its dataset as ``.data``.
+
+    Archive files give a `Product`, gravity models a `GravityField`, and a file that an object's
+    ``save`` wrote gives that object again.
+    """
+    if read_bytes(path, len(NETCDF_SIGNATURE)) == NETCDF_SIGNATURE:
+        return _restore(path)
+    if find_reader(path) is not None:
+        return Product.read(path)
+    start = read_text_bytes(path, 2**13)
+    for pattern, what in _UNSUPPORTED:
+        if re.match(pattern, start):
+            raise FormatError.at(path, f"this is {what}")
+
+    from grail.gravity.formats import is_gravity_file
+
+    if is_gravity_file(path):
+        from grail.gravity.field import GravityField
+
+        return GravityField.from_file(path)
+    raise FormatError.at(path, f"the format is not recognised; grail reads {_SUPPORTED} files")
+
+
+def _restore(path: AnyPath) -> DataObject:
+    name, data = load_dataset(path)
+    kind = getattr(grail, str(name), None)
+    if not (isinstance(kind, type) and issubclass(kind, DataObject)):
+        raise FormatError.at(path, f"it holds a {name}, which this version of grail does not have")
+    return kind(data)
