@@ -16,13 +16,12 @@ _UNSUPPORTED = (
     (rb"DA[FS]/|KPL/|(?s:.*)\\begindata", "a SPICE kernel; use grail.load_kernels"),
     (rb"\s*(CCSD\w+\s+)?PDS_VERSION_ID", "a PDS3 label; give the data file that it describes"),
     (rb"(?s)\s*<\?xml.*pds\.nasa\.gov", "a PDS4 label; give the data file that it describes"),
-    (rb"(?s).*CCSDS_TDM_VERS", "a CCSDS tracking data message, which is not read; use the ODF"),
     (rb"(?s).*\bEOP(LBL)?\s*=", "an Earth-orientation file; load a SPICE Earth PCK in its place"),
     (rb"PK\x03\x04|(?s:.{257})ustar", "an archive of several files; unpack it first"),
     (rb"\w{5}_\S+\.dat \d+ \d+ ", "a GRACE-FO report; give the .txt file that it describes"),
     (rb"version https://git-lfs", "a Git LFS pointer, not the data; run git lfs pull"),
 )
-_SUPPORTED = "Level-1 products, MAS00, ODF, .tro and .ion files, gravity fields and its own netCDF"
+_SUPPORTED = "Level-1, MAS00, ODF, TDM, .tro, .ion, gravity-field and its own netCDF"
 
 
 def read(path: AnyPath) -> DataObject:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -33,12 +34,12 @@ class DataObject:
     netCDF.
     """
 
-    def __init__(self, data: xr.Dataset) -> None:
+    def __init__(self, data: Any) -> None:
         if not isinstance(data, xr.Dataset):
             name = type(self).__name__
             ways = ", ".join(f"{name}.{way}" for way in dir(type(self)) if way.startswith("from_"))
             raise InputError(f"{name}() wraps an xarray.Dataset; build one with {ways or 'read'}")
-        self.data = data
+        self.data: xr.Dataset = data
 
     @classmethod
     def _create(cls, data: xr.Dataset, note: str) -> Self:
@@ -78,8 +79,7 @@ class DataObject:
 
     def quantify(self) -> xr.Dataset:
         """The dataset with its units attached as pint quantities."""
-        import pint_xarray  # noqa: F401  (registers the accessor)
-
+        import_module("pint_xarray")  # registers the accessor
         return self.data.pint.quantify()
 
     def plot(self) -> Figure:

@@ -25,7 +25,7 @@ def default_field() -> FieldFile:
         field = _parse()
         coefficients, gm, radius = field.coefficients, field.gm, field.radius
         with suppress(GrailError), staged_file(path) as scratch:  # it may be read-only
-            np.savez(scratch, coefficients=coefficients, constants=[gm, radius])
+            np.savez(scratch, coefficients=coefficients, constants=np.array([gm, radius]))
     coefficients.flags.writeable = False
     return FieldFile("SHADR", coefficients, gm, radius, "GRGM1200A", "MOON_PA_DE430", k2=0.024133)
 

@@ -9,7 +9,7 @@ import xarray as xr
 from grail.core.errors import InputError
 from grail.core.time import scale_of
 from grail.core.types import Bools, Ints
-from grail.products.schema import Layout
+from grail.products.schema import Column, Layout
 
 
 def join_datasets(parts: Sequence[xr.Dataset], layout: Layout) -> xr.Dataset:
@@ -25,6 +25,9 @@ def join_datasets(parts: Sequence[xr.Dataset], layout: Layout) -> xr.Dataset:
     values = {column.name: _stacked(parts, column.name) for column in columns}
     times = np.concatenate([part.time.values for part in parts])
     origin = np.repeat(np.arange(len(parts)), [part.sizes["time"] for part in parts])
+    if layout.name == "TDM":  # segments are numbered on through the files
+        firsts = np.cumsum([0, *(part.sizes["metadata"] for part in parts)])
+        values["segment"] = values["segment"] + firsts[origin]
     per_record = [column.name for column in columns if column.dims[0] == "time"]
 
     # Only records that share their time with another need comparing, and they are few.
@@ -34,9 +37,10 @@ def join_datasets(parts: Sequence[xr.Dataset], layout: Layout) -> xr.Dataset:
     keep = np.ones(len(times), bool)
     duplicates = 0
     if shared.size:
+        compared = values | _segment_kinds(values, columns)
         identity = per_record if layout.identity is None else layout.identity
-        same_key = _groups([times[shared], *(values[name][shared] for name in identity)])
-        same_values = _groups([times[shared], *(values[name][shared] for name in per_record)])
+        same_key = _groups([times[shared], *(compared[name][shared] for name in identity)])
+        same_values = _groups([times[shared], *(compared[name][shared] for name in per_record)])
         middles = np.array([_middle(part) for part in parts])
         distance = np.abs(times[shared] - middles[origin[shared]])
         keep[shared] = _first_of_nearest(same_key, same_values, origin[shared], distance)
@@ -64,10 +68,16 @@ def join_datasets(parts: Sequence[xr.Dataset], layout: Layout) -> xr.Dataset:
         data.attrs["remarks"] = text
     for name in names.keys() - data.data_vars.keys() & {"flags", "segment"}:
         data[name] = ("time", _stacked(parts, name)[order], parts[0][name].attrs)
-    if "segment" in data:  # each file has biases of its own
+    if "range" in data:  # each file has biases of its own
         new = (np.diff(data.segment.values) != 0) | (np.diff(origin[order]) != 0)
         data["segment"] = data.segment.copy(data=np.cumsum(np.r_[False, new])[: len(order)])
     return data
+
+
+def _segment_kinds(values: dict[str, Any], columns: list[Column]) -> dict[str, Ints]:
+    """A TDM's ``segment``, renumbered so that segments with equal metadata compare equal."""
+    metadata = [values[column.name] for column in columns if column.dims[0] == "metadata"]
+    return {"segment": _groups(metadata)[values["segment"]]} if metadata else {}
 
 
 def _pair(letters: set[str]) -> str:

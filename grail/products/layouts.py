@@ -13,7 +13,11 @@ from grail.core.errors import InputError
 from grail.products.schema import Column, Layout
 
 _NAN = float("nan")
-_RATES = (("", "", "m"), ("_rate", "rate of ", "m/s"), ("_acceleration", "acceleration of ", "m/s**2"))  # fmt: skip
+_RATES = (
+    ("", "", "m"),
+    ("_rate", "rate of ", "m/s"),
+    ("_acceleration", "acceleration of ", "m/s**2"),
+)
 
 
 def _real(name: str, meaning: str, units: str, default: Any = None, **more: Any) -> Column:
@@ -262,6 +266,37 @@ _TRO = Layout(
     note="Zenith delays, which correct a seasonal model that the files do not contain.",
 )  # fmt: skip
 
+_BY_SEGMENT: dict[str, Any] = {"dims": ("metadata",)}
+_BY_PARTICIPANT: dict[str, Any] = {"dims": ("metadata", "participant")}
+
+
+def _metadata(name: str, meaning: str, default: str = "") -> Column:
+    return Column(name, "text", meaning, default=default, **_BY_SEGMENT)
+
+
+_TDM = Layout(
+    "TDM", "CCSDS tracking data message", "inherited", "UTC",
+    (Column("keyword", "word", "data keyword, such as RECEIVE_FREQ_1"),
+     _real("value", "as in the file, in the keyword's unit: Hz for frequencies", ""),
+     _real("frequency_offset", "to be added to `value`: FREQ_OFFSET for RECEIVE_FREQ", "Hz", 0),
+     _integer("segment", "the record's segment: an index into `metadata`", 0), _FLAGS,
+     Column("participants", "text", "name of each participant", default="", **_BY_PARTICIPANT),
+     _metadata("path", "participants along the signal's path, such as 2,1"),
+     _metadata("mode", "SEQUENTIAL or SINGLE_DIFF"),
+     _metadata("time_system", "scale of the tags in the file; `time` is always UTC", "UTC"),
+     _metadata("time_tag_reference", "TRANSMIT or RECEIVE"),
+     _real("integration_interval", "count time", "s", _NAN, **_BY_SEGMENT),
+     _metadata("integration_reference", "place of the tag in the count: START, MIDDLE or END"),
+     _metadata("transmit_band", "band of the transmitted signal, such as S, X or KA"),
+     _metadata("receive_band", "band of the received signal"),
+     _real("transmit_delay", "transmit delay of each participant", "s", 0.0, **_BY_PARTICIPANT),
+     _real("receive_delay", "receive delay of each participant", "s", 0.0, **_BY_PARTICIPANT),
+     _metadata("other_metadata", "the segment's comments and other keywords, one to a line")),
+    identity=None,
+    note="Metadata that the file leaves out are empty or NaN, and delays zero. Corrections "
+    "(`CORRECTION_*`) stay in `other_metadata` and are not applied.",
+)  # fmt: skip
+
 _OTHERS = (
     Layout("MAS00", "Mass history", "confirmed", "UTC",
            (Column("event", "text", "name of the manoeuvre, which ends at `time`", default="Event"),
@@ -303,6 +338,7 @@ _OTHERS = (
                      dims=("other_word",))),
            flags={"invalid": (0, "a copy of `invalid`")}, identity=None,
            note="Times repeat, because links and stations interleave."),
+    _TDM,
     _TRO,
     replace(_TRO, name="ION", title="Ionosphere calibration cards (TRK-2-23)",
             note="Line-of-sight delays at 2,295 MHz, which scale as 1/f²."),

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -59,7 +60,7 @@ def read_mass_table(path: AnyPath) -> xr.Dataset:
             times.append(time)
             rows.append(row)
     table = np.reshape(rows, (-1, _NUMBERS))
-    values = dict(zip(("fuel", "fuel_error", "mass"), table.T, strict=False))
+    values: dict[str, Any] = dict(zip(("fuel", "fuel_error", "mass"), table.T, strict=False))
     values |= {"event": events, "centre_of_mass": table[:, 3:6], "boresight": table[:, 6:]}
     letter = parse_name(path)[1]
     return layout_of("MAS00").dataset(np.array(times, "M8[ns]"), values, spacecraft=letter)

@@ -31,6 +31,8 @@ def archive_name(data: xr.Dataset) -> str:
     last = data.get("end", data.time).values.max().astype("M8[s]").item()
     if product == "odf":
         return f"gr{letter}lugf{first:%Y_%j_%H%M}smmmv1.odf"
+    if product == "tdm":  # the archive's pattern for these is not known
+        return f"gr{letter}lugf{first:%Y_%j_%H%M}.tdm"
     if product in ("tro", "ion"):
         return f"gr{letter}lugf{first:%Y_%j}_{last:%Y_%j}.{product}"
     return f"{product}_{first + (last - first) / 2:%Y_%m_%d}_{letter}_{RELEASE}.asc"

@@ -30,6 +30,8 @@ def plot_product(data: xr.Dataset, layout: Layout | None, title: str) -> Figure:
         raise NoDataError(f"this {layout.name} has no records to draw")
     if layout.name == "ODF":
         return _plot_tracking(data, title)
+    if layout.name == "TDM":
+        return _plot_keywords(data, title)
     if "coefficients" in data:
         return _plot_cards(data, title)
     return plot_series(data, [name for name in layout.plotted if name in data], title)
@@ -38,7 +40,7 @@ def plot_product(data: xr.Dataset, layout: Layout | None, title: str) -> Figure:
 def plot_series(data: xr.Dataset, names: list[str], title: str) -> Figure:
     """Draw variables as dots, which leave gaps open, with a panel for each."""
     figure, axes = time_panels(title, scale_of(data), *(_label(data[name]) for name in names))
-    style = _DOTS | {"markersize": 5 if data.sizes["time"] < 200 else 1}
+    style = _dots(data.sizes["time"])
     for panel, name in zip(axes, names, strict=True):
         variable = data[name].transpose("time", ...)
         lines = panel.plot(data.time.values, variable.values, **style)
@@ -83,6 +85,24 @@ def _plot_tracking(data: xr.Dataset, title: str) -> Figure:
                 panel.plot(*points, color=f"C{colour}", label=f"DSS-{station}", **_DOTS)
         _legend(panel)
     return figure
+
+
+def _plot_keywords(data: xr.Dataset, title: str) -> Figure:
+    """A panel for each keyword of a tracking data message, and a colour for each segment."""
+    keywords = list(dict.fromkeys(data.keyword.values))[:_MAX_PANELS]
+    figure, axes = time_panels(title, "UTC", *keywords)
+    for panel, keyword in zip(axes, keywords, strict=True):
+        chosen = data.keyword.values == keyword
+        for segment in np.unique(data.segment.values[chosen]):
+            lines = data.isel(time=chosen & (data.segment.values == segment))
+            values = lines.value.values + lines.frequency_offset.values
+            panel.plot(lines.time.values, values, color=f"C{segment}", **_dots(chosen.sum()))
+    return figure
+
+
+def _dots(count: int) -> dict[str, Any]:
+    """Dots that stay visible when they are few, and apart when they are many."""
+    return _DOTS | {"markersize": 5 if count < 200 else 1}
 
 
 def _plot_cards(data: xr.Dataset, title: str) -> Figure:

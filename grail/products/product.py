@@ -16,7 +16,7 @@ from grail.core.files import read_bytes, read_text_bytes, staged_file
 from grail.core.spacecraft import Spacecraft, spacecraft_letter
 from grail.core.time import format_time, require_scale, scale_of
 from grail.core.types import AnyPath
-from grail.products import level1, mass, media, odf
+from grail.products import level1, mass, media, odf, tdm
 from grail.products.header import has_header
 from grail.products.joining import join_datasets
 from grail.products.layouts import GRACE_FO, LEVEL_1, layout_of
@@ -32,9 +32,11 @@ _TEXT_READERS = (
     (has_header, level1.read_level1),
     (media.is_media, media.read_media),
     (mass.is_mass_table, mass.read_mass_table),
+    (tdm.is_tdm, tdm.read_tdm),
 )
 _FORMATTERS: dict[str, Callable[[xr.Dataset, Layout], Iterator[bytes]]] = {
     "ODF": odf.format_odf,
+    "TDM": tdm.format_tdm,
     "TRO": media.format_media,
     "ION": media.format_media,
     "MAS00": mass.format_mass_table,
@@ -50,7 +52,7 @@ def find_reader(path: AnyPath) -> Callable[[AnyPath], xr.Dataset] | None:
 
 
 class Product(DataObject):
-    """A Level-1 product, a MAS00, an orbit data file or a set of media calibration cards.
+    """A Level-1 product, a MAS00, an ODF, a TDM or a set of media calibration cards.
 
     The dataset has the variables of the product's `layout` on ``time``, and the attributes
     ``product``, ``spacecraft`` and ``source``. A Level-1 file of unknown layout has its
@@ -61,7 +63,7 @@ class Product(DataObject):
     def read(cls, path: AnyPath, *, raw: bool = False) -> Self:
         """Read a file, recognised by its content. `raw` ignores a Level-1 file's layout."""
         if (reader := find_reader(path)) is None:
-            raise FormatError.at(path, "this is not a Level-1, MAS00, ODF, .tro or .ion file")
+            raise FormatError.at(path, "this is not a Level-1, MAS00, ODF, TDM, .tro or .ion file")
         if raw and reader is not level1.read_level1:
             raise InputError(f"raw=True is for Level-1 files, which {path} is not")
         data = level1.read_level1(path, raw=True) if raw else reader(path)
@@ -103,7 +105,7 @@ class Product(DataObject):
 
         result = level1.with_derived(layout.dataset(times, values, scale_of(data)))
         result.attrs["spacecraft"] = _owner(result, layout, letter)
-        if "segment" in result and "segment" in data:
+        if "range" in result and "segment" in data:
             new = (np.diff(data.segment.values) != 0) | (np.diff(result.segment.values) != 0)
             result.segment.values[1:] = np.cumsum(new)
         kept = {key: data.attrs[key] for key in ("remarks", "history") if key in data.attrs}
@@ -212,6 +214,10 @@ class Product(DataObject):
             facts["links"] = [f"{odf.describe_link(*link)[0]}: {count}" for link, count in links]
             facts["stations"] = np.unique(data.receiver.values).tolist()
             facts["ramps"] = data.sizes["ramp"]
+        if self.name == "TDM":
+            counts = zip(*np.unique(data.keyword.values, return_counts=True), strict=True)
+            facts["keywords"] = {str(keyword): int(count) for keyword, count in counts}
+            facts["participants"] = [str(n) for n in np.unique(data.participants.values) if n]
         if "segment" in data:
             facts["segments"] = len(np.unique(data.segment.values))
         if flags := layout.count_flags(data.flags.values):

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
-import numba
 import numpy as np
 
+from grail.core.compiled import compiled
 from grail.core.types import Floats, Ints
 from grail.products.schema import Column
 
@@ -20,8 +20,6 @@ _TAB, _NEWLINE, _BLANK, _PLUS, _MINUS, _POINT, _ZERO, _NINE, _E, _TILDE = b"\t\n
 _LOWER_CASE = 0x20
 _MAX_MANTISSA = 10**17  # one more digit still fits 63 bits
 _MAX_POWER = 120
-
-_compiled = numba.njit(cache=True, nogil=True)
 
 
 def _powers_of_ten() -> Floats:
@@ -56,7 +54,7 @@ def scan_fields(
     return fields, counts[:records]
 
 
-@_compiled
+@compiled
 def _halves(value: float) -> tuple[float, float]:
     """Split a double into two of 26 bits, whose products are exact (Dekker, 1971)."""
     scaled = 134217729.0 * value
@@ -64,7 +62,7 @@ def _halves(value: float) -> tuple[float, float]:
     return high, value - high
 
 
-@_compiled
+@compiled
 def _nearest_double(mantissa: int, power: int) -> float:
     """``mantissa * 10**power`` correctly rounded, or NaN where that cannot be made certain."""
     if abs(power) > _MAX_POWER:
@@ -83,7 +81,7 @@ def _nearest_double(mantissa: int, power: int) -> float:
     return below if below == above else np.nan
 
 
-@_compiled
+@compiled
 def _scan(text: Any, codes: Ints, required: int, reals: Floats, wholes: Ints, counts: Ints) -> int:
     """Fill a row of the table for each field; return the number of records, or -1 to decline.
 

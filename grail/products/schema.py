@@ -20,10 +20,11 @@ LABELS: dict[str, list[Any]] = {
     "xyz": XYZ,
     "wxyz": ["w", *XYZ],
     "thruster": list(range(1, 15)),
+    "participant": list(range(1, 6)),
 }
 
 Kind = Literal["real", "integer", "bits", "word", "text", "time"]
-_DTYPES = {
+_DTYPES: dict[str, Any] = {
     "real": np.float64,
     "integer": np.int64,
     "bits": np.int64,
