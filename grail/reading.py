@@ -13,12 +13,14 @@ from grail.products.product import Product, find_reader
 _UNSUPPORTED = (
     (rb"DAF/SPK|NAIF/DAF", "a SPICE trajectory kernel; use Orbit.from_spk or grail.load_kernels"),
     (rb"DAF/CK", "a SPICE attitude kernel; use Attitude.from_ck"),
-    (rb"DA[FS]/|KPL/|(?s:.*)\\begindata", "a SPICE kernel; use grail.load_kernels"),
+    (rb"DA[FS]/|\s*KPL/|(?s:.*)\\begindata", "a SPICE kernel; use grail.load_kernels"),
     (rb"\s*(CCSD\w+\s+)?PDS_VERSION_ID", "a PDS3 label; give the data file that it describes"),
     (rb"(?s)\s*<\?xml.*pds\.nasa\.gov", "a PDS4 label; give the data file that it describes"),
     (rb"(?s).*\bEOP(LBL)?\s*=", "an Earth-orientation file; load a SPICE Earth PCK in its place"),
     (rb"PK\x03\x04|(?s:.{257})ustar", "an archive of several files; unpack it first"),
     (rb"\w{5}_\S+\.dat \d+ \d+ ", "a GRACE-FO report; give the .txt file that it describes"),
+    (rb"BZh\d|\xfd7zXZ|\x1f\x9d|\x28\xb5\x2f\xfd", "compressed, but not by gzip; unpack it"),
+    (rb"(?:[\t-~]\0){16}|(?:\0[\t-~]){16}", "UTF-16 with no byte-order mark; save it as UTF-8"),
     (rb"version https://git-lfs", "a Git LFS pointer, not the data; run git lfs pull"),
 )
 _SUPPORTED = "Level-1, MAS00, ODF, TDM, .tro, .ion, gravity-field and its own netCDF"

@@ -18,6 +18,9 @@ from grail.core.types import AnyPath
 #: file, has 0.2 GB.
 MAX_FILE_BYTES = 2**30
 
+#: The cause to give for a table whose last number may have lost digits.
+UNENDED = "the last line has no line end, so it may be cut off; if it is whole, add one"
+
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -248,6 +248,8 @@ class Spacecraft(DataObject):
             times, values = np.array([J2000 - np.timedelta64(36525, "D")]), np.array([values])
         else:
             times = convert(table.time.values, scale_of(table), "TDB")
+        if not len(values) or not np.isfinite(values).all():
+            raise InputError(f"the {name} history is empty, or has records without a value")
         times, last = np.unique(times[::-1], return_index=True)
         dim = f"{name}_time"
         attrs = {"units": unit, "source": source or "dataset"}

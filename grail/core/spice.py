@@ -9,7 +9,7 @@ from pathlib import Path
 import spiceypy
 from spiceypy.utils.exceptions import SpiceyError
 
-from grail.core.errors import CoverageError, GrailError, InputError
+from grail.core.errors import CoverageError, FormatError, GrailError, InputError
 from grail.core.files import package_file
 from grail.core.types import AnyPath
 
@@ -87,9 +87,18 @@ def kernel_path(path: AnyPath) -> str:
     return str(resolved)
 
 
+def _require_kernel(path: str) -> None:
+    """Refuse what SPICE would accept as a text kernel that holds nothing, such as a web page."""
+    with Path(path).open("rb") as file:
+        binary = file.read(8).startswith((b"DAF/", b"DAS/", b"NAIF/DA", b"DAFETF", b"DASETF"))
+        if not binary and not any(b"\\begindata" in line for line in file):
+            raise FormatError.at(path, "this is not a SPICE kernel, or it is still compressed")
+
+
 def load_kernels(*paths: AnyPath) -> None:
     """Load SPICE kernels above the defaults in priority. One already loaded is left as it is."""
     for path in map(kernel_path, paths):
+        _require_kernel(path)
         with spice_calls(f"load {path}"):
             if path not in _loaded():
                 spiceypy.furnsh(path)

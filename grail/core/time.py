@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from grail.core.constants import DAY, JULIAN_YEAR
 from grail.core.errors import InputError, TimeScaleError
 from grail.core.quantities import si_float
 from grail.core.types import EpochLike, Floats, Ints, QuantityLike, Times
@@ -32,14 +33,17 @@ SECOND = np.timedelta64(1_000_000_000, "ns")
 _AHEAD_OF_TAI = {"TAI": 0.0, "GPS": -19.0, "TT": 32.184}
 _MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
 _YEARS = range(1900, 2200)  # datetime64[ns] wraps silently not far beyond these
+_LONGEST = 200 * JULIAN_YEAR
 _TEXT = re.compile(
     r"""(?: (?P<year>\d{4}) [-/] (?: (?P<month>\d\d?) [-/] (?P<day>\d\d?) | (?P<doy>\d{3}) )
           | (?P<named_day>\d\d?) - (?P<named_month>[A-Z]{3}) - (?P<named_year>\d{4}|\d\d) )
         (?: (?:T|\s+|[-/]) (?P<hour>\d\d?) : (?P<minute>\d\d)
             (?: : (?P<second>\d\d) (?P<fraction>\.\d*)? )? )?
-        \s* (?P<scale>[A-Z]+)?""",
+        \s* (?P<scale>[A-Z]+|\+00:?00)?""",
     re.VERBOSE,
 )
+_SPICE_DATE = re.compile(r"^(\d{4})[ -]([A-Z]{3})[ -](\d\d?)\b")
+_ALIASES = {"Z": "UTC", "+00:00": "UTC", "+0000": "UTC", "ET": "TDB"}
 
 
 def duration(seconds: float | Floats) -> Any:
@@ -71,7 +75,7 @@ def tdb_minus_tt(tt: Times) -> Floats:
     """TDB - TT at the geocentre, in seconds (Fairhead and Bretagnon's series, by astropy)."""
     from astropy.time import Time
 
-    days = seconds_since(tt, J2000) / 86_400
+    days = seconds_since(tt, J2000) / DAY
     return np.asarray(Time(2451545.0, days, format="jd", scale="tt").delta_tdb_tt)
 
 
@@ -86,7 +90,7 @@ def _tai_minus_utc(utc: Times) -> Any:
     mjd = (days - np.datetime64("1858-11-17")).astype(np.float64)
     with iers.conf.set_temp("auto_download", False), iers.conf.set_temp("auto_max_age", None):
         tai = Time(mjd, format="mjd", scale="utc").tai
-    offset = np.rint((tai.jd1 - 2400000.5 - mjd + tai.jd2) * 86_400)
+    offset = np.rint((tai.jd1 - 2400000.5 - mjd + tai.jd2) * DAY)
     return duration(offset)[index].reshape(np.shape(utc))
 
 
@@ -173,8 +177,9 @@ class Epoch:
     def parse(cls, value: EpochLike, scale: str = "UTC") -> Epoch:
         """Read text, a datetime, a datetime64 or an astropy Time.
 
-        Text is ISO (``2012-04-10 07:00``), day-of-year (``2012-101T07:00``) or ``10-APR-12 07:00``,
-        and may end in a scale's name. `scale` applies where the value names none.
+        Text is ISO (``2012-04-10 07:00``), day-of-year (``2012-101T07:00``), ``10-APR-12 07:00`` or
+        SPICE's ``2012 APR 10 07:00``, and may end in a scale's name. `scale` applies where the
+        value names none. A time inside a leap second comes back in TAI.
         """
         if isinstance(value, Epoch):
             return value
@@ -185,6 +190,8 @@ class Epoch:
         if isinstance(value, datetime.date | np.datetime64):
             return cls(np.datetime64(value), scale)
         if hasattr(value, "jd1") and value.isscalar:
+            if value.scale in ("ut1", "local"):
+                raise TimeScaleError(f"cannot use a time in {value.scale.upper()}; give it in UTC")
             value = value.copy() if value.scale.upper() in UNIVERSAL_SCALES else value.tdb.copy()
             value.precision = 9
             return _parse_text(value.isot, value.scale.upper())
@@ -196,7 +203,7 @@ class Epoch:
     @classmethod
     def from_et(cls, et: float) -> Epoch:
         """The epoch at SPICE's ephemeris time: TDB seconds past J2000."""
-        return cls(J2000 + duration(float(et)), "TDB")
+        return cls(J2000, "TDB") + si_float(et, "s", "the ephemeris time")
 
     @property
     def et(self) -> float:
@@ -208,7 +215,10 @@ class Epoch:
         return Epoch(convert(np.array([self.time]), self.scale, scale.upper())[0], scale.upper())
 
     def __add__(self, span: QuantityLike) -> Epoch:
-        return Epoch(self.time + duration(si_float(span, "s", "a duration")), self.scale)
+        seconds = si_float(span, "s", "a duration")
+        if abs(seconds) > _LONGEST:
+            raise InputError(f"{seconds:g} s from {self} is not a plausible time")
+        return Epoch(self.time + duration(seconds), self.scale)
 
     def __sub__(self, other: Epoch | QuantityLike) -> Any:
         """An earlier epoch, or the seconds between the readings of two epochs."""
@@ -218,8 +228,8 @@ class Epoch:
             raise TimeScaleError(f"cannot mix {self.scale} with {other.scale}; convert with .to()")
         return float(seconds_since(self.time, other.time))
 
-    def __lt__(self, other: Epoch) -> bool:
-        return bool(self - other < 0)
+    def __lt__(self, other: object) -> bool:
+        return bool(self - other < 0) if isinstance(other, Epoch) else NotImplemented
 
     def __str__(self) -> str:
         return f"{format_time(self.time)} {self.scale}"
@@ -229,11 +239,11 @@ class Epoch:
 
 
 def _parse_text(text: str, default_scale: str) -> Epoch:
-    match = _TEXT.fullmatch(text.strip().upper())
+    match = _TEXT.fullmatch(_SPICE_DATE.sub(r"\3-\2-\1", text.strip().upper()))
     try:
         if match is None:
             raise ValueError("write it as 2012-04-10 07:00:00, 2012-101T07:00 or 10-APR-12 07:00")
-        scale = {None: default_scale, "Z": "UTC", "ET": "TDB"}.get(match["scale"], match["scale"])
+        scale = _ALIASES.get(match["scale"], match["scale"]) or default_scale
         hour, minute, second = (int(match[part] or 0) for part in ("hour", "minute", "second"))
         leap = scale == "UTC" and (hour, minute, second) == (23, 59, 60)
         whole = datetime.datetime.combine(_date(match), datetime.time(hour, minute, second - leap))
@@ -252,7 +262,8 @@ def _date(match: re.Match[str]) -> datetime.date:
         if match["named_month"] not in _MONTHS:
             raise ValueError(f"{match['named_month']} is not a month")
         year = int(match["named_year"])
-        year += 2000 if year < 100 else 0
+        if year < 100:
+            year += 1900 if year >= 69 else 2000
         return datetime.date(year, _MONTHS.index(match["named_month"]) + 1, int(match["named_day"]))
     year = int(match["year"])
     if not match["doy"]:
@@ -273,7 +284,10 @@ def times_in(scale: str, value: Any) -> Times:
     if hasattr(value, "attrs") and "scale" in value.attrs:
         return convert(np.atleast_1d(value.values), value.attrs["scale"], scale)
     if isinstance(value, np.ndarray | np.datetime64) and value.dtype.kind == "M":
-        return np.atleast_1d(value).astype("M8[ns]")
+        times = np.atleast_1d(value)
+        for extreme in (times.min(), times.max()) if times.size else ():
+            Epoch(extreme, scale)  # refuses NaT, and years that nanoseconds cannot hold
+        return times.astype("M8[ns]")
     many = isinstance(value, list | tuple) or np.ndim(value) > 0
     items = value if many else [value]
     epochs = (

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from grail.core.errors import FormatError
-from grail.core.files import read_text
+from grail.core.files import UNENDED, read_text
 from grail.core.types import AnyPath, Floats
 
 #: The highest degree that the kernel evaluates without underflow.
@@ -27,6 +27,7 @@ SHAPE = "shape table"
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?"
 _ROW = re.compile(rf"^[ \t]*\d+[ \t,]+\d+(?:[ \t,]+{_NUMBER}){{2,4}}[ \t,]*$", re.MULTILINE)
 _ICGEM_END = re.compile(r"^[ \t]*end_of_head.*\n", re.MULTILINE | re.IGNORECASE)
+_TIME_VARIABLE = re.compile(r"^[ \t]*(gfct|trnd|dot|acos|asin)\b", re.MULTILINE | re.IGNORECASE)
 _COF_HEAD = re.compile(r"^POTFIELD(...)(...)(.*)\n", re.MULTILINE)
 _SNIFF_BYTES = 65_536
 
@@ -60,7 +61,7 @@ def read_field(path: AnyPath) -> FieldFile:
     if match := _COF_HEAD.search(head):
         return _read_cof(path, text, match)
     if (start := _table_start(head)) is not None:
-        return _with_label(_read_table(path, text, start), Path(path))
+        return _with_label(_read_table(path, text, start), path)
     if "PDS_VERSION_ID" in head:
         raise FormatError.at(path, "this is a PDS label; give the coefficient table beside it")
     raise FormatError.at(path, "this is not a gravity field in SHADR, ICGEM, GMAT or n m C S form")
@@ -86,6 +87,7 @@ def _read_table(path: AnyPath, text: str, start: int) -> FieldFile:
         raise FormatError.at(path, "more than one line of numbers precedes the coefficients")
     words = re.split(r"[\s,]+", numeric[0].strip()) if numeric else []
     header = [_to_float(word) for word in words if re.fullmatch(_NUMBER, word)]
+    _require_line_end(path, text)
     rows = _parse_rows(path, text, start, text[start:].replace(",", " "))
     if len(header) == 8:
         radius, gm, _, degree, order, normalised, *reference = header
@@ -110,6 +112,12 @@ def _read_table(path: AnyPath, text: str, start: int) -> FieldFile:
     return FieldFile("table", _triangle(path, rows, stated), *_constants(path, gm, radius))
 
 
+def _require_line_end(path: AnyPath, text: str) -> None:
+    """A number that is cut off is still a number, so only the line end shows it to be whole."""
+    if not text[-1].isspace():
+        raise FormatError.at(path, UNENDED, line=text.count("\n") + 1)
+
+
 def _density(gm: float, radius: float) -> float | None:
     """The body's mean density in kg/m³, the same in metres and kilometres; None if absurd."""
     density = gm / (6.6743e-11 * 4 / 3 * np.pi * radius**3) if radius > 0 else 0.0
@@ -126,9 +134,9 @@ def _constants(path: AnyPath, gm: float, radius: float) -> tuple[float, float]:
 
 
 def _read_icgem(path: AnyPath, text: str, start: int) -> FieldFile:
-    lines = text[:start].rpartition("begin_of_head")[2].splitlines()
+    lines = re.split("(?i)begin_of_head", text[:start])[-1].splitlines()
     header = {words[0].lower(): words[1] for words in map(str.split, lines) if len(words) > 1}
-    if match := re.compile(r"^\s*(gfct|trnd|dot|acos|asin)\b", re.MULTILINE).search(text, start):
+    if match := _TIME_VARIABLE.search(text, start):
         raise FormatError.at(
             path,
             f"'{match[1]}' lines make this field vary with time; reduce it to one epoch first",
@@ -139,10 +147,11 @@ def _read_icgem(path: AnyPath, text: str, start: int) -> FieldFile:
         radius, degree = _to_float(header["radius"]), int(header["max_degree"])
     except (KeyError, ValueError) as error:
         raise FormatError.at(path, f"a header value is missing or unreadable: {error}") from None
-    norm = header.get("norm", "fully_normalized")
+    norm = header.get("norm", "fully_normalized").lower()
     if norm not in ("fully_normalized", "unnormalized"):
         raise FormatError.at(path, f"unknown normalisation {norm!r}")
-    rows = _parse_rows(path, text, start, text[start:].replace("gfc", ""))
+    _require_line_end(path, text)
+    rows = _parse_rows(path, text, start, text[start:].lower().replace("gfc", ""))
     return FieldFile(
         "ICGEM",
         _triangle(path, rows[:, :6], degree, normalised=norm == "fully_normalized"),
@@ -171,25 +180,28 @@ def _read_cof(path: AnyPath, text: str, head: re.Match[str]) -> FieldFile:
     )
     rows = _parse_rows(path, text, head.end(), spaced)
     coefficients = _triangle(path, rows, degree, order, normalised == 1)
-    tides = Path(path).with_suffix(".tide")
-    k2 = (
-        re.search(rf"^k 2 0 ({_NUMBER})", read_text(tides), re.MULTILINE)
-        if tides.is_file()
-        else None
-    )
-    return FieldFile("GMAT", coefficients, *_constants(path, gm, radius), k2=k2 and float(k2[1]))
+    k2 = _first_number(rf"\bk 2 0 ({_NUMBER})", _companion(path, ".tide"))
+    return FieldFile("GMAT", coefficients, *_constants(path, gm, radius), k2=k2)
 
 
-def _with_label(field: FieldFile, path: Path) -> FieldFile:
-    """Add the frame and the Love number that a PDS label beside the table names."""
-    for label in (path.with_suffix(".lbl"), path.with_suffix(".LBL")):
-        if label.is_file():
-            text = " ".join(read_text(label).split())
-            ephemerides = set(re.findall(r"\bDE ?(4\d\d)\b", text, re.IGNORECASE))
-            k2 = re.search(r"\bk2 = (0\.\d+)", text)
-            frame = f"MOON_PA_DE{ephemerides.pop()}" if len(ephemerides) == 1 else None
-            return replace(field, frame=frame, k2=float(k2[1]) if k2 else None)
-    return field
+def _with_label(field: FieldFile, path: AnyPath) -> FieldFile:
+    """Add the lunar frame and the Love number that a PDS label beside the table names."""
+    label = _companion(path, ".lbl")
+    ephemerides = set(re.findall(r"\bDE ?(4\d\d)\b", label, re.IGNORECASE))
+    lunar = re.search(r'TARGET_NAME = "?MOON', label) and len(ephemerides) == 1
+    frame = f"MOON_PA_DE{ephemerides.pop()}" if lunar else None
+    return replace(field, frame=frame, k2=_first_number(r"\bk2 = (0\.\d+)", label))
+
+
+def _companion(path: AnyPath, suffix: str) -> str:
+    """The words of the file beside `path` that has this suffix; empty if there is none."""
+    plain = Path(re.sub(r"(?i)\.gz$", "", str(path)))
+    files = (plain.with_suffix(ending) for ending in (suffix, suffix.upper()))
+    return next((" ".join(read_text(file).split()) for file in files if file.is_file()), "")
+
+
+def _first_number(pattern: str, text: str) -> float | None:
+    return _to_float(match[1]) if (match := re.search(pattern, text)) else None
 
 
 def _parse_rows(path: AnyPath, text: str, start: int, body: str) -> Floats:

@@ -75,6 +75,8 @@ _KBR1A = Layout(
         "low_snr": (7, "signal-to-noise ratio below 450"),
     },
     plotted=("ka_phase", "ka_snr"),
+    note="The flag names are GRAIL's. GRACE-FO's bits 0, 2 and 6 are its K band's break, slip and "
+    "low signal.",
 )  # fmt: skip
 
 _KBR1B_COLUMNS = (
@@ -305,6 +307,8 @@ _OTHERS = (
             _real("mass", "spacecraft mass", "kg"),
             _vector("centre_of_mass", "centre of mass (unit inferred)", "m", _NAN),
             _vector("boresight", "Ka boresight (meaning inferred)", "1", _NAN), _FLAGS),
+           flags={"date_conflict": (0, "the date and the day of year disagree; `time` has the "
+                                    "day of year")},
            plotted=("mass", "centre_of_mass"),
            note="Empty cells are NaN. Only the file's name tells the spacecraft."),
     Layout("ODF", "Orbit data file (TRK-2-18)", "confirmed", "UTC",

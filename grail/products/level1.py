@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from grail.core.errors import InputError
-from grail.core.files import read_text_bytes
+from grail.core.files import UNENDED, read_text_bytes
 from grail.core.time import J2000, format_time, from_j2000
 from grail.core.types import AnyPath, Bools, Ints, Times
 from grail.products.fields import Body, read_fields, to_floats
@@ -60,8 +60,7 @@ def _read_records(body: Body, header: Header, layout: Layout) -> xr.Dataset:
     fields, counts = read_fields(body, fixed + tail, len(fixed))
     unended = not body.content[-1:].isspace() and counts.size
     if unended and (counts[-1] > len(fixed) or fixed[-1].kind != "bits"):
-        cause = "the last line has no line end, so it may be cut off; if it is whole, add one"
-        raise body.error(-1, cause)
+        raise body.error(-1, UNENDED)
 
     values: dict[str, Any] = {}
     for column in layout.columns:

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from grail.core.errors import FormatError, InputError
-from grail.core.files import read_text
+from grail.core.files import UNENDED, read_text
 from grail.core.time import Epoch
 from grail.core.types import AnyPath
 from grail.products.fields import to_floats
@@ -30,48 +30,56 @@ _HEADINGS = (
 )
 _NUMBERS = 9
 _ROW = re.compile(
-    r"(?P<event>.*?)\s+(?P<month>\d\d?)/(?P<day>\d\d?)/(?P<year>\d{4})\s+\d\d-(?P<doy>\d{3})"
+    r"(?P<event>.*?)\s+(?P<month>\d\d?)/(?P<day>\d\d?)/(?P<year>\d{4})\s+(?P<yy>\d\d)-(?P<doy>\d{3})"
     r"\s+(?P<clock>\d\d?:\d\d:\d\d\.?\d*)(?P<numbers>\s.*)"
 )
 
 
 def is_mass_table(start: bytes) -> bool:
     """Whether text begins with the headings of MAS00."""
-    return re.match(rb"\s*Event\s+Date\s+DOY\s+Maneuver End Time", start) is not None
+    return re.match(rb"(?i)\s*Event\s+Date\s+DOY\s+Maneuver End Time", start) is not None
 
 
 def read_mass_table(path: AnyPath) -> xr.Dataset:
-    """Read a MAS00. Empty cells become NaN."""
+    """Read a MAS00. Empty cells become NaN.
+
+    A row gives its day twice, and in three rows of GRAIL-A's table the two disagree. The day of
+    year is taken and the row flagged: two of those dates are the Pacific date of an event early
+    in the UTC day, and the third repeats the row above.
+    """
     lines = read_text(path).split("\n")
-    last_heading = next((n for n, line in enumerate(lines, 1) if _HEADINGS[-1] in line), None)
+    ending = _HEADINGS[-1].upper()
+    last_heading = next((n for n, line in enumerate(lines, 1) if ending in line.upper()), None)
     if last_heading is None:
         raise FormatError.at(path, f"the MAS00 headings do not end in {_HEADINGS[-1]!r}")
     if lines[-1].strip() and not lines[-1].endswith(_SEPARATOR):
-        cause = "the last line has no line end, so it may be cut off; if it is whole, add one"
-        raise FormatError.at(path, cause, line=len(lines))
-    events, times, rows = [], [], []
+        raise FormatError.at(path, UNENDED, line=len(lines))
+    parsed = []
     for number, line in enumerate(lines[last_heading:], last_heading + 1):
         if line.strip():
             try:
-                event, time, row = _parse_row(line)
+                parsed.append(_parse_row(line))
             except ValueError as error:
                 raise FormatError.at(path, str(error), line=number) from None
-            events.append(event)
-            times.append(time)
-            rows.append(row)
-    table = np.reshape(rows, (-1, _NUMBERS))
+    if not parsed:
+        raise FormatError.at(path, "the file is cut off: no rows follow the MAS00 headings")
+    events, times, conflicts, rows = zip(*parsed, strict=True)
+    layout = layout_of("MAS00")
+    table = np.array(rows)
     values: dict[str, Any] = dict(zip(("fuel", "fuel_error", "mass"), table.T, strict=False))
     values |= {"event": events, "centre_of_mass": table[:, 3:6], "boresight": table[:, 6:]}
-    letter = parse_name(path)[1]
-    return layout_of("MAS00").dataset(np.array(times, "M8[ns]"), values, spacecraft=letter)
+    values["flags"] = np.array(conflicts) * layout.mask("date_conflict")
+    return layout.dataset(np.array(times), values, spacecraft=parse_name(path)[1])
 
 
-def _parse_row(line: str) -> tuple[str, np.datetime64, list[float]]:
+def _parse_row(line: str) -> tuple[str, np.datetime64, bool, list[float]]:
+    """A row's event, its time, whether its two dates disagree, and its numbers."""
     if (match := _ROW.fullmatch(line)) is None:
         raise ValueError("expected an event, M/D/YYYY, YY-DDD, HH:MM:SS.sss and the masses")
-    time = Epoch.parse("{year}-{month}-{day} {clock}".format_map(match.groupdict())).time
-    if time != Epoch.parse("{year}-{doy} {clock}".format_map(match.groupdict())).time:
-        raise ValueError(f"the date is not day {match['doy']} of its year")
+    time, by_date = (
+        Epoch.parse(form.format_map(match.groupdict())).time
+        for form in ("20{yy}-{doy} {clock}", "{year}-{month}-{day} {clock}")
+    )
     cells = match["numbers"].split()
     if len(cells) != _NUMBERS:  # only the exact separator shows which cells are empty
         cells = [cell.strip() for cell in match["numbers"].rstrip().split(_SEPARATOR)[1:]]
@@ -81,7 +89,8 @@ def _parse_row(line: str) -> tuple[str, np.datetime64, list[float]]:
     for cell, value in zip(cells, numbers, strict=True):
         if cell and not np.isfinite(value):
             raise ValueError(f"{cell[:40]!r} is not a number")
-    return match["event"].strip(), time, numbers + [np.nan] * (_NUMBERS - len(numbers))
+    numbers += [np.nan] * (_NUMBERS - len(numbers))
+    return match["event"].strip(), time, bool(time != by_date), numbers
 
 
 def format_mass_table(data: xr.Dataset, layout: Layout) -> Iterator[bytes]:

@@ -181,12 +181,16 @@ def _groups(content: bytes, path: AnyPath) -> list[Ints]:
         raise FormatError.at(
             path,
             "the ODF is truncated: it stops before its end-of-file group, and so may lack records "
-            "and ramps; fetch it again",
+            "and ramps; fetch it again, in binary mode",
             byte=len(content),
         )
     headers = headers[headers <= ends[0]]
     for index in headers[words[headers, 0] == 0][:1]:
         raise FormatError.at(path, "the ODF is damaged: a record is blank", byte=36 * int(index))
+    # A header holds its own index, which shows records lost or repeated before it.
+    for index in headers[(words[headers, 3] != headers) & (words[headers, 3] != 0)][:1]:
+        cause = f"the ODF has lost or gained records: record {index} calls itself {words[index, 3]}"
+        raise FormatError.at(path, cause, byte=36 * int(index))
     for index in np.flatnonzero(words[ends[0] + 1 :, 0] == _LABEL)[:1] + ends[0] + 1:
         raise FormatError.at(path, "a second ODF follows; keep them apart", byte=36 * int(index))
     return [words[start:end] for start, end in pairwise(headers)]
@@ -210,6 +214,10 @@ def format_odf(data: xr.Dataset, layout: Layout) -> Iterator[bytes]:
     values["milliseconds"], rest = np.divmod(nanoseconds, 1_000_000)
     if rest.any():
         raise InputError("an ODF's time tags are whole milliseconds; round them first")
+    # Rounding either of these would change what the observable means.
+    for name, steps, unit in (("reference_frequency", 1e3, "mHz"), ("count_time", 1e2, "0.01 s")):
+        if (np.abs(values[name] * steps - np.rint(values[name] * steps)) > 0.01).any():
+            raise InputError(f"an ODF holds {name} in whole steps of {unit}; round it first")
     values |= {name: np.rint(values[name] * factor) for name, factor in _UNITS.items()}
     values["whole"], values["billionths"] = _split(
         values["observable"], values["observable_residue"], "observable"

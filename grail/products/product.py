@@ -14,7 +14,7 @@ from grail.core.dataset import DataObject, dataset_of
 from grail.core.errors import FormatError, InputError, NoDataError, TimeScaleError
 from grail.core.files import read_bytes, read_text_bytes, staged_file
 from grail.core.spacecraft import Spacecraft, spacecraft_letter
-from grail.core.time import format_time, require_scale, scale_of
+from grail.core.time import Epoch, require_scale, scale_of
 from grail.core.types import AnyPath
 from grail.products import level1, mass, media, odf, tdm
 from grail.products.header import has_header
@@ -68,7 +68,7 @@ class Product(DataObject):
             raise InputError(f"raw=True is for Level-1 files, which {path} is not")
         data = level1.read_level1(path, raw=True) if raw else reader(path)
         name = Path(path).name
-        return cls._create(data.assign_attrs(source=name), f"read {name}")
+        return cls._create(data.assign_attrs(source=name), f"read {name}{_miscount(data)}")
 
     @classmethod
     def from_data(
@@ -92,16 +92,14 @@ class Product(DataObject):
         values = layout.values_from(data)
         if layout.name not in LEVEL_1:
             require_scale(data, layout.scale, layout.name)
-        elif "time_reference" not in values and scale_of(data) == "GPS":
-            values["time_reference"] = np.full(len(times), "G")
+        elif scale_of(data) != layout.scale:
+            reference = scale_of(data)[0] if scale_of(data) in ("TDB", "GPS", "UTC") else "R"
+            values.setdefault("time_reference", np.full(len(times), reference))
         if layout.optional and not any(c.name in values for c in layout.optional.values()):
             names = ", ".join(column.name for column in layout.optional.values())
             raise InputError(f"{layout.name} needs at least one of the variables {names}")
-        if "invalid" in values:
-            values["flags"] = values["invalid"]
-        if layout.name == "ODF" and letter in ("A", "B"):
-            number = -Spacecraft.from_name(letter).naif_id
-            values.setdefault("spacecraft_number", np.full(len(times), number))
+        if layout.name == "ODF":
+            values = _odf_defaults(values, letter, len(times))
 
         result = level1.with_derived(layout.dataset(times, values, scale_of(data)))
         result.attrs["spacecraft"] = _owner(result, layout, letter)
@@ -126,6 +124,7 @@ class Product(DataObject):
         layouts = [part._known_layout("joined") for part in parts]
         data = join_datasets([part.data for part in parts], layouts[0])
         note = "joined {source}, without {duplicates} duplicate and {superseded} superseded records"
+        data.attrs["history"] = "\n".join(line for part in parts for line in part.history)
         return cls._create(data, note.format_map(data.attrs))
 
     @classmethod
@@ -172,6 +171,12 @@ class Product(DataObject):
             raise TimeScaleError(f"this {self.name} is raw columns, with no time index")
         return super().scale
 
+    @property
+    def end(self) -> Epoch:
+        """The latest epoch; for calibration cards, the end of the last one's validity."""
+        last = super().end
+        return Epoch(self.data["end"].values.max(), last.scale) if "end" in self.data else last
+
     def flagged(self, *names: str) -> xr.DataArray:
         """Whether each record has any of the named flag bits set; with no name, any bit."""
         layout = self._known_layout("tested for flags")
@@ -195,10 +200,10 @@ class Product(DataObject):
     def summary(self) -> dict[str, Any]:
         """The facts that ``grail info`` prints, as plain values."""
         data, layout = self.data, self.layout
-        records = data.sizes.get("record" if layout is None else "time", 0)
+        records = _count(data)
         facts: dict[str, Any] = {"product": self.name, "spacecraft": self.spacecraft}
         facts["records"] = records
-        if data.attrs.get("header_records", records) != records:
+        if _miscount(data):
             facts["records_in_header"] = int(data.attrs["header_records"])
         if layout is None:
             span = {key: data.attrs[f"header_{key}"] or None for key in ("start", "end")}
@@ -206,8 +211,7 @@ class Product(DataObject):
             return facts | span | {"layout": unknown, "columns": len(data.data_vars)}
         facts["start"] = facts["end"] = None
         if records:
-            last = data.get("end", data.time).values.max()
-            facts |= {"start": str(self.start), "end": f"{format_time(last)} {self.scale}"}
+            facts |= {"start": str(self.start), "end": str(self.end)}
         facts["layout"] = layout.status
         if self.name == "ODF":
             links = odf.count_links(data).items()
@@ -235,14 +239,34 @@ class Product(DataObject):
 
     def _describe(self) -> str:
         if self.layout is None:
-            size = f"{self.data.sizes.get('record', 0):,} records"
-            return f"{self._title()}, {size} of {len(self.data.data_vars)} raw columns"
-        return f"{self._title()}, {self._span()}"
+            size = f"{_count(self.data):,} records of {len(self.data.data_vars)} raw columns"
+        else:
+            size = self._span()
+        return f"{self._title()}, {size}{_miscount(self.data)}"
+
+
+def _count(data: xr.Dataset) -> int:
+    return data.sizes.get("time", data.sizes.get("record", 0))
+
+
+def _miscount(data: xr.Dataset) -> str:
+    """A remark if the header's count of records is not the file's; the archive has such files."""
+    stated = data.attrs.get("header_records", _count(data))
+    return "" if stated == _count(data) else f" (the header counts {stated:,} records)"
 
 
 def _letter(spacecraft: Any) -> str:
     other = isinstance(spacecraft, str) and spacecraft.upper() in ("", "X", *GRACE_FO)
     return spacecraft.upper() if other else spacecraft_letter(spacecraft)
+
+
+def _odf_defaults(values: dict[str, Any], letter: str, count: int) -> dict[str, Any]:
+    """Fill in the spacecraft's number, and keep ``invalid`` and its copy in ``flags`` equal."""
+    invalid = values.get("invalid", values.get("flags", np.zeros(count)) != 0)
+    if letter in ("A", "B"):
+        number = -Spacecraft.from_name(letter).naif_id
+        values = {"spacecraft_number": np.full(count, number)} | values
+    return values | {"invalid": invalid, "flags": invalid}
 
 
 def _owner(data: xr.Dataset, layout: Layout, letter: str) -> str:
