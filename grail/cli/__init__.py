@@ -5,12 +5,17 @@ The commands import the library only when they run, which keeps ``grail --help``
 
 import typer
 
+from grail.cli.info import info
+from grail.cli.kbr import kbr
+
 app = typer.Typer(
     help="Ranging, orbits and gravity for NASA's GRAIL lunar mission.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.command()(info)
+app.command()(kbr)
 
 
 def main() -> None:

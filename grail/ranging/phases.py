@@ -1,0 +1,168 @@
+"""One spacecraft's Ka-band phase: the steps KBR_debreak and KBR_order of the Level-1 ATBD."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from grail.core.errors import CoverageError, InputError, NoDataError
+from grail.core.time import duration, format_time, time_coordinate
+from grail.core.types import Bools, Floats, Ints, Times
+from grail.products.layouts import layout_of
+from grail.products.product import Product
+from grail.ranging.series import TICK, changes, grid_times, resample, runs, ticks_between
+from grail.timing.clock import Clock
+
+#: The onboard count of cycles wraps at this number, about every 149 s.
+MODULUS = 1e8
+#: A longer interval between two records is a phase break.
+LONGEST_GAP = np.timedelta64(21, "s")
+
+_mask = layout_of("KBR1A").mask
+_PHASE_BREAK, _POSSIBLE_BREAK = _mask("phase_break"), _mask("possible_break")
+_STENCIL = 3
+
+#: Records that a step left out, by cause.
+Dropped = dict[str, int]
+
+
+class Phases(NamedTuple):
+    """The records of one spacecraft: phase in cycles, SNR in 0.1 dB-Hz and KBR1A's flag bits."""
+
+    time: Times
+    ka_phase: Floats
+    ka_snr: Floats
+    flags: Ints
+    clock_extrapolated: Bools
+
+    @classmethod
+    def from_product(cls, product: Product) -> tuple[Phases, Dropped]:
+        """The records of a KBR1A, in time order. The SNR is NaN where it is not given."""
+        name = product.data.attrs["source"] or f"the KBR1A of {product.spacecraft}"
+        if "ka_phase" not in product.data:
+            raise NoDataError(f"{name} holds no Ka-band phase")
+        if (np.diff(product.data.time.values) <= np.timedelta64(0)).any():
+            product = Product.join([product])
+        data, times = product.data, product.data.time.values
+        steps = np.diff(times)
+        for time in times[1:][steps == np.timedelta64(0)][:1]:
+            raise InputError(f"{name} holds different records for one time, {format_time(time)}")
+        if len(steps) and abs((usual := np.median(steps.view(np.int64)) / 1e9) - 0.1) > 0.01:
+            raise InputError(f"the records of {name} are {usual:g} s apart, not 0.1 s")
+        snr = data.ka_snr.values if "ka_snr" in data else np.full(len(times), np.nan)
+        phases = cls(times, data.ka_phase.values, snr, data.flags.values, np.zeros(len(snr), bool))
+        return phases, {key: data.attrs.get(key, 0) for key in ("duplicates", "superseded")}
+
+    @classmethod
+    def from_dataset(cls, data: xr.Dataset, side: str) -> Phases:
+        """The variables of an arc that end in `side`, which is "a" or "b"."""
+        return cls(*(data[f"{name}_{side}"].values for name in cls._fields))
+
+    def to_dataset(self, side: str, scale: str) -> xr.Dataset:
+        """The inverse of `from_dataset`."""
+        dim, units = f"time_{side}", {"ka_phase": {"units": "cycle"}, "ka_snr": {"units": "1"}}
+        variables = {
+            f"{name}_{side}": (dim, getattr(self, name), units.get(name))
+            for name in self._fields[1:]
+        }
+        return xr.Dataset(variables, {dim: time_coordinate(self.time, scale, dim)})
+
+    def biases(self) -> Ints:
+        """Number the records' biases: each phase break starts a new one."""
+        return np.cumsum(self.flags & _PHASE_BREAK != 0)
+
+    def select(self, rows: Bools | Ints) -> Phases:
+        """Some of the records."""
+        return self._make(column[rows] for column in self)
+
+
+def debreak(phases: Phases) -> tuple[Phases, Dropped]:
+    """Leave out insane fits and records without a phase, and flag the record after each gap.
+
+    A cycle slip changes the bias just as a break does, so it is flagged as one too. A break on a
+    record that is left out passes to the next that is kept.
+    """
+    insane, missing = phases.flags & _mask("insane") != 0, ~np.isfinite(phases.ka_phase)
+    broken = phases.flags & _mask("phase_break", "cycle_slip") != 0
+    keep = ~(insane | missing)
+    kept = phases.select(keep)
+    steps = np.diff(kept.time, prepend=kept.time[:1])
+    flags = kept.flags | _PHASE_BREAK * (broken[keep] | changes(np.cumsum(broken)[keep]))
+    flags[steps > LONGEST_GAP] |= _PHASE_BREAK
+    flags[(steps > TICK * 1.5) & (steps <= LONGEST_GAP)] |= _POSSIBLE_BREAK
+    dropped = {"insane": int(insane.sum()), "no_phase": int((missing & ~insane).sum())}
+    return kept._replace(flags=flags), dropped
+
+
+def order(
+    phases: Phases, clock: Clock, extrapolate: float, time_tag_bias: float
+) -> tuple[Phases, Dropped]:
+    """Resample from the clock's readings to the 10 Hz grid of its reference time.
+
+    Three-point interpolation stays inside each run of records between breaks, possible breaks
+    and the clock's segments. A new clock segment moves the time tags, and with them the range,
+    so it counts as a phase break. Each result has the quality bits of its nearest record.
+    """
+    table = clock.offsets(phases.time, extrapolate)
+    offsets = table.offset.values + time_tag_bias
+    timed = np.flatnonzero(np.isfinite(offsets))
+    if not len(timed):
+        raise CoverageError(
+            f"{clock!r} covers none of the phases, which run from {format_time(phases.time[0])} "
+            f"to {format_time(phases.time[-1])}; use the CLK1B of their day"
+        )
+    # Where a clock's solution steps back, two records claim the same instant.
+    instants = phases.time[timed] + duration(offsets[timed])
+    forward = np.r_[True, instants[1:] > np.maximum.accumulate(instants)[:-1]]
+    used, instants = timed[forward], instants[forward]
+
+    bias = phases.biases()[used] + table.segment.values[used]
+    starts = changes(bias) | (phases.flags[used] & _POSSIBLE_BREAK != 0)
+    starts[1:] |= np.diff(used) > 1
+    every_run = list(runs(np.cumsum(starts)))
+    usable = [run for run in every_run if run.stop - run.start >= _STENCIL]
+    if not usable:
+        raise NoDataError(f"spacecraft {clock.spacecraft} has no three phases in a row to resample")
+
+    times, values, sources = [], [], []
+    for run in usable:
+        rows, grid = used[run], grid_times(ticks_between(instants[run][0], instants[run][-1]))
+        times.append(grid)
+        values.append(
+            resample(
+                phases.time[rows], phases.ka_phase[rows], grid, _STENCIL, offsets[rows], MODULUS
+            )
+        )
+        middles = instants[run][:-1] + np.diff(instants[run]) // 2
+        sources.append(run.start + np.searchsorted(middles, grid))
+    source, time = np.concatenate(sources), np.concatenate(times)
+    nearest = used[source]
+
+    broken = changes(bias[source])
+    flags = phases.flags[nearest] & ~(_PHASE_BREAK | _POSSIBLE_BREAK) | _PHASE_BREAK * broken
+    flags[changes(np.cumsum(starts)[source]) & ~broken] |= _POSSIBLE_BREAK
+    phase = np.fmod(np.concatenate(values), MODULUS)
+    dropped = {
+        "no_clock": len(offsets) - len(timed),
+        "clock_overlap": len(timed) - len(used),
+        "short_run": len(used) - sum(run.stop - run.start for run in usable),
+    }
+    extrapolated = table.extrapolated.values[nearest]
+    return Phases(time, phase, phases.ka_snr[nearest], flags, extrapolated), dropped
+
+
+def mean_ka_frequency(clock: Clock, start: np.datetime64, end: np.datetime64) -> float:
+    """The carrier in Hz, averaged over the part of a span that the clock's frequencies cover."""
+    epochs, carrier = clock.data.frequency_time.values, clock.data.ka_frequency.values
+    if epochs[-1] < start or end < epochs[0]:
+        raise CoverageError(
+            f"the frequency of spacecraft {clock.spacecraft} is known from {format_time(epochs[0])} "
+            f"to {format_time(epochs[-1])}, but its phases run from {format_time(start)} to "
+            f"{format_time(end)} {clock.reference}; use the USO1B of their day"
+        )
+    known = (epochs - start).astype(np.float64)
+    span = np.clip([0.0, (end - start).astype(np.float64)], known[0], known[-1])
+    change = np.interp(np.linspace(*span, 10_001), known, carrier - carrier[0])
+    return float(carrier[0] + change.mean())

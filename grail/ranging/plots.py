@@ -1,0 +1,55 @@
+"""Figures of a Ka-band arc, before and after compression."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from grail.core.plotting import time_panels
+from grail.core.time import scale_of
+from grail.ranging.phases import MODULUS, Phases
+from grail.ranging.series import TICK, runs
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def plot_phases(data: xr.Dataset, title: str) -> Figure:
+    """Each spacecraft's beat frequency about its median, and its signal-to-noise ratio."""
+    labels = "beat - median (Hz)", "SNR (dB-Hz)"
+    figure, axes = time_panels(title, scale_of(data, "time_a"), *labels)
+    for side, letter in zip("ab", data.attrs["pair"], strict=True):
+        phases = Phases.from_dataset(data, side)
+        steps, cycles = np.diff(phases.time), np.diff(phases.ka_phase)
+        beat = (cycles - MODULUS * np.rint(cycles / MODULUS)) / (steps / np.timedelta64(1, "s"))
+        gap = (steps > TICK * 1.5) | (np.diff(phases.biases()) != 0) | np.isnan(beat)
+        median = np.median(beat[~gap]) if not gap.all() else 0.0
+        label = f"{letter}, median {median:,.0f} Hz"
+        axes[0].plot(phases.time[1:], np.where(gap, np.nan, beat - median), lw=1, label=label)
+        axes[1].plot(phases.time[1:], np.where(gap, np.nan, phases.ka_snr[1:] / 10), lw=1)
+    axes[0].legend(loc="upper right")
+    return figure
+
+
+def plot_range(data: xr.Dataset, title: str) -> Figure:
+    """Range, rate, acceleration and corrections, a line for each bias, with flags marked."""
+    labels = "biased range (km)", "rate (m/s)", "acceleration (mm/s²)", "correction rate (µm/s)"
+    figure, axes = time_panels(title, scale_of(data), *labels)
+    times = data.time.values
+    curves = [
+        (axes[0], data.range.values / 1e3, "C0", None),
+        (axes[1], data.range_rate.values, "C0", None),
+        (axes[2], data.range_acceleration.values * 1e3, "C0", None),
+        (axes[3], data.antenna_rate.values * 1e6, "C2", "antenna"),
+        (axes[3], data.light_time_rate.values * 1e6, "C1", "light time"),
+    ]
+    for panel, values, colour, label in curves:
+        for run in runs(data.segment.values):
+            panel.plot(times[run], values[run], colour, lw=1, label=None if run.start else label)
+    axes[3].legend(loc="upper right", ncols=2)
+    if (flagged := data.flags.values != 0).any():
+        axes[1].plot(times[flagged], data.range_rate[flagged], "C3.", ms=3, label="flagged")
+        axes[1].legend(loc="upper right")
+    return figure
