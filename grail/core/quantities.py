@@ -12,26 +12,32 @@ from grail.core.types import Floats, QuantityLike
 def si_array(value: QuantityLike, unit: str, name: str) -> Floats:
     """Return finite floats in the SI `unit`; bare numbers are taken to be in it already.
 
-    Accepts pint and astropy quantities, and time deltas where `unit` is the second. `name` is
-    the argument's, for the error.
+    Accepts pint and astropy quantities, lists of them, xarray variables with a ``units``
+    attribute, and time deltas where `unit` is the second. `name` is the argument's, for the error.
     """
     try:
-        if isinstance(value, datetime.timedelta):
-            value = np.timedelta64(value)
-        if hasattr(value, "m_as"):
-            value = value.m_as(unit)
-        elif hasattr(value, "to_value"):
-            value = value.to_value(unit)
-        elif np.asarray(value).dtype.kind == "m":
-            if unit != "s":
-                raise TypeError("it is a duration")
-            value = np.asarray(value) / np.timedelta64(1, "s")
-        array = np.asarray(value, dtype=np.float64)
-    except (TypeError, ValueError) as error:
+        array = np.asarray(_magnitude(value, unit), dtype=np.float64)
+    except (TypeError, ValueError, AttributeError) as error:  # the last: pint's unknown unit
         raise InputError(f"{name} must be a number or a quantity in {unit}: {error}") from None
     if not np.isfinite(array).all():
         raise InputError(f"{name} must be finite, but holds NaN or infinity")
     return array
+
+
+def _magnitude(value: QuantityLike, unit: str) -> Any:
+    if hasattr(value, "m_as"):
+        return value.m_as(unit)
+    if hasattr(value, "to_value"):
+        return value.to_value(unit)
+    if hasattr(value, "dims"):
+        stated = value.attrs.get("units", unit)
+        return _magnitude(value.data if stated == unit else quantity(value.data, stated), unit)
+    if isinstance(value, list | tuple):
+        return [item if isinstance(item, float) else _magnitude(item, unit) for item in value]
+    array = np.asarray(np.timedelta64(value) if isinstance(value, datetime.timedelta) else value)
+    if array.dtype.kind == "M" or (array.dtype.kind == "m" and unit != "s"):
+        raise TypeError("it is a date" if array.dtype.kind == "M" else "it is a duration")
+    return array / np.timedelta64(1, "s") if array.dtype.kind == "m" else array
 
 
 def si_float(value: QuantityLike, unit: str, name: str, *, positive: bool = False) -> float:

@@ -28,6 +28,8 @@ _VARIABLES = ("c", "s", "sigma_c", "sigma_s")
 _UNKNOWN = "unknown"
 # Below this share of the reference radius a point is taken for a slip of units.
 _LOWEST = 0.5
+# Nor may (R/r)^degree exceed this, well before which the sum means nothing; it would overflow.
+_MAX_GROWTH = 1e100
 
 
 class GravityField(DataObject):
@@ -233,7 +235,7 @@ class GravityField(DataObject):
         if array.shape[-1:] != (3,):
             raise InputError(f"positions must have shape (3,) or (n, 3), not {array.shape}")
         points = np.ascontiguousarray(array.reshape(-1, 3) / self.constants[1])
-        if (lowest := np.einsum("ij,ij->i", points, points).min(initial=1.0)) < _LOWEST**2:
+        if (lowest := np.einsum("ij,ij->i", points, points).min(initial=1.0)) < self._floor**2:
             raise InputError(
                 f"a point is only {lowest**0.5 * self.constants[1]:.6g} m from the centre, deep "
                 "inside the body, where the series diverges; positions are in metres"
@@ -244,6 +246,10 @@ class GravityField(DataObject):
         gm, radius = self.constants
         cubes = np.einsum("ij,ij->i", points, points)[:, None] ** 1.5
         return gm / radius**2 * (values - self._central * points / cubes)
+
+    @cached_property
+    def _floor(self) -> float:
+        return max(_LOWEST, _MAX_GROWTH ** (-1 / (self.degree + 1)))
 
     @cached_property
     def _central(self) -> float:

@@ -101,7 +101,7 @@ def format_mass_table(data: xr.Dataset, layout: Layout) -> Iterator[bytes]:
     reals = [data[column.name].values for column in layout.variables if column.kind == "real"]
     times = data.time.values.astype("M8[ms]").tolist()
     for event, time, row in zip(data.event.values, times, np.column_stack(reals), strict=True):
-        cells = [" ".join(str(event).split()), f"{time.month}/{time.day}/{time.year}"]
+        cells = [re.sub(r"\s{3,}|[^\S ]", " ", event), f"{time.month}/{time.day}/{time.year}"]
         cells += [f"{time:%y-%j}", f"{time:%H:%M:%S.%f}"[:-3]]
         cells += ["" if np.isnan(value) else repr(value) for value in row.tolist()]
         yield _SEPARATOR.join(cells).encode() + b"\n"

@@ -92,7 +92,7 @@ class Product(DataObject):
         values = layout.values_from(data)
         if layout.name not in LEVEL_1:
             require_scale(data, layout.scale, layout.name)
-        elif scale_of(data) != layout.scale:
+        elif scale_of(data) != LEVEL_1[layout.name].scale:
             reference = scale_of(data)[0] if scale_of(data) in ("TDB", "GPS", "UTC") else "R"
             values.setdefault("time_reference", np.full(len(times), reference))
         if layout.optional and not any(c.name in values for c in layout.optional.values()):

@@ -1,0 +1,110 @@
+"""The spacecraft's constants against their sources, and their histories against flight files."""
+
+import csv
+
+import numpy as np
+import pytest
+import spiceypy
+import xarray as xr
+
+import grail
+from grail import Spacecraft
+from grail import units as u
+from grail.core.errors import CoverageError, InputError
+from grail.core.spice import borrowed_kernels
+
+EBB, FLOW = Spacecraft.from_name("A"), Spacecraft.from_name("B")
+
+
+@pytest.mark.parametrize("name", ["b", "GRAIL-B", "grail b", "Flow", -181, 181, FLOW], ids=str)
+def test_names(name):
+    assert Spacecraft.from_name(name).name == "GRAIL-B"
+
+
+def test_an_unknown_name():
+    with pytest.raises(InputError, match="not a GRAIL spacecraft"):
+        Spacecraft.from_name("C")
+
+
+def test_frequency_plan():
+    """Duncan (JPL D-61501) gives A's plan and the offset between the carriers."""
+    assert EBB.ka_frequency == 32_702_976_000 * u.Hz
+    assert FLOW.ka_frequency - EBB.ka_frequency == 670_032 * u.Hz
+    assert EBB.time_transfer_frequency.m == pytest.approx(
+        38_656_000 * 27_564_453 / 524_288, abs=1e-3
+    )
+    assert EBB.chip_rate == EBB.uso_frequency * 4 / 20
+    assert FLOW.chip_rate == FLOW.uso_frequency * 4 / 19
+    assert FLOW.time_transfer_frequency - 114 * 4 * EBB.uso_frequency == 3_608_000 * u.Hz
+
+
+@pytest.mark.parametrize("craft", [EBB, FLOW], ids=["A", "B"])
+def test_ids_and_boresight_are_those_of_the_frames_kernel(data, craft):
+    with borrowed_kernels("read the frames", data / "grail/spice/grail_v07.tf"):
+        assert spiceypy.bodn2c(craft.name) == craft.naif_id
+        assert spiceypy.namfrm(f"{craft.name}_SPACECRAFT") == craft.frame_id
+        axes = spiceypy.pxform(f"{craft.name}_KBR", f"{craft.name}_SPACECRAFT", 0.0)
+    assert craft.boresight == pytest.approx(axes[:, 2], abs=1e-12)
+
+
+def test_plates_are_the_tabulated_ones(data):
+    def table(name):
+        text = (data / f"grail/spacecraft/grail_{name}.txt").read_text()
+        return list(csv.reader(text.replace("1.38962", "0.138962").splitlines()))[1:]
+
+    optics = {name: numbers for name, *numbers in table("materials")}
+    expected = [[*row[:4], *optics[row[4].strip()]] for row in table("macromodel")]
+    names = ("normal", "area", "absorptivity", "emissivity", "specular", "diffuse")
+    plates = np.column_stack([EBB.data[name] for name in names])
+    assert sorted(plates.tolist()) == sorted(np.array(expected, float).tolist())
+    assert np.abs(EBB.data.area.values @ EBB.data.normal.values).max() < 1e-5  # a closed surface
+
+
+def test_mass_steps_at_a_manoeuvre_in_both_products(data):
+    for name in ("mas00_2012_04_06_a_04.asc", "mas1b_2012_08_30_a_04.asc"):
+        craft = EBB.with_mass(grail.read(data / "grail/level1" / name))
+        masses = craft.mass(["2012-08-30 16:16:26", "2012-08-30 16:16:28"])
+        assert masses.m_as("kg").tolist() == [213.95586, 213.95382]
+    assert EBB.mass("2012-08-30 16:16:26") == 213.954 * u.kg
+    with pytest.raises(CoverageError, match="starts at 2012-08-29 23:59:07"):
+        craft.mass("2012-04-10")
+
+
+def test_unusable_masses_are_refused(data):
+    masses = grail.read(data / "grail/level1/mas1b_2012_08_30_a_04.asc").data
+    with pytest.raises(InputError, match="belongs to spacecraft A"):
+        FLOW.with_mass(masses)
+    with pytest.raises(InputError, match="records without a value"):
+        EBB.with_mass(masses.assign(mass=masses.mass * np.nan))
+    with pytest.raises(InputError, match="needs mass"):
+        EBB.with_mass(grail.read(data / "grail/level1/vgs1b_2012_04_10_a_04.asc"))
+    with pytest.raises(InputError, match="positive"):
+        EBB.with_mass(0)
+
+
+def test_antenna_from_the_flight_file(data):
+    craft = EBB.with_antenna("s_band", grail.read(data / "grail/level1/vgs1b_2012_04_10_a_04.asc"))
+    vector = craft.antenna("s_band", "2012-04-10 07:00")
+    assert vector.m_as("m") == pytest.approx([-0.082, 0.152, -0.808], abs=1e-12)
+
+
+def test_no_antenna_is_made_up():
+    with pytest.raises(InputError, match="no ka_band antenna vector"):
+        EBB.antenna("ka_band", "2012-04-10")
+    with pytest.raises(InputError, match="3 components"):
+        EBB.with_antenna("ka_band", 1.0)
+    with pytest.raises(InputError, match="unknown antenna"):
+        EBB.with_antenna("K", [0, 0, 1])
+
+
+def test_saved_and_described(tmp_path):
+    craft = FLOW.with_mass(220 * u.kg).with_antenna("x_band", [0, 0, -80] * u.cm)
+    back = grail.read(craft.save(tmp_path / "flow.nc"))
+    xr.testing.assert_identical(back.data, craft.data)
+    assert back.antenna("x_band", "2012-04-10")[2] == -0.8 * u.m
+    assert repr(back) == "<Spacecraft GRAIL-B (Flow, -181), mass: given, antenna vectors: x_band>"
+
+
+def test_the_plot_stacks_every_plate():
+    bars = EBB.plot().axes[0].patches
+    assert sum(bar.get_height() for bar in bars) == pytest.approx(float(EBB.data.area.sum()))
