@@ -26,6 +26,8 @@ def panels(title: str, xlabel: str, *ylabels: str) -> tuple[Figure, list[Axes]]:
     for panel, label in zip(axes, ylabels, strict=True):
         panel.set_ylabel(plain(label))
         panel.grid(alpha=0.3)
+        panel.set_axisbelow(True)
+    figure.align_ylabels(axes)
     axes[0].set_title(plain(title))
     axes[-1].set_xlabel(xlabel)
     return figure, axes

@@ -271,6 +271,7 @@ class Spacecraft(DataObject):
             )
             axes.bar(labels, area, bottom=below, label=material)
             below += area
+        axes.set_ylim(0, 1.05 * below.max())
         axes.legend()
         return figure
 

@@ -215,12 +215,13 @@ class GravityField(DataObject):
 
     def plot(self) -> Figure:
         """Draw the spectrum, and that of the uncertainties if the file has them."""
-        figure, (axes,) = panels(self.name, "degree", "coefficient rms (dimensionless)")
+        unit = " (m)" if self.data.attrs["format"] == SHAPE else ""
+        figure, (axes,) = panels(self.name, "degree", f"coefficient rms{unit}")
         axes.semilogy(self.data.degree[2:], self.degree_rms()[2:], label="field")
         if "sigma_c" in self.data:
             errors = _rms(self.data.sigma_c, self.data.sigma_s)
             axes.semilogy(self.data.degree[2:], errors[2:], label="uncertainty")
-        axes.legend()
+            axes.legend()
         return figure
 
     def __getstate__(self) -> dict[str, Any]:

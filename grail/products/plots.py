@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _DOTS: dict[str, Any] = {"marker": ".", "linestyle": "none", "markersize": 2}
 _MAX_PANELS = 8
+_CAPITALS = {"ka": "Ka", "s": "S-band", "snr": "SNR", "uso": "USO"}
 
 
 def plot_product(data: xr.Dataset, layout: Layout | None, title: str) -> Figure:
@@ -53,7 +54,7 @@ def plot_series(data: xr.Dataset, names: list[str], title: str) -> Figure:
 
 def _label(variable: xr.DataArray) -> str:
     units = variable.attrs.get("units", "1").replace("**2", "²")
-    name = str(variable.name).replace("_", " ").replace("ka ", "Ka ").replace("snr", "SNR")
+    name = " ".join(_CAPITALS.get(word, word) for word in str(variable.name).split("_"))
     return textwrap.fill(name if units == "1" else f"{name} ({units})", 18)
 
 
@@ -93,10 +94,15 @@ def _plot_keywords(data: xr.Dataset, title: str) -> Figure:
     figure, axes = time_panels(title, "UTC", *keywords)
     for panel, keyword in zip(axes, keywords, strict=True):
         chosen = data.keyword.values == keyword
+        style = _dots(chosen.sum())
         for segment in np.unique(data.segment.values[chosen]):
             lines = data.isel(time=chosen & (data.segment.values == segment))
             values = lines.value.values + lines.frequency_offset.values
-            panel.plot(lines.time.values, values, color=f"C{segment}", **_dots(chosen.sum()))
+            panel.plot(
+                lines.time.values, values, color=f"C{segment}", label=f"segment {segment}", **style
+            )
+        if 1 < data.sizes["metadata"] <= _MAX_PANELS:
+            _legend(panel, style["markersize"])
     return figure
 
 
