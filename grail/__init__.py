@@ -7,10 +7,24 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from grail import units
-    from grail.core.errors import GrailError
-    from grail.core.spacecraft import Spacecraft
-    from grail.core.time import Epoch
+    from grail import units as units
+    from grail.core.errors import GrailError as GrailError
+    from grail.core.spacecraft import Spacecraft as Spacecraft
+    from grail.core.spice import load_kernels as load_kernels
+    from grail.core.time import Epoch as Epoch
+    from grail.gravity.field import GravityField as GravityField
+    from grail.od.attitude import Attitude as Attitude
+    from grail.od.determination import determine_orbits as determine_orbits
+    from grail.od.difference import OrbitDifference as OrbitDifference
+    from grail.od.orbit import Orbit as Orbit
+    from grail.od.solution import Solution as Solution
+    from grail.od.strategy import Strategy as Strategy
+    from grail.od.tracking import Tracking as Tracking
+    from grail.products.product import Product as Product
+    from grail.ranging.arc import KBRArc as KBRArc
+    from grail.ranging.crn import CRNFilter as CRNFilter
+    from grail.reading import read as read
+    from grail.timing.clock import Clock as Clock
 
 _HOMES = {
     "Attitude": "grail.od.attitude",
@@ -21,13 +35,18 @@ _HOMES = {
     "GravityField": "grail.gravity.field",
     "KBRArc": "grail.ranging.arc",
     "Orbit": "grail.od.orbit",
+    "OrbitDifference": "grail.od.difference",
     "Product": "grail.products.product",
+    "Solution": "grail.od.solution",
     "Spacecraft": "grail.core.spacecraft",
+    "Strategy": "grail.od.strategy",
+    "Tracking": "grail.od.tracking",
+    "determine_orbits": "grail.od.determination",
     "load_kernels": "grail.core.spice",
     "read": "grail.reading",
 }
 
-__all__ = ["Epoch", "GrailError", "Spacecraft", "units"]
+__all__ = [*_HOMES, "units"]
 
 
 def __getattr__(name: str) -> Any:

@@ -48,7 +48,8 @@ def read_ck(
             )
         parts, matrices = [], []
         for span, limits in zip(np.clip(spans[wanted], low, high), ticks[wanted], strict=True):
-            parts.append(segment_times(*(J2000 + duration(span)), step))
+            left, right = J2000 + duration(span)
+            parts.append(segment_times(left, right, step))
             sampled = [spiceypy.sce2c(clock, et) for et in seconds_since(parts[-1], J2000)]
             # Rounding can put an interval's own ends just outside it.
             for tick in np.clip(sampled, *limits):

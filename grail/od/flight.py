@@ -75,6 +75,11 @@ class State:
         return self.flight.spacecraft.lookup("mass", self.flight.ephemeris.times(self.time))
 
     @cached_property
+    def barycentric_velocity(self) -> Floats:
+        """The velocity relative to the solar system's barycentre."""
+        return self.velocity + self.flight.ephemeris.barycentric_velocity("MOON", self.time)
+
+    @cached_property
     def orbit_axes(self) -> Floats:
         """Matrices whose columns are the radial, along-track and cross-track directions."""
         return orbit_axes(self.position, self.velocity)

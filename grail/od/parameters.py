@@ -9,10 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from grail.core.errors import InputError
-from grail.core.types import Bools, Floats
+from grail.core.quantities import si_float
+from grail.core.types import Bools, Floats, QuantityLike
+from grail.od.flight import Flight
 
 #: Current values of parameter groups, by group name. A group that is absent has its a priori.
 Values: TypeAlias = Mapping[str, Floats]
+#: How long a group of parameters lasts: "revolution", "arc" or seconds.
+SubArc: TypeAlias = str | float
+
+_MOST_SUB_ARCS = 5000
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -72,10 +78,31 @@ class Parameters:
         return self.sigma > 0
 
 
-def sub_arcs(start: float, end: float, length: float) -> list[tuple[float, float]]:
-    """Spans of `length` seconds from `start`; the first and last reach out without limit.
+def sub_arc(length: QuantityLike | str, name: str) -> SubArc:
+    """Check the argument `name`, which is "revolution", "arc" or a duration."""
+    if isinstance(length, str) and length in ("revolution", "arc"):
+        return length
+    if isinstance(length, str):
+        raise InputError(f"{name} is 'revolution', 'arc' or a duration, not {length!r}")
+    return si_float(length, "s", name, positive=True)
+
+
+def sub_arcs(flight: Flight, length: SubArc) -> list[tuple[float, float]]:
+    """Spans of `length` from the flight's start; the first and last reach out without limit.
 
     A remainder under a tenth of the length joins the span before it.
     """
-    count = int(np.ceil((end - start) / length - 0.1))
-    return list(pairwise([-np.inf, *(start + length * np.arange(1, count)), np.inf]))
+    whole = flight.end - flight.start
+    seconds = {"revolution": flight.period, "arc": whole}.get(str(length)) or float(length)
+    if (count := int(np.ceil(whole / seconds - 0.1))) > _MOST_SUB_ARCS:
+        raise InputError(f"sub-arcs of {seconds:g} s would cut the arc into {count:,} parts")
+    return list(pairwise([-np.inf, *(flight.start + seconds * np.arange(1, count)), np.inf]))
+
+
+def state_parameters(
+    flight: Flight, state: Floats, position_sigma: float, velocity_sigma: float
+) -> Parameters:
+    """The group of a spacecraft's position and velocity at the flight's start."""
+    labels, units = ("x", "y", "z", "vx", "vy", "vz"), ["m"] * 3 + ["m/s"] * 3
+    sigma = np.repeat([position_sigma, velocity_sigma], 3)
+    return Parameters(flight.name("state"), labels, units, state, sigma)

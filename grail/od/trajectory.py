@@ -10,7 +10,7 @@ from grail.core.types import Floats
 from grail.core.vectors import norm
 from grail.od.collocation import NODES, Piecewise, node_times, solve_variational
 from grail.od.dynamics import Dynamics
-from grail.od.flight import State
+from grail.od.flight import Flight, State
 from grail.od.parameters import Parameters
 
 _SLACK = 1e-6  # seconds
@@ -29,13 +29,18 @@ class Trajectory:
     accelerations: Floats  # (steps, NODES, 3)
     gradients: Floats  # (steps, NODES, 3, 3)
 
+    @property
+    def flight(self) -> Flight:
+        """The spacecraft and its arc."""
+        return self.dynamics.flight
+
     def __call__(self, seconds: Floats) -> Floats:
         """States (n, 6)."""
         return self._dense(self._checked(seconds))
 
     def state(self, seconds: Floats) -> State:
         """States, with the geometry that forces and corrections share."""
-        return State(self.dynamics.flight, seconds, *np.hsplit(self(seconds), 2))
+        return State(self.flight, seconds, *np.hsplit(self(seconds), 2))
 
     def acceleration(self, seconds: Floats) -> Floats:
         """Accelerations (n, 3)."""
@@ -106,7 +111,7 @@ class Trajectory:
                 responses[group] = None, back @ force.partials(self.state(instant), group)[0]
             elif len(steps := np.flatnonzero(group.active(times[:, NODES // 2]))):
                 nodes = np.hsplit(self.nodes[steps].reshape(-1, 6), 2)
-                state = State(self.dynamics.flight, times[steps].ravel(), *nodes)
+                state = State(self.flight, times[steps].ravel(), *nodes)
                 rates = inverse[steps].reshape(-1, 6, 3) @ force.partials(state, group)
                 edges = self.edges[steps[0] : steps[-1] + 2]
                 running = Piecewise.integral(edges, rates.reshape(len(steps), NODES, -1))
@@ -116,7 +121,7 @@ class Trajectory:
     def _checked(self, seconds: Floats) -> Floats:
         first, last = self.edges[[0, -1]]
         if (outside := ~((seconds >= first - _SLACK) & (seconds <= last + _SLACK))).any():
-            epoch = self.dynamics.flight.ephemeris.epoch
+            epoch = self.flight.ephemeris.epoch
             raise CoverageError(
                 f"a state is needed {seconds[outside][0] - first:.6g} s after the start of the "
                 f"arc, which runs from {epoch(first)} to {epoch(last)}"

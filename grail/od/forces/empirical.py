@@ -13,14 +13,18 @@ from grail.od.difference import DIRECTIONS
 from grail.od.flight import Flight, State
 from grail.od.forces import shadow
 from grail.od.forces.base import Force, zeros
-from grail.od.parameters import Parameters, sub_arcs
+from grail.od.parameters import Parameters, sub_arc, sub_arcs
 
 _TERMS = ("constant", "cos", "sin", "cos2", "sin2")
 
 
 def per_direction(value: QuantityLike, unit: str, name: str) -> Floats:
     """One value, or one each for radial, along-track and cross-track, as an array (3,)."""
-    array = si_array(value, unit, name)
+    plain = not hasattr(value, "units") and not hasattr(value, "unit")
+    free = np.isposinf(value) if plain else False  # an infinite sigma is no a priori at all
+    array = np.where(
+        free, np.inf, si_array(np.where(free, 0, value) if plain else value, unit, name)
+    )
     if array.shape not in ((), (3,)):
         raise InputError(f"{name} needs one value, or one for each of {', '.join(DIRECTIONS)}")
     return np.broadcast_to(array, 3)
@@ -31,7 +35,7 @@ class PeriodicAccelerations(Force):
 
     Each argument is an a priori sigma: one for all, or one each for radial, along-track and
     cross-track; zero leaves the term out. The phase counts from the ascending node on the lunar
-    equator. A sub-arc is one revolution unless its `length` is given.
+    equator. A sub-arc's `length` is a "revolution", the whole "arc" or a duration.
     """
 
     def __init__(
@@ -39,17 +43,17 @@ class PeriodicAccelerations(Force):
         constant: QuantityLike = 0.0,
         once: QuantityLike = 0.0,
         twice: QuantityLike = 0.0,
-        length: QuantityLike = None,
+        length: QuantityLike | str = "revolution",
     ) -> None:
         given = (constant, once, once, twice, twice)
         self.sigma = np.array([per_direction(sigma, "m/s**2", "a sigma") for sigma in given]).T
-        self.length = None if length is None else si_float(length, "s", "length", positive=True)
+        self.length = sub_arc(length, "length")
 
     def parameters(self, flight: Flight) -> Sequence[Parameters]:
         """One group for each sub-arc."""
         axis, term = np.nonzero(self.sigma)
         labels = [f"{DIRECTIONS[i]}_{_TERMS[j]}" for i, j in zip(axis, term, strict=True)]
-        spans = sub_arcs(flight.start, flight.end, self.length or flight.period) if labels else []
+        spans = sub_arcs(flight, self.length) if labels else []
         return [
             Parameters(
                 flight.name("periodic", i), labels, "m/s**2", 0, self.sigma[axis, term], *span
@@ -97,7 +101,7 @@ class Pulses(Force):
         """One group for each pulse inside the arc."""
         times = [flight.seconds(epoch) for epoch in self.epochs]
         if self.spacing:
-            times += [start for start, _ in sub_arcs(flight.start, flight.end, self.spacing)]
+            times += [start for start, _ in sub_arcs(flight, self.spacing)]
         if self.at and (path := flight.reference) is not None:
 
             def depth(seconds: Floats) -> Floats:

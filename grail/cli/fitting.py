@@ -1,0 +1,99 @@
+"""The options of the commands that fit orbits, and what they make of them."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from grail.core.errors import InputError
+
+if TYPE_CHECKING:
+    from grail.od.forces import Burn
+
+Guesses = Annotated[list[Path] | None, Option(help="An SPK, GNI1B or solution.nc; repeatable.")]
+Start = Annotated[str | None, Option(help="Start; UTC unless it ends in a scale's name.")]
+End = Annotated[str | None, Option(help="End.")]
+StrategyName = Annotated[
+    str, Option(help="default, dsn_only, dsn_uncorrected_kbrr, final, cma, or a TOML file.")
+]
+Observables = Annotated[
+    str | None, Option(help="Some of F2,F1,F1S,KBRR,GNI. By default the strategy's.")
+]
+Degree = Annotated[int | None, Option(help="Degree of the field. By default the strategy's, 660.")]
+CountTime = Annotated[
+    float | None, Option(help="Seconds to which Doppler is compressed. By default the strategy's.")
+]
+Field = Annotated[Path | None, Option(help="A gravity field, in place of GRGM1200A.")]
+Burns = Annotated[
+    list[str] | None,
+    Option(help='A small firing to estimate, "SPACECRAFT,START[,SECONDS]"; repeatable.'),
+]
+Kernels = Annotated[list[Path] | None, Option(help="A SPICE kernel to load; repeatable.")]
+
+
+def settings(
+    strategy: str,
+    observables: str | None,
+    degree: int | None,
+    count_time: float | None,
+    field: Path | None,
+    burns: list[str] | None,
+    kernels: list[Path] | None,
+) -> dict[str, Any]:
+    """Load the kernels, and return the strategy, the field and the forces of a fit."""
+    from grail.core.spice import load_kernels
+    from grail.gravity.field import GravityField
+    from grail.od.strategy import Strategy
+
+    load_kernels(*kernels or ())
+    changes = {"observables": observables, "degree": degree, "count_time": count_time}
+    chosen = Strategy.from_any(strategy)
+    chosen = chosen.replace(**{key: value for key, value in changes.items() if value is not None})
+    own = field is not None and str(field) != "default"
+    return {
+        "strategy": chosen,
+        "field": GravityField.from_file(str(field), degree) if own else None,
+        "forces": [_burn(text, chosen.small_force_sigma or 0.01) for text in burns or ()],
+    }
+
+
+def _burn(text: str, sigma: float) -> Burn:
+    from grail.od.forces import Burn
+
+    try:
+        spacecraft, start, *rest = (part.strip() for part in text.split(","))
+        (seconds,) = map(float, rest or ["0"])
+    except ValueError:
+        raise InputError(f'--burn takes "SPACECRAFT,START[,SECONDS]", not {text!r}') from None
+    return Burn(spacecraft, start, duration=seconds, sigma=sigma)
+
+
+def require_folder(path: Path) -> None:
+    """Refuse an output that cannot become a folder, before the work and not after it."""
+    existing = next(parent for parent in (path, *path.absolute().parents) if parent.exists())
+    if not existing.is_dir():
+        raise InputError(f"cannot write into {path}: {existing} is a file, not a folder")
+
+
+@contextmanager
+def status(quiet: bool) -> Iterator[None]:
+    """Show the library's latest message beside a spinner, on a terminal's standard error."""
+    from rich.console import Console
+    from rich.text import Text
+
+    logger, handler = logging.getLogger("grail"), logging.Handler()
+    level = logger.level
+    with Console(stderr=True, quiet=quiet).status("reading") as line:
+        handler.addFilter(lambda record: bool(line.update(Text(record.getMessage()))))
+        logger.addHandler(handler)
+        logger.setLevel(logging.INFO)
+        try:
+            yield
+        finally:
+            logger.removeHandler(handler)
+            logger.setLevel(level)

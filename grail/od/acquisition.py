@@ -1,0 +1,120 @@
+"""Finding the orbit from a guess that is days away or kilometres off.
+
+What grows in a propagated guess is its place along the orbit. So the search is first for the
+shift in time that best matches the earliest Doppler. Six parameters in a coarse field are then
+fitted to one revolution of data, to three, to nine, and so on.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from grail.core.errors import ConvergenceError
+from grail.core.types import Floats
+from grail.core.vectors import dot
+from grail.gravity.field import GravityField
+from grail.od.dynamics import Dynamics
+from grail.od.editing import spread
+from grail.od.estimator import Iterate, Problem, fit
+from grail.od.flight import Flight
+from grail.od.forces import Burn, Force, LunarField, ThirdBodies
+from grail.od.integrator import integrate
+from grail.od.observables import Observable
+from grail.od.parameters import state_parameters
+
+#: Doppler residuals, in m/s, below which the full fit needs no help.
+WITHIN_REACH = 0.3
+
+_DEGREE = 150
+_LOST = 5.0  # m/s; the Moon as a point mass leaves less on the right orbit
+_SHIFT_STEP = 4.0
+_SEARCHED = 400  # records that the search compares
+_A_PRIORI = (1e4, 10.0)  # m and m/s
+_GROWTH = 3
+_EDIT, _MAX_ITERATIONS, _TOLERANCE = 5.0, 25, 1e-2
+
+
+def coarse_forces(field: GravityField, others: Sequence[Force]) -> list[Force]:
+    """The field's low degrees, the Earth and the Sun, and any burns among `others`."""
+    low = LunarField(field.truncate(min(field.degree, _DEGREE)))
+    return [low, ThirdBodies("EARTH", "SUN"), *(f for f in others if isinstance(f, Burn))]
+
+
+def acquire(
+    flight: Flight, forces: Sequence[Force], state: Floats, doppler: Sequence[Observable]
+) -> Floats:
+    """The state at the flight's start that fits its Doppler, from a poor `state` there.
+
+    The flight's ephemeris must reach a revolution beyond either end.
+    """
+
+    def between(start: float, end: float) -> list[Observable]:
+        parts = (item.between(flight.ephemeris, start, end) for item in doppler)
+        return [part for part in parts if part.data.sizes["time"]]
+
+    tags = np.sort(np.concatenate([item.seconds(flight) for item in doppler]))
+    # Begin at the first revolution that is fairly tracked, not at a stray count.
+    tracked = np.searchsorted(tags, tags + flight.period) - np.arange(len(tags))
+    first = tags[np.argmax(tracked >= tracked.max() / 4)]
+    state = _shifted(flight, forces, state, first, between(flight.start, first + flight.period))
+
+    length, values = flight.period, {}
+    while True:
+        part = replace(flight, end=min(first + length, flight.end))
+        group = state_parameters(part, state, *_A_PRIORI)
+        problem = Problem(
+            {flight.spacecraft.letter: Dynamics(part, forces)},
+            {flight.spacecraft.letter: group},
+            between(flight.start, part.end),
+        )
+        try:
+            iterate = fit(Iterate(problem, values), _EDIT, _MAX_ITERATIONS, _TOLERANCE).iterate
+        except ConvergenceError as error:
+            raise _lost(flight, str(error)) from None
+        if (misfit := min(iterate.spreads())) > _LOST:
+            raise _lost(flight, f"the best leaves residuals of {misfit:.3g} m/s")
+        values = dict(iterate.values)
+        if part.end == flight.end:
+            return group.current(values)
+        # The next span takes in more data, however long the wait for it.
+        length = max(_GROWTH * length, tags[tags >= part.end].min(initial=np.inf) + 600 - first)
+
+
+def _shifted(
+    flight: Flight,
+    forces: Sequence[Force],
+    state: Floats,
+    first: float,
+    observables: Sequence[Observable],
+) -> Floats:
+    """The state of the same orbit, earlier or later, that best matches the first revolution."""
+    half = flight.period / 2
+    dynamics = Dynamics(flight, forces)
+    before = integrate(dynamics, state, flight.start, flight.start - half)
+    begin = np.array([flight.start - half])
+    path = integrate(dynamics, before(begin)[0], begin[0], min(first + 2 * half, flight.end) + half)
+    item = max(observables, key=lambda item: item.data.sizes["time"])
+    computed = item.compute({item.spacecraft: path}, {})
+    residuals = item.data.observed.values - computed.value
+    rows = np.flatnonzero(np.isfinite(residuals))
+    rows = rows[:: len(rows) // _SEARCHED + 1]
+
+    def misfit(shift: float) -> float:
+        """Doppler is nearly linear in the state, since the line of sight hardly turns."""
+        change = sum(
+            dot(weights[rows], path(seconds[rows] + shift) - path(seconds[rows]))
+            for _, seconds, weights in computed.sensitivities
+        )
+        return spread(residuals[rows] - change)
+
+    shifts = _SHIFT_STEP * np.arange(1 - half // _SHIFT_STEP, half // _SHIFT_STEP)
+    return path(np.array([flight.start + min(sorted(shifts, key=abs), key=misfit)]))[0]
+
+
+def _lost(flight: Flight, cause: str) -> ConvergenceError:
+    return ConvergenceError(
+        f"the fit diverges: no orbit near the guess fits the Doppler of {flight.spacecraft.name} "
+        f"({cause}). Check that the guess is this spacecraft's, Moon-centred on J2000 axes, and "
+        "that no large manoeuvre lies between it and the data"
+    )

@@ -1,0 +1,102 @@
+"""First guesses of the orbits, and the state that each gives at the start of an arc."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from grail.core.constants import DAY, GM
+from grail.core.ephemeris import Ephemeris
+from grail.core.errors import ConvergenceError, InputError
+from grail.core.spacecraft import Spacecraft, spacecraft_letter
+from grail.core.time import Epoch, require_scale, seconds_since
+from grail.core.types import AnyPath, Floats
+from grail.od.dynamics import Dynamics
+from grail.od.elements import period
+from grail.od.flight import Flight
+from grail.od.forces import Force
+from grail.od.inputs import flattened, opened
+from grail.od.integrator import integrate
+from grail.od.orbit import Orbit
+from grail.od.solution import Solution
+from grail.od.spk import is_spk, spk_spans
+from grail.products.product import Product
+
+#: Seconds from an arc beyond which a guess is of no use: the field has reshaped its orbit by then.
+FARTHEST = 60 * DAY
+
+
+@dataclass(frozen=True)
+class Guess:
+    """One spacecraft's orbits or SPK files, of which only the state nearest an epoch is read."""
+
+    spacecraft: str
+    sources: Sequence[Orbit | AnyPath]
+
+    def nearest(self, epoch: Epoch) -> Orbit:
+        """The state at a TDB epoch if a source covers it, and else the one closest in time."""
+        states = (self._nearest_in(source, epoch) for source in self.sources)
+        return min(states, key=lambda state: abs(state.start - epoch))
+
+    def _nearest_in(self, source: Orbit | AnyPath, epoch: Epoch) -> Orbit:
+        if isinstance(source, Orbit):
+            require_scale(source.data, "TDB", "a guess")
+            times = source.data.time.values
+            if len(times) > 1 and source.covers(np.array([epoch.time]))[0]:
+                return source.at(epoch)
+            return Orbit(source.data.isel(time=[np.abs(times - epoch.time).argmin()]))
+        spans = spk_spans(source)[Spacecraft.from_name(self.spacecraft).naif_id]
+        inside = [np.clip(epoch.et, first + 1e-3, last - 1e-3) for first, last in spans]
+        when = Epoch.from_et(min(inside, key=lambda et: abs(et - epoch.et)))
+        return Orbit.from_spk(source, self.spacecraft, when, when)
+
+
+def sort_guesses(guess: Any) -> dict[str, Guess]:
+    """By spacecraft: orbits, solutions, GNI1B products and SPK files, singly or in a collection."""
+    found: list[tuple[str, Orbit | AnyPath]] = []
+    for item in flattened(() if guess is None else guess):
+        if isinstance(item, str | os.PathLike) and is_spk(item):
+            bodies = spk_spans(item)
+            letters = [letter for letter in "AB" if Spacecraft.from_name(letter).naif_id in bodies]
+            if not letters:
+                raise InputError(f"{item} holds neither GRAIL-A (-177) nor GRAIL-B (-181)")
+            found += [(letter, item) for letter in letters]
+            continue
+        held = opened(item)
+        held = Orbit.from_product(held) if isinstance(held, Product) else held
+        if not isinstance(held, Orbit | Solution):
+            raise InputError(
+                f"a guess is an Orbit, a Solution, a GNI1B or an SPK file, not {held!r:.120}"
+            )
+        orbits = held.orbits.values() if isinstance(held, Solution) else [held]
+        found += [(spacecraft_letter(orbit.spacecraft), orbit) for orbit in orbits]
+    return {
+        letter: Guess(letter, [source for owner, source in found if owner == letter])
+        for letter in sorted({letter for letter, _ in found})
+    }
+
+
+def carry(guess: Orbit, epoch: Epoch, spacecraft: Spacecraft, forces: Sequence[Force]) -> Floats:
+    """A single state, propagated to a TDB epoch."""
+    state, start = guess.states[0], float(seconds_since(guess.start.time, epoch.time))
+    revolution = float(period(state, GM["MOON"]))
+    if not revolution < 10 * DAY:
+        raise InputError(
+            f"the guess for {spacecraft.name} is not a low orbit about the Moon: it has "
+            f"{np.linalg.norm(state[3:]):.6g} m/s at {np.linalg.norm(state[:3]):.6g} m"
+        )
+    if abs(start) > FARTHEST:
+        raise InputError(
+            f"the guess for {spacecraft.name} at {guess.start} is {abs(start) / DAY:.0f} days from "
+            f"the arc at {epoch}; the limit is {FARTHEST / DAY:.0f}"
+        )
+    if abs(start) < 1e-6:
+        return state - start * np.r_[state[3:], 0, 0, 0]
+    span = min(start, 0.0), max(start, 0.0)
+    flight = Flight(spacecraft, Ephemeris(epoch.time, *span), *span, revolution)
+    try:
+        return integrate(Dynamics(flight, forces), state, start, 0.0)(np.zeros(1))[0]
+    except ConvergenceError as error:
+        raise ConvergenceError(f"the guess does not reach the arc: {error}") from None

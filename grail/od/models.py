@@ -1,0 +1,132 @@
+"""From a `Strategy` and the inputs to the forces and the observables of a fit."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from grail.core.time import Epoch
+from grail.gravity.field import GravityField
+from grail.od.counts import LINKS
+from grail.od.forces import (
+    Burn,
+    Force,
+    LunarRadiation,
+    PeriodicAccelerations,
+    Pulses,
+    SolarPressure,
+    ThermalRadiation,
+)
+from grail.od.forces.standard import gravitational_forces
+from grail.od.inputs import Inputs
+from grail.od.observables import Correction, Observable
+from grail.od.observables.corrections import AntennaOffset, ShapiroDelay, StationTides
+from grail.od.observables.doppler import OneWayDoppler, TwoWayDoppler
+from grail.od.observables.intersatellite import RangeRate
+from grail.od.observables.media import Ionosphere, Troposphere
+from grail.od.observables.positions import Positions
+from grail.od.propertime import CLOCK_DEGREE
+from grail.od.strategy import Strategy
+from grail.od.tracking import Tracking
+
+# A mass history dates a firing up to nine minutes after its end.
+_SAME_FIRING = 900.0
+#: What a search for the orbit uses of the Doppler.
+_SEARCH = Strategy(
+    f2_sigma=0.01,
+    f1_sigma=0.01,
+    f1s_sigma=0.1,
+    oscillator_sigma=(1e5, 1e-3, 0.0),
+    antenna_offsets=False,
+)
+
+
+def forces_of(strategy: Strategy, field: GravityField) -> list[Force]:
+    """The forces, with the a priori sigmas of their parameters."""
+    forces = gravitational_forces(field)
+    if strategy.radiation:
+        forces += [
+            SolarPressure(1.0, strategy.solar_scale_sigma, strategy.solar_lateral_sigma),
+            LunarRadiation(sigma=strategy.lunar_radiation_sigma),
+            ThermalRadiation(sigma=strategy.thermal_sigma),
+        ]
+    sigmas = strategy.constant_sigma, strategy.once_sigma, strategy.twice_sigma
+    forces.append(PeriodicAccelerations(*sigmas, strategy.periodic_sub_arc))
+    if strategy.pulse_spacing or strategy.pulse_epochs or strategy.pulses_at_shadow:
+        spacing, epochs = strategy.pulse_spacing or None, strategy.pulse_epochs
+        at = "shadow" if strategy.pulses_at_shadow else None
+        forces.append(Pulses(strategy.pulse_sigma, spacing, epochs, at))
+    return forces
+
+
+def recorded_firings(
+    strategy: Strategy, inputs: Inputs, start: Epoch, end: Epoch, given: Sequence[Force]
+) -> Iterator[Burn]:
+    """An impulse to estimate at each firing of the mass histories that no given burn explains."""
+    burns = [force for force in given if isinstance(force, Burn)]
+    for letter, times in inputs.firings.items() if strategy.small_force_sigma else ():
+        for epoch in (Epoch(time, "TDB") for time in times):
+            near = (b for b in burns if abs(epoch - b.start) < _SAME_FIRING + b.duration)
+            if start < epoch < end and not any(burn.spacecraft == letter for burn in near):
+                yield Burn(letter, epoch, sigma=strategy.small_force_sigma)
+
+
+def observables_of(
+    strategy: Strategy, inputs: Inputs, field: GravityField, extra: Sequence[Correction]
+) -> list[Observable]:
+    """Every observable that the strategy names and the inputs hold, and the user's own."""
+    observables: list[Observable] = []
+    if inputs.tracking is not None:
+        observables += _doppler(strategy, inputs.tracking, inputs, field, extra)
+    if inputs.ranges is not None and "KBRR" in strategy.observables:
+        periodic = strategy.kbrr_periodic_sigma
+        terms = strategy.kbrr_bias_sigma, strategy.kbrr_drift_sigma, periodic, periodic
+        timing = strategy.time_tag_sigma, strategy.time_tag_breaks
+        observables.append(
+            RangeRate(inputs.ranges, strategy.kbrr_sigma, strategy.kbrr_corrected, terms, *timing)
+        )
+    if "GNI" in strategy.observables:
+        observables += [Positions(orbit, strategy.gni_sigma) for orbit in inputs.positions.values()]
+    return observables + inputs.observables
+
+
+def search_observables(strategy: Strategy, tracking: Tracking, letter: str) -> list[Observable]:
+    """One spacecraft's Doppler with loose weights, and few corrections and parameters."""
+    plain = _SEARCH.replace(observables=strategy.observables)
+    return [o for o in _doppler(plain, tracking, Inputs(), None, ()) if o.spacecraft == letter]
+
+
+def _doppler(
+    strategy: Strategy,
+    tracking: Tracking,
+    inputs: Inputs,
+    field: GravityField | None,
+    extra: Sequence[Correction],
+) -> Iterator[Observable]:
+    counts = tracking.data.drop_dims(["ramp", "card"], errors="ignore").drop_attrs(deep=False)
+    shared = [
+        ShapiroDelay(),
+        StationTides(),
+        Troposphere(tracking.cards, strategy.troposphere_sigma),
+        Ionosphere(tracking.cards, strategy.ionosphere_sigma),
+        *extra,
+    ]
+    beacon = {
+        "oscillator": (strategy.oscillator_sigma, "arc"),
+        "beacon": (strategy.beacon_sigma, strategy.beacon_sub_arc),
+    }
+    potential = field and field.truncate(min(field.degree, CLOCK_DEGREE))
+    for link in (link for link in LINKS if link in strategy.observables):
+        sigma = getattr(strategy, f"{link.lower()}_sigma")
+        for letter in tracking.spacecraft:
+            rows = (counts.link.values == link) & (counts.spacecraft.values == letter)
+            if not rows.any():
+                continue
+            records, corrections = counts.isel(time=np.flatnonzero(rows)), list(shared)
+            if strategy.antenna_offsets:
+                band = "x_band" if link == "F1" else "s_band"
+                known = inputs.craft(letter).has_antenna(band)
+                corrections.append(AntennaOffset(band, 0.0 if known else strategy.antenna_sigma))
+            if link == "F2":
+                yield TwoWayDoppler(link, records, sigma, corrections, tracking.ramps(letter))
+            else:
+                yield OneWayDoppler(link, records, sigma, corrections, beacon, potential)

@@ -1,0 +1,64 @@
+"""What a fit had to assume or leave out, in words."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from grail.od.counts import LINKS
+from grail.od.estimator import Problem
+from grail.od.forces import Burn
+from grail.od.inputs import Inputs
+from grail.od.observables import Observable
+from grail.od.observables.cards import calibration
+from grail.od.strategy import Strategy
+from grail.od.tracking import Tracking
+
+
+def describe_models(
+    problem: Problem, inputs: Inputs, strategy: Strategy, burns: Sequence[Burn]
+) -> Iterator[str]:
+    """A sentence for each default that stands in for a missing input."""
+    doppler = [item for item in problem.observables if item.name in LINKS]
+    if inputs.tracking is not None and doppler:
+        yield from _describe_tracking(inputs.tracking, doppler, strategy)
+    for letter, dynamics in problem.dynamics.items():
+        craft = dynamics.flight.spacecraft
+        assumed = ["points nominally"] * (dynamics.flight.attitude is None)
+        if craft.data.mass.attrs["source"] == "nominal":
+            assumed.append(f"has its nominal mass of {craft.data.mass.item():g} kg")
+        links = {item.name for item in doppler if item.spacecraft == letter}
+        bands = sorted({"x_band" if link == "F1" else "s_band" for link in links})
+        if missing := [band for band in bands if not craft.has_antenna(band)]:
+            estimated = strategy.antenna_offsets and strategy.antenna_sigma
+            fate = "estimated" if estimated else "taken as zero"
+            assumed.append(f"has its {' and '.join(missing)} antenna vector {fate}")
+        if assumed:
+            yield f"{craft.name} {', '.join(assumed)}."
+    for letter in sorted(inputs.spacecraft.keys() - problem.dynamics.keys()):
+        yield f"The mass or antennas of GRAIL-{letter} were given, but it is not fitted."
+    acting = [force for dynamics in problem.dynamics.values() for force in dynamics.groups.values()]
+    yield from (f"{burn!r} is modelled." for burn in burns if burn in acting)
+
+
+def _describe_tracking(
+    tracking: Tracking, doppler: list[Observable], strategy: Strategy
+) -> Iterator[str]:
+    if dropped := tracking.dropped:
+        reasons = ", ".join(f"{count:,} {why.replace('_', ' ')}" for why, count in dropped.items())
+        yield f"Tracking records left out: {reasons}."
+    if unused := sorted(set(tracking.data.link.values.tolist()) - set(strategy.observables)):
+        yield f"The tracking also holds {' and '.join(unused)}, which is not among the observables."
+    stations, tags = (
+        np.concatenate([item.data[name].values for item in doppler]) for name in ("station", "time")
+    )
+    for model, medium, instead in (
+        ("wet", "troposphere", "the seasonal model alone"),
+        ("ionosphere", "ionosphere", "no a priori delay"),
+    ):
+        if bare := (~calibration(tracking.cards, model, 0, stations, tags)[1]).sum():
+            yield f"{bare:,} of {len(tags):,} counts have no {medium} card, and get {instead}."
+    if (cards := tracking.cards) is not None:
+        owners = set(cards.spacecraft_number.values[cards.model.values == "ionosphere"].tolist())
+        for letter, number in (("A", 177), ("B", 181)):
+            if owners and not owners & {0, number} and any(o.spacecraft == letter for o in doppler):
+                yield f"GRAIL-{letter} uses another spacecraft's ionosphere cards."

@@ -1,0 +1,53 @@
+"""The square-root information filter (Bierman 1977, chapter V)."""
+
+import numpy as np
+from scipy.linalg import lapack, solve_triangular
+
+from grail.core.types import Floats
+
+_PANEL = 32  # columns that LAPACK reflects together
+
+
+class SquareRootFilter:
+    """Least squares as the triangular system ``R x = z``, updated by Householder reflections.
+
+    The normal matrix is never formed, so the error grows with the problem's condition number and
+    not with its square. `mean` and `sigma` are the a priori; an infinite sigma is none at all.
+    """
+
+    def __init__(self, mean: Floats, sigma: Floats) -> None:
+        self.root, self.data = np.diag(1 / sigma), mean / sigma
+        #: The weighted sum of squares that the solution leaves, a priori included.
+        self.remainder = 0.0
+        self._reached = 0
+
+    def update(self, design: Floats, residuals: Floats) -> None:
+        """Add rows ``design x = residuals`` of unit variance.
+
+        `design` may lack trailing columns, which count as zero. Columns that no row has reached
+        cost nothing, so rows in order of time on parameters in order of onset save two thirds.
+        """
+        rows, given = design.shape
+        if not rows:
+            return
+        size = self._reached = max(self._reached, given)
+        top = np.zeros((size + 1, size + 1), order="F")
+        top[:size, :size], top[:size, size] = self.root[:size, :size], self.data[:size]
+        new = np.zeros((rows, size + 1), order="F")
+        new[:, :given], new[:, size] = design, residuals
+        top = lapack.dtpqrt(0, min(_PANEL, size + 1), top, new, overwrite_a=1, overwrite_b=1)[0]
+        self.root[:size, :size], self.data[:size] = top[:size, :size], top[:size, size]
+        self.remainder += top[size, size] ** 2
+
+    def solve(self) -> Floats:
+        """The estimate."""
+        return solve_triangular(self.root, self.data)
+
+    def covariance_root(self) -> Floats:
+        """``R⁻¹``, whose product with its own transpose is the covariance."""
+        return solve_triangular(self.root, np.eye(len(self.root)))
+
+    @property
+    def gain(self) -> float:
+        """By how much the solution lowers the weighted sum of squares from its value at zero."""
+        return float(self.data @ self.data)
