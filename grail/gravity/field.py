@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from grail.core.dataset import DataObject
@@ -101,23 +102,21 @@ class GravityField(DataObject):
     def _from_parsed(cls, parsed: FieldFile, degree: int | None, note: str) -> Self:
         parsed.coefficients.flags.writeable = False  # the kernel's tables are derived only once
         unit = "m" if parsed.format == SHAPE else "1"
-        index = np.arange(parsed.coefficients.shape[1])
-        data = xr.Dataset(
-            {
-                name: (("degree", "order"), values, {"units": unit})
-                for name, values in zip(_VARIABLES, parsed.coefficients, strict=False)
-            },
-            coords={"degree": index, "order": index},
-            attrs={
-                "name": parsed.name,
-                "format": parsed.format,
-                "frame": parsed.frame or _UNKNOWN,
-                "tide_system": parsed.tide_system or _UNKNOWN,
-            },
-        )
+        variables = {
+            name: _variable(("degree", "order"), values, unit)
+            for name, values in zip(_VARIABLES, parsed.coefficients, strict=False)
+        }
         for name, unit in (("gm", "m**3/s**2"), ("radius", "m"), ("k2", "1")):
             if (value := getattr(parsed, name)) is not None:
-                data[name] = ((), value, {"units": unit})
+                variables[name] = _variable((), value, unit)
+        index = pd.Index(np.arange(parsed.coefficients.shape[1]))
+        attrs = {
+            "name": parsed.name,
+            "format": parsed.format,
+            "frame": parsed.frame or _UNKNOWN,
+            "tide_system": parsed.tide_system or _UNKNOWN,
+        }
+        data = xr.Dataset(variables, {"degree": index, "order": index}, attrs)
         field = cls._create(data, note)
         return field if degree is None else field.truncate(degree)
 
@@ -280,6 +279,11 @@ def point_mass_gradient(points: Floats) -> Floats:
     """The gradient (n, 3, 3) of the attraction of a unit GM, at `points` (n, 3) from it."""
     square = np.einsum("ij,ij->i", points, points)[:, None, None]
     return (3 * points[:, :, None] * points[:, None, :] / square - np.eye(3)) / square**1.5
+
+
+def _variable(dims: tuple[str, ...], values: Any, unit: str) -> xr.Variable:
+    # To vet a plain array, xarray imports dask and pint: most of a second, for a load of 0.1 s.
+    return xr.Variable(dims, np.asarray(values), {"units": unit}, fastpath=True)
 
 
 def _synthesis(*series: Series) -> Synthesis:

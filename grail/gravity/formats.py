@@ -240,7 +240,7 @@ def _triangle(
     normalised: bool = True,
 ) -> Floats:
     """Scatter rows of n, m, C, S and perhaps sigmas, checking that each appears exactly once."""
-    n, m = rows[:, :2].T.astype(int)
+    n, m = rows[:, :2].T.clip(-1, MAX_DEGREE + 1).astype(int)
     bad = (rows[:, 0] != n) | (rows[:, 1] != m) | (m < 0) | (m > n) | (n > MAX_DEGREE)
     if bad.any():
         pair = ", ".join(f"{value:g}" for value in rows[bad][0, :2])

@@ -68,6 +68,11 @@ def _parse_card(card: str) -> dict[str, Any]:
             raise ValueError(f"it has no {key} clause")
         return clauses.pop(key)
 
+    def number(key: str) -> int:
+        if not re.fullmatch(r"\d{1,9}", text := clauses.pop(key, "0")):
+            raise ValueError(f"{key}({text[:40]}) is not an id")
+        return int(text)
+
     series = next((name for name, key in _SERIES.items() if "BY" + key in clauses), "power")
     listed = take("BY" + _SERIES[series])
     numbers = to_floats(listed.split(","))
@@ -85,8 +90,8 @@ def _parse_card(card: str) -> dict[str, Any]:
         "model": models[model],
         "applies_to": take("ADJUST"),
         "site": str(int(site)) if site.isdecimal() else site,
-        "spacecraft_number": int(clauses.pop("SCID", 0)),
-        "quasar": int(clauses.pop("QUASAR", 0)),
+        "spacecraft_number": number("SCID"),
+        "quasar": number("QUASAR"),
         "series": series,
         "period": numbers[0] if trig else np.nan,
         "coefficients": numbers[int(trig) :],

@@ -123,7 +123,7 @@ def _xml_entries(text: str, path: AnyPath) -> Iterator[_Entry]:
     parser.StartElementHandler, parser.EndElementHandler = start, end
     parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = pieces.append, refuse
     try:
-        parser.Parse(text.strip() if text[0].isspace() else text, True)
+        parser.Parse(text.lstrip(), True)
     except expat.ExpatError as error:
         cause = f"the XML is damaged or cut off ({expat.ErrorString(error.code)})"
         raise FormatError.at(path, cause, line=error.lineno) from None

@@ -64,6 +64,12 @@ def test_the_users_leap_seconds_are_left_alone():
     assert spiceypy.gdpool("DELTET/DELTA_AT", 0, 9).tolist() == [99, 0]
 
 
+def test_the_users_lunar_frame_is_left_alone():
+    spiceypy.pipool("FRAME_MOON_PA", [31000])
+    spiceypy.pcpool("TKFRAME_31000_RELATIVE", ["MOON_PA_DE440"])
+    assert lunar_frame() == "MOON_PA_DE440"
+
+
 def test_borrowed_kernels_are_given_back(false_moon):
     with borrowed_kernels("look", false_moon):
         assert moon_is_false()

@@ -129,6 +129,7 @@ def test_unnormalised_terms_are_normalised(read):
         (SHADR.replace("2,1,1.0e-10,2.0e-10\n", ""), "degree 2, order 1 is missing"),
         (SHADR + "2,2,0,0\n", "degree 2, order 2 appears twice"),
         (SHADR + "2,3,0,0\n", r"\(2, 3\) is no degree and order"),
+        (SHADR + "1e30,0,0,0\n", "is no degree and order"),
         (SHADR.replace("1.0e-10", "*******"), "line 3: expected 4 numbers"),
         (SHADR.replace("4902.8", "4.9028e12"), "fit no body"),
         (ICGEM.replace("radius 1738000\n", ""), "missing or unreadable: 'radius'"),
@@ -137,7 +138,7 @@ def test_unnormalised_terms_are_normalised(read):
         ("PDS_VERSION_ID = PDS3\n", "a PDS label"),
         ("<html></html>", "web page"),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_damage_is_named(read, text, cause):
     with pytest.raises(FormatError, match=cause):

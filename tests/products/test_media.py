@@ -58,6 +58,7 @@ def test_other_series_and_spellings(tmp_path):
         ("DSN(C10).", "DSN(C10)", "line 2: .* comes twice"),
         ("DSN(C10)", "", "no DSN clause"),
         ("DSN(C10)", "DSN(C10)BAND(X)", "BAND is not understood"),
+        ("DSN(C10)", f"DSN(C10)SCID({10**20})", "is not an id"),
         ("0.0870", "0.08.70", "not a list of coefficients"),
         ("WET NUPART", "DRVID", "the model DRVID"),
         ("12/04/11", "12/04/09", "ends before it starts"),
