@@ -4,6 +4,7 @@ import datetime
 import re
 import textwrap
 from dataclasses import dataclass, field
+from importlib.metadata import version
 from pathlib import Path
 
 import xarray as xr
@@ -145,8 +146,6 @@ def _yaml_pairs(text: str, path: AnyPath) -> list[tuple[str, str]]:
 
 def format_header(data: xr.Dataset, layout: Layout) -> str:
     """The archive's header for a dataset, with its ``remarks`` and any unusual time scale."""
-    from grail import __version__
-
     letter = data.attrs["spacecraft"]
     satellite = {value: key for key, value in _SATELLITES.items()}[letter]
     product, year, month, day, *rest = Path(archive_name(data)).stem.upper().split("_")
@@ -156,7 +155,7 @@ def format_header(data: xr.Dataset, layout: Layout) -> str:
         ("PRODUCER AGENCY", "NONE"),
         ("PRODUCER INSTITUTION", "NONE"),
         ("FILE FORMAT 0=BINARY 1=ASCII", "1"),
-        ("SOFTWARE VERSION", f"grail-lunar {__version__}"),
+        ("SOFTWARE VERSION", f"grail-lunar {version('grail-lunar')}"),
         ("SATELLITE NAME", satellite),
         ("TIME EPOCH (GPS TIME)" if letter in GRACE_FO else "TIME EPOCH", "2000-01-01 12:00:00"),
         ("TIME FIRST OBS(SEC PAST EPOCH)", _stamp(Epoch(data.time.values.min(), scale_of(data)))),
