@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import spiceypy
-from scipy.interpolate import make_interp_spline
 
 from grail.core.errors import CoverageError
 from grail.core.spice import spice_calls
@@ -83,6 +82,8 @@ class Ephemeris:
         self, purpose: str, sample: Callable[[], Any], seconds: Floats, derivative: int = 0
     ) -> Floats:
         if purpose not in self._splines:
+            from scipy.interpolate import make_interp_spline
+
             first, last = self.epoch(self._grid[0]), self.epoch(self._grid[-1])
             with spice_calls(f"{purpose} between {first} and {last}"):
                 values = np.asarray(sample())
