@@ -234,7 +234,7 @@ class KBRArc(DataObject):
         return self.to_product().write(path)
 
     def summary(self) -> dict[str, Any]:
-        """The size and span, and counts of what was dropped, filled and flagged, as plain values."""
+        """The size, the span and counts of what was dropped, filled or flagged, as plain values."""
         facts: dict[str, Any] = {"product": "KBRArc", "stage": self._stage}
         facts["records"] = sum(self.data.sizes.values())
         facts |= {"start": str(self.start), "end": str(self.end)}

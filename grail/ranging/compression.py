@@ -73,7 +73,7 @@ def compress(
     long_gap = np.diff(numbers, prepend=numbers[0]) > LONGEST_GAP // TICK + 1
     counts = Counter(dropped_unpaired=len(a.time) + len(b.time) - 2 * len(numbers))
 
-    parts = []
+    parts: list[dict[str, Any]] = []
     for run in runs(breaks + np.cumsum(long_gap)):
         first, rows_a, rows_b = numbers[run.start], in_a[run], in_b[run]
         samples = numbers[run] - first

@@ -1,9 +1,11 @@
 """One input for each spacecraft of the pair, from objects, products, files or a folder."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from grail.core.dataset import DataObject
 from grail.core.errors import InputError
@@ -68,13 +70,16 @@ def antennas(source: Any, letters: str) -> list[Any]:
             "the antenna correction from attitudes needs the Ka antenna vectors, which are not "
             "public: give both VKB1B, both Spacecraft.with_antenna or two vectors as antennas"
         )
-    if as_folder(source) is None and not any(isinstance(x, DataObject) for x in _items(source)):
-        keyed = isinstance(source, Mapping)
-        vectors = [source[key] for key in letters if key in source] if keyed else _items(source)
-        if len(vectors) != 2:
-            raise InputError(f"antennas needs one vector for each of {' and '.join(letters)}")
-        return vectors
-    return _pair(source, letters, Spacecraft, "VKB1B")
+    if (folder := as_folder(source)) is not None:
+        return _pair(folder, letters, Spacecraft, "VKB1B")
+    items = _items(source)
+    if any(isinstance(item, DataObject) for item in items):
+        return _pair(items, letters, Spacecraft, "VKB1B")
+    if isinstance(source, Mapping):
+        items = [source[letter] for letter in letters if letter in source]
+    if len(items) != 2:
+        raise InputError(f"antennas needs one vector for each of {' and '.join(letters)}")
+    return items
 
 
 def _pair(source: Any, letters: str, kind: type, *names: str) -> list[Any]:
@@ -113,7 +118,7 @@ def _items(source: Any) -> list[Any]:
     """The members of a mapping or a sequence, or a lone one, with files read."""
     if isinstance(source, Mapping):
         source = source.values()
-    items = source if isinstance(source, Iterable) and not isinstance(source, str) else [source]
+    items = source if np.iterable(source) and not isinstance(source, str) else [source]
     return [Product.read(x) if isinstance(x, str | os.PathLike) else x for x in items]
 
 

@@ -74,7 +74,8 @@ def shared_times(orbit: Orbit, partner: Orbit, step: float, span: Times | None =
     require_scale(partner.data, orbit.scale, "the partner's orbit")
     if partner.spacecraft == orbit.spacecraft or partner.centre != orbit.centre:
         raise InputError(f"{orbit!r} and {partner!r} are not the two spacecraft of a pair")
-    times = multiples(*(orbit.data.time.values[[0, -1]] if span is None else span), step)
+    start, end = orbit.data.time.values[[0, -1]] if span is None else span
+    times = multiples(start, end, step)
     times = times[orbit.covers(times) & partner.covers(times)]
     if not len(times):
         where = "" if span is None else " within the arc"
@@ -120,7 +121,7 @@ def filtered_time_of_flight(
     a, b = sources
     if isinstance(a, Orbit) and isinstance(b, Orbit):
         epochs = shared_times(a, b, 1.0, window_span(times, crn))
-        a, b = _light_times(a, b, epochs), _light_times(b, a, epochs)
+        a, b = [_light_times(own, other, epochs) for own, other in ((a, b), (b, a))]
     epochs, in_a, in_b = np.intersect1d(a.data.time.values, b.data.time.values, return_indices=True)
     if not len(epochs):
         raise CoverageError(f"{a!r} and {b!r} share no epoch")

@@ -75,7 +75,7 @@ class Phases(NamedTuple):
 
     def select(self, rows: Bools | Ints) -> Phases:
         """Some of the records."""
-        return self._make(column[rows] for column in self)
+        return Phases._make(column[rows] for column in self)
 
 
 def debreak(phases: Phases) -> tuple[Phases, Dropped]:
@@ -158,11 +158,11 @@ def mean_ka_frequency(clock: Clock, start: np.datetime64, end: np.datetime64) ->
     epochs, carrier = clock.data.frequency_time.values, clock.data.ka_frequency.values
     if epochs[-1] < start or end < epochs[0]:
         raise CoverageError(
-            f"the frequency of spacecraft {clock.spacecraft} is known from {format_time(epochs[0])} "
-            f"to {format_time(epochs[-1])}, but its phases run from {format_time(start)} to "
-            f"{format_time(end)} {clock.reference}; use the USO1B of their day"
+            f"the frequency of spacecraft {clock.spacecraft} is known from "
+            f"{format_time(epochs[0])} to {format_time(epochs[-1])}, but its phases run from "
+            f"{format_time(start)} to {format_time(end)}; use the USO1B of their day"
         )
     known = (epochs - start).astype(np.float64)
-    span = np.clip([0.0, (end - start).astype(np.float64)], known[0], known[-1])
-    change = np.interp(np.linspace(*span, 10_001), known, carrier - carrier[0])
+    first, last = np.clip([0.0, (end - start).astype(np.float64)], known[0], known[-1])
+    change = np.interp(np.linspace(first, last, 10_001), known, carrier - carrier[0])
     return float(carrier[0] + change.mean())

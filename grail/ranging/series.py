@@ -72,7 +72,7 @@ def resample(
     offsets: Floats | None = None,
     modulus: float = 0.0,
 ) -> Floats:
-    """Lagrange interpolation through the `points` samples nearest to each of `times`.
+    """Lagrange interpolation on the `points` samples nearest to each of increasing `times`.
 
     The samples were taken at `epochs` + `offsets` seconds, and the two parts are differenced
     separately (Level-1 ATBD, Data Resampling). Values may wrap at a `modulus`.
@@ -89,7 +89,7 @@ def _lagrange(
     result, nodes = np.empty(len(times)), np.empty(points)
     first = 0
     for row, time in enumerate(times):
-        # Times increase, so the stencil only moves on: while it gains a nearer sample than it loses.
+        # The stencil moves on while it gains a nearer sample than it loses.
         while first + points < len(epochs):
             lost = (time - epochs[first]) / 1e9 - offsets[first]
             gained = (epochs[first + points] - time) / 1e9 + offsets[first + points]
