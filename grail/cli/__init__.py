@@ -7,6 +7,7 @@ import typer
 
 from grail.cli.info import info
 from grail.cli.kbr import kbr
+from grail.cli.od import od
 
 app = typer.Typer(
     help="Ranging, orbits and gravity for NASA's GRAIL lunar mission.",
@@ -16,6 +17,7 @@ app = typer.Typer(
 )
 app.command()(info)
 app.command()(kbr)
+app.command()(od)
 
 
 def main() -> None:
