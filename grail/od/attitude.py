@@ -252,7 +252,7 @@ class Attitude(DataObject):
             label=list("wxyz"),
             linewidth=1,
         )
-        axes[0].legend(ncols=4, loc="upper right")
+        figure.legend(loc="outside lower center", ncols=4)
         rate = algebra.angle_between(quaternion[:-1], quaternion[1:])
         rate /= seconds_since(times[1:], times[:-1])
         rate[starts - 1] = np.nan

@@ -13,7 +13,7 @@ from grail.core.dataset import DataObject, dataset_of
 from grail.core.errors import CoverageError, InputError, NoDataError
 from grail.core.quantities import si_float
 from grail.core.time import Epoch, require_scale, scale_of
-from grail.core.types import AnyPath, Floats, Ints, QuantityLike
+from grail.core.types import AnyPath, Floats, Ints, QuantityLike, Times
 from grail.od.attitude import Attitude
 from grail.od.orbit import Orbit
 from grail.products.folder import Folder
@@ -21,6 +21,7 @@ from grail.products.layouts import layout_of
 from grail.products.product import Product
 from grail.ranging import compression, inputs, phases, plots
 from grail.ranging.antenna import correction_at, tabulated_correction
+from grail.ranging.carrier import Carrier
 from grail.ranging.crn import CRNFilter, samples_in
 from grail.ranging.light_time import filtered_time_of_flight
 from grail.ranging.phases import Phases
@@ -44,6 +45,7 @@ class KBRArc(DataObject):
     the KBR1C. Until `compress`, the dataset holds ``ka_phase``, ``ka_snr``, ``flags`` and
     ``clock_extrapolated``, ending in ``_a`` on ``time_a`` and in ``_b`` on ``time_b``. After it,
     it holds KBR1C's variables on ``time``, and ``segment`` numbers the range's biases.
+    `order` adds the tables ``ka_frequency_a`` and ``ka_frequency_b``.
 
     An argument for both spacecraft is a list or a mapping, of objects, products or files in any
     order, or else a folder that holds the files. `summary` counts all that was left out.
@@ -117,16 +119,19 @@ class KBRArc(DataObject):
         pair = inputs.clocks(clocks, self._letters)
         bias = si_float(time_tag_bias, "s", "time_tag_bias")
         limit = si_float(extrapolate, "s", "extrapolate")
-        results, carriers = [], {}
-        for name, side, clock in zip(_SIDES, self._phases(), pair, strict=True):
+        for clock in pair:
             require_scale(clock.data, self.scale, f"the clock of {clock.spacecraft}")
-            results.append(phases.order(side, clock, limit, bias))
-            start, end = results[-1][0].time[[0, -1]]
-            carriers[f"ka_frequency_{name}"] = phases.mean_ka_frequency(clock, start, end)
-        data = _phase_dataset(self._letters, pair[0].reference, *results)
-        data = data.assign_attrs(carriers, stage="ordered", time_tag_bias=bias)
-        note = f"order to {pair[0].reference}" + f", time-tag bias {bias:g} s" * bool(bias)
-        return self._derive(data, note)
+        each = zip(self._phases(), pair, strict=True)
+        results, scale = [phases.order(*one, limit, bias) for one in each], pair[0].reference
+        data = _phase_dataset(self._letters, scale, *results)
+        remarks = {"Time-tag bias": f"{bias:g} s added"} if bias else {}
+        for name, clock, (side, _) in zip(_SIDES, pair, results, strict=True):
+            carrier = Carrier.from_clock(clock, side.time)
+            data.update(carrier.to_dataset(name, scale))
+            if held := carrier.held_for(side.time):
+                remarks[f"Carrier of {clock.spacecraft}"] = f"held for {held:g} s beyond its table"
+        data = _remarked(data, remarks).assign_attrs(stage="ordered", time_tag_bias=bias)
+        return self._derive(data, f"order to {scale}" + f", time-tag bias {bias:g} s" * bool(bias))
 
     def compress(self, step: QuantityLike = 2.0, crn: CRNFilter | None = None) -> Self:
         """Form the dual one-way range, fill short gaps and filter it (KBR_compress).
@@ -137,18 +142,19 @@ class KBRArc(DataObject):
         """
         self._require("ordered", "compress")
         crn, stride, attrs = ranging_filter(crn), samples_in(step, SAMPLE_RATE), self.data.attrs
-        a, b = self._phases()
-        times, values, counts = compression.compress(a, b, sum(self._carriers()), stride, crn)
-        remarks = {"Filter": crn._describe()}
-        if bias := attrs["time_tag_bias"]:
+        (a, b), carriers = self._phases(), sum(carrier.mean for carrier in self._carriers())
+        times, values, counts = compression.compress(a, b, carriers, stride, crn)
+        if attrs["time_tag_bias"]:
             values["flags"] |= _KBR1C.mask("time_tag_corrected")
-            remarks["Time-tag bias"] = f"{bias:g} s added"
         data = _KBR1C.dataset(times, values, self.scale)
         data["segment"] = ("time", values["segment"], {"long_name": "number of the range bias"})
+        data.update(self.data[["ka_frequency_a", "ka_frequency_b"]])
         design = {f"crn_{key}": value for key, value in crn.data.attrs.items() if key != "history"}
-        data.attrs = {"stage": "range"} | design | dict(+counts)
-        for name in ("Light-time", "Antenna", "Temperature"):
-            remarks[f"{name} correction"] = _ZERO
+        data.attrs = attrs | {"stage": "range"} | design | dict(+counts)
+        remarks = {"Filter": crn._describe()}
+        remarks |= {
+            f"{name} correction": _ZERO for name in ("Light-time", "Antenna", "Temperature")
+        }
         note = f"compress to {stride / SAMPLE_RATE:g} s with {crn.name}"
         return self._derive(_remarked(data, remarks), note)
 
@@ -236,7 +242,7 @@ class KBRArc(DataObject):
     def summary(self) -> dict[str, Any]:
         """The size, the span and counts of what was dropped, filled or flagged, as plain values."""
         facts: dict[str, Any] = {"product": "KBRArc", "stage": self._stage}
-        facts["records"] = sum(self.data.sizes.values())
+        facts["records"] = sum(len(times) for times in self._times())
         facts |= {"start": str(self.start), "end": str(self.end)}
         facts |= {"dropped": self._counts("dropped_"), "kbr1a_flags": self._counts("kbr1a_")}
         if self._stage == "range":
@@ -271,13 +277,13 @@ class KBRArc(DataObject):
     def _phases(self) -> list[Phases]:
         return [Phases.from_dataset(self.data, side) for side in _SIDES]
 
-    def _carriers(self) -> list[float]:
-        if "ka_frequency_a" not in self.data.attrs:
+    def _carriers(self) -> list[Carrier]:
+        if "ka_frequency_a" not in self.data:
             raise InputError(
                 "a KBR1C does not hold the carrier frequencies that weight the light times; "
                 "process its KBR1A to correct it anew"
             )
-        return [float(self.data.attrs[f"ka_frequency_{side}"]) for side in _SIDES]
+        return [Carrier.from_dataset(self.data, side) for side in _SIDES]
 
     def _filter(self) -> CRNFilter:
         """The filter of `compress`; GRAIL's for an arc that was read from a KBR1C."""
@@ -314,14 +320,18 @@ class KBRArc(DataObject):
         data = _remarked(data, {title.capitalize(): f"from {origin}"})
         return self._derive(data, f"{title} from {origin}")
 
+    def _times(self) -> list[Times]:
+        names = ["time"] if self._stage == "range" else ["time_a", "time_b"]
+        return [self.data[name].values for name in names]
+
     def _extreme(self, pick: Any) -> Epoch:
-        return Epoch(pick([pick(time.values) for time in self.data.coords.values()]), self.scale)
+        return Epoch(pick([pick(times) for times in self._times()]), self.scale)
 
     def _describe(self) -> str:
         pair = "-".join(self._letters)
         if self._stage == "range":
             return f"{pair} range, {self._span()}"
-        a, b = (self.data.sizes[f"time_{side}"] for side in _SIDES)
+        a, b = map(len, self._times())
         first, last = (epoch.time.astype("M8[s]").item() for epoch in (self.start, self.end))
         return f"{pair} {self._stage} phases, {a:,} and {b:,}, {first} to {last} {self.scale}"
 

@@ -15,6 +15,7 @@ from grail.core.vectors import norm
 from grail.od.orbit import Orbit
 from grail.od.sampling import multiples, segments_between_gaps
 from grail.products.product import Product
+from grail.ranging.carrier import Carrier
 from grail.ranging.crn import CRNFilter
 from grail.ranging.series import low_pass
 
@@ -47,15 +48,22 @@ def travel_time(
 
 
 def time_of_flight(
-    distance: Floats, a_to_b: Floats, b_to_a: Floats, carrier_a: float, carrier_b: float
+    distance: Floats,
+    a_to_b: Floats,
+    b_to_a: Floats,
+    carrier_a: float,
+    carrier_b: float,
+    change: Floats | float = 0.0,
 ) -> Floats:
     """What to add to the dual one-way range to get the instantaneous `distance`, in metres.
 
     That is distance - c (f_A τ_AB + f_B τ_BA) / (f_A + f_B): each light time, in seconds and for
-    reception at the epoch, has the weight of its transmitter's carrier.
+    reception at the epoch, has the weight of its transmitter's carrier. `change` is how far, in
+    Hz, the carriers' sum at the epoch exceeds that of the two constants that scaled the range.
     """
-    weight = carrier_b / (carrier_a + carrier_b)
-    return distance - SPEED_OF_LIGHT * (a_to_b + weight * (b_to_a - a_to_b))
+    carriers = carrier_a + carrier_b
+    path = SPEED_OF_LIGHT * (a_to_b + carrier_b / carriers * (b_to_a - a_to_b))
+    return distance - path - path * change / carriers
 
 
 def light_times(orbit: Orbit, partner: Orbit, step: QuantityLike = 1.0) -> Product:
@@ -112,7 +120,7 @@ def _light_times(orbit: Orbit, partner: Orbit, times: Times) -> Product:
 
 
 def filtered_time_of_flight(
-    sources: Sequence[Orbit | Product], carriers: Sequence[float], times: Times, crn: CRNFilter
+    sources: Sequence[Orbit | Product], carriers: Sequence[Carrier], times: Times, crn: CRNFilter
 ) -> Floats:
     """The correction with its rate and acceleration (n, 3), from two orbits or two PLT1A.
 
@@ -129,7 +137,8 @@ def filtered_time_of_flight(
     at_a, at_b = a.data.travel_time.values[in_a], b.data.travel_time.values[in_b]
     if (np.minimum(at_a, at_b) <= 0).any():
         raise InputError("a light time is not positive; a PLT1A file must hold its negative")
-    correction = time_of_flight(distance, at_b, at_a, *carriers)
+    change = carriers[0].change(epochs) + carriers[1].change(epochs)
+    correction = time_of_flight(distance, at_b, at_a, carriers[0].mean, carriers[1].mean, change)
     return low_pass(epochs, correction, segments_between_gaps(epochs), times, crn)
 
 

@@ -151,18 +151,3 @@ def order(
     }
     extrapolated = table.extrapolated.values[nearest]
     return Phases(time, phase, phases.ka_snr[nearest], flags, extrapolated), dropped
-
-
-def mean_ka_frequency(clock: Clock, start: np.datetime64, end: np.datetime64) -> float:
-    """The carrier in Hz, averaged over the part of a span that the clock's frequencies cover."""
-    epochs, carrier = clock.data.frequency_time.values, clock.data.ka_frequency.values
-    if epochs[-1] < start or end < epochs[0]:
-        raise CoverageError(
-            f"the frequency of spacecraft {clock.spacecraft} is known from "
-            f"{format_time(epochs[0])} to {format_time(epochs[-1])}, but its phases run from "
-            f"{format_time(start)} to {format_time(end)}; use the USO1B of their day"
-        )
-    known = (epochs - start).astype(np.float64)
-    first, last = np.clip([0.0, (end - start).astype(np.float64)], known[0], known[-1])
-    change = np.interp(np.linspace(first, last, 10_001), known, carrier - carrier[0])
-    return float(carrier[0] + change.mean())

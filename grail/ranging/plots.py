@@ -29,17 +29,19 @@ def plot_phases(data: xr.Dataset, title: str) -> Figure:
         label = f"{letter}, median {median:,.0f} Hz"
         axes[0].plot(phases.time[1:], np.where(gap, np.nan, beat - median), lw=1, label=label)
         axes[1].plot(phases.time[1:], np.where(gap, np.nan, phases.ka_snr[1:] / 10), lw=1)
-    axes[0].legend(loc="upper right")
+    figure.legend(loc="outside lower center", ncols=2)
     return figure
 
 
 def plot_range(data: xr.Dataset, title: str) -> Figure:
-    """Range, rate, acceleration and corrections, a line for each bias, with flags marked."""
-    labels = "biased range (km)", "rate (m/s)", "acceleration (mm/s²)", "correction rate (µm/s)"
+    """Range since the start of each bias, rate, acceleration and corrections, with flags."""
+    labels = "range change (km)", "rate (m/s)", "acceleration (mm/s²)", "correction rate (µm/s)"
     figure, axes = time_panels(title, scale_of(data), *labels)
     times = data.time.values
+    _, starts, bias = np.unique(data.segment.values, return_index=True, return_inverse=True)
+    change = data.range.values - data.range.values[starts][bias]
     curves = [
-        (axes[0], data.range.values / 1e3, "C0", None),
+        (axes[0], change / 1e3, "C0", None),
         (axes[1], data.range_rate.values, "C0", None),
         (axes[2], data.range_acceleration.values * 1e3, "C0", None),
         (axes[3], data.antenna_rate.values * 1e6, "C2", "antenna"),
@@ -48,8 +50,7 @@ def plot_range(data: xr.Dataset, title: str) -> Figure:
     for panel, values, colour, label in curves:
         for run in runs(data.segment.values):
             panel.plot(times[run], values[run], colour, lw=1, label=None if run.start else label)
-    axes[3].legend(loc="upper right", ncols=2)
     if (flagged := data.flags.values != 0).any():
         axes[1].plot(times[flagged], data.range_rate[flagged], "C3.", ms=3, label="flagged")
-        axes[1].legend(loc="upper right")
+    figure.legend(loc="outside lower center", ncols=3)
     return figure

@@ -71,28 +71,31 @@ def antenna(letter, t, derivative=0):
     return (derivative == 0) + tones(t, wobble, derivative)
 
 
-def phase(letter, reading):
+def phase(letter, reading, wander):
     """Local minus received cycles, at `reading` = tag + WHOLE_OFFSET."""
     other = PARTNER[letter]
     own_offset, own_drift = Wide(OFFSET[letter]), Wide(DRIFT[letter])
     t = reading + own_offset + own_drift * reading
+    t += tones(t, wander)
     shaking = tones(t, [(5e-5, 0.45), (5e-5, 1.03)])  # the filter must stop these
     delay = light_time(letter, t) + (shaking - antenna("A", t) - antenna("B", t)) / C
     # The transmitter's reading minus the receiver's, formed from small terms only.
     lead = own_offset - OFFSET[other] + (own_drift - DRIFT[other]) * reading - delay
+    lead += tones(t, wander, 1) * delay
     lead /= 1 + Wide(DRIFT[other])
     return (CARRIER[letter] - CARRIER[other]) * reading - CARRIER[other] * lead
 
 
-def write_case(folder, duration, gaps=()):
+def write_case(folder, duration, gaps=(), wander=()):
     """Write both spacecraft's KBR1A, CLK1B, USO1B, PLT1A and PCI1A for `duration` seconds.
 
-    Each of `gaps` is (letter, start, end, cycles that the phase jumps by).
+    Each of `gaps` is (letter, start, end, cycles that the phase jumps by). `wander` is tones, in
+    seconds, that both clocks' offsets share, as they do relativity's.
     """
     for letter in "AB":
         tenths = np.arange(10 * duration)
         reading = (tenths + Wide(0.5)) / 10
-        cycles, keep = phase(letter, reading), np.ones(len(tenths), bool)
+        cycles, keep = phase(letter, reading, wander), np.ones(len(tenths), bool)
         for _, start, end, jump in (gap for gap in gaps if gap[0] == letter):
             keep &= (reading < start) | (reading > end)
             cycles[reading > end] += jump
@@ -102,10 +105,11 @@ def write_case(folder, duration, gaps=()):
 
         t = np.arange(-100, duration + 101).astype(Wide)
         offset = WHOLE_OFFSET + Wide(OFFSET[letter]) + Wide(DRIFT[letter]) * t
+        offset += tones(t + OFFSET[letter], wander)
         columns = [(START - WHOLE_OFFSET + t)[::10], offset[::10]]
         _write(folder, "CLK1B", letter, f"%d {{}} 1 %r 1e-10 {DRIFT[letter]} 1e-13 {{}}", columns)
-        carrier = np.full(2, CARRIER[letter] / (1 + Wide(DRIFT[letter])))
-        columns = [START + t[[0, -1]], carrier / 6768, carrier]
+        carrier = CARRIER[letter] * (1 - tones(t[::10], wander, 1)) / (1 + Wide(DRIFT[letter]))
+        columns = [START + t[::10], carrier / 6768, carrier]
         _write(folder, "USO1B", letter, "%d {} 1 %r 0.0 %r {}", columns)
         columns = [START + t, -light_time(letter, t), *np.hstack(state(letter, t)).T]
         _write(folder, "PLT1A", letter, f"%d {{}} {PARTNER[letter]}{' %r' * 7} {{}}", columns)

@@ -44,6 +44,15 @@ def test_a_whole_day(tmp_path):
     np.testing.assert_array_less(errors, analytic.LIMITS)
 
 
+@pytest.mark.skipif(not analytic.EXTENDED, reason="needs a long double wider than a double")
+def test_carriers_that_change_once_per_orbit(tmp_path):
+    # Relativity's 5.5e-10 in frequency is 70 µm of this range.
+    folder = analytic.write_case(tmp_path, 1800, wander=[(6e-7, 1.46e-4)])
+    arc = KBRArc.from_folder(folder).debreak().order(folder).compress().correct(folder, folder)
+    errors = analytic.errors_of_file(arc.write(tmp_path / "kbr1c.asc"))
+    np.testing.assert_array_less(errors, analytic.LIMITS)
+
+
 @pytest.mark.parametrize(("speed", "expected"), [(1650, 3.3878177e-4), (31_650, -1.679336e-3)])
 def test_time_of_flight_in_uniform_motion(speed, expected):
     a, b, along = np.zeros((1, 3)), np.array([[2e5, 0, 0]]), np.array([[1.0, 0, 0]])
@@ -88,7 +97,7 @@ class TestGraceFo:
         ordered = KBRArc.from_folder(folder).debreak().order(folder).data
         times = np.intersect1d(ordered.time_a, ordered.time_b)
         both = ordered.sel(time_a=times, time_b=times)
-        carriers = both.ka_frequency_a + both.ka_frequency_b
+        carriers = both.ka_frequency_a.attrs["mean"] + both.ka_frequency_b.attrs["mean"]
         distance = dual_one_way_range(both.ka_phase_a.values, both.ka_phase_b.values, carriers)
         jpl = read("KBR1B", "Y").data.isel(time=1)
         cubic = np.polyfit(seconds_since(times, jpl.time.values), distance, 3)

@@ -176,6 +176,15 @@ def test_a_new_clock_segment_starts_a_new_bias(records, case, jump):
     assert facts["dropped"].get("clock_overlap_B", 0) == (3 if jump < 0 else 0)
 
 
+def test_a_carrier_held_beyond_its_table_is_reported(records, case):
+    a, b = clocks_with(case, lambda data: data)
+    arc = compressed(records, [a, Clock(b.data.isel(frequency_time=slice(61)))])  # to 500 s
+    remarks = arc.to_product().summary()["remarks"]
+    assert [line for line in remarks if "Carrier" in line] == [
+        "Carrier of B: held for 100 s beyond its table"
+    ]
+
+
 def test_a_time_tag_bias_is_corrected_and_flagged(records, case):
     for letter, data in records.items():
         records[letter] = data.assign_coords(time=data.time.copy(data=data.time - duration(1.02)))
@@ -221,7 +230,9 @@ def test_a_kbr1c_reads_back_exactly_with_a_new_bias_at_every_gap(records, case, 
     arc = compressed(records, case).correct(case, case)
     path = arc.write(tmp_path)
     assert path.name == "kbr1c_2012_04_10_x_04.asc"
-    assert KBRArc.from_product(path).data.equals(arc.data)
+    assert KBRArc.from_product(path).data.equals(
+        arc.data.drop_dims(["frequency_time_a", "frequency_time_b"])
+    )
 
     lines = path.read_text().splitlines(keepends=True)
     path.write_text("".join(lines[:-11] + lines[-10:]))
