@@ -5,8 +5,9 @@ from collections import defaultdict
 from pathlib import Path
 
 from grail.core.errors import GrailError, InputError
-from grail.core.files import read_text_bytes
+from grail.core.files import read_bytes, read_text_bytes
 from grail.core.types import AnyPath
+from grail.products import mass, media, odf, tdm
 from grail.products.header import HEADER_BYTES, has_header, parse_header
 from grail.products.names import parse_name
 
@@ -14,10 +15,10 @@ _COMPANIONS = (".lbl", ".xml", ".rpt")
 
 
 class Folder:
-    """An index of the Level-1 files in a folder and its subfolders, whatever their names.
+    """An index of the products in a folder and its subfolders, whatever their names.
 
     Where files differ only in the release that ends their names, the latest is taken. Hidden
-    files and folders are passed over.
+    files and folders are passed over, and so is a simulation's ``truth`` folder.
     """
 
     def __init__(self, path: AnyPath) -> None:
@@ -37,6 +38,8 @@ class Folder:
         if has_header(start):
             header = parse_header(start, file)
             self._files[header.product, header.spacecraft].append(file)
+        elif name := _other_product(file, start):
+            self._files[name, ""].append(file)
         elif parse_name(file)[0]:
             raise InputError(f"{file} is named like a product, but has no Level-1 header")
 
@@ -65,6 +68,15 @@ class Folder:
         return f"<Folder {self.path}: {products}>"
 
 
+def _other_product(file: Path, start: bytes) -> str:
+    """The name of a product without a Level-1 header; these are listed under no spacecraft."""
+    if odf.is_odf(read_bytes(file, 12)):
+        return "ODF"
+    if media.is_media(start):
+        return "ION" if b"CHPART" in start.upper() else "TRO"
+    return "TDM" if tdm.is_tdm(start) else "MAS00" if mass.is_mass_table(start) else ""
+
+
 def _walk(folder: Path) -> list[Path]:
     """Every visible file, through links to folders, each of which is entered once."""
     files, seen = [], set()
@@ -73,7 +85,7 @@ def _walk(folder: Path) -> list[Path]:
             children.clear()
             continue
         seen.add(real)
-        children[:] = sorted(name for name in children if not name.startswith("."))
+        children[:] = sorted(name for name in children if name[0] != "." and name != "truth")
         files += [Path(parent, name) for name in sorted(names) if not name.startswith(".")]
     return [file for file in files if file.is_file() and file.suffix.lower() not in _COMPANIONS]
 
