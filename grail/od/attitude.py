@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -40,6 +41,8 @@ LONGEST_GAP = 30.0
 
 _FRAMES = ("mechanical", "science")
 _UNIT_TOLERANCE = 1e-5
+# The remark names its own records, because a joined product has the remarks of all its files.
+_MECHANICAL_REMARK = "The {} quaternions from {} to {} are of the mechanical frame"
 
 
 class Attitude(DataObject):
@@ -106,11 +109,15 @@ class Attitude(DataObject):
 
     @classmethod
     def from_product(cls, product: Product | AnyPath | Sequence[Product | AnyPath]) -> Self:
-        """Take the quaternions of one or several SCA1B, which are of the science frame."""
+        """Take the quaternions of one or several SCA1B.
+
+        They are of the science frame, unless the header has the remark that `to_product` writes
+        for the mechanical frame. A mixture of the two is refused.
+        """
         product = Product.from_any(product, "SCA1B")
-        data = product.data
+        data, frame = product.data, _stated_frame(product.data)
         attitude = cls.from_arrays(
-            data.time.values, data.quaternion.values, product.spacecraft, "science", product.scale
+            data.time.values, data.quaternion.values, product.spacecraft, frame, product.scale
         )
         filled = attitude.data.assign(interpolated=("time", product.flagged("interpolated").values))
         return cls._create(filled, f"from {data.attrs.get('source') or 'SCA1B'}")
@@ -234,9 +241,11 @@ class Attitude(DataObject):
         return self._derive(data, f"to the {frame} frame, by the matrix {rotation.tolist()}")
 
     def to_product(self, step: QuantityLike = 1.0) -> Product:
-        """The attitude of the science frame as an SCA1B, ready to write."""
-        self._require_frame("science")
+        """The attitude as an SCA1B, ready to write; a remark marks one of the mechanical frame."""
         data = self.resample(step).data
+        if self.frame == "mechanical":
+            times = data.time.values
+            data = data.assign_attrs(remarks=_MECHANICAL_REMARK.format(len(times), *times[[0, -1]]))
         flags = data.interpolated * layout_of("SCA1B").mask("interpolated")
         return Product.from_data("SCA1B", data[["quaternion"]].assign(flags=flags))
 
@@ -293,6 +302,22 @@ def _known_frame(frame: str) -> str:
     if frame not in _FRAMES:
         raise InputError(f"unknown body frame {frame!r}; use {' or '.join(map(repr, _FRAMES))}")
     return frame
+
+
+def _stated_frame(data: xr.Dataset) -> str:
+    """The body frame of an SCA1B: mechanical only if remarks vouch for every record."""
+    pattern = _MECHANICAL_REMARK.format(r"(\d+)", *[r"(\d{4}-\d\d-\d\dT[\d:.]+)"] * 2)
+    if not (marks := re.findall(pattern, data.attrs.get("remarks", ""))):
+        return "science"
+    times = data.time.values
+    spans = [(times >= np.datetime64(a)) & (times <= np.datetime64(b)) for _, a, b in marks]
+    unmarked = not np.any(spans, axis=0).all() or len(times) > sum(int(n) for n, _, _ in marks)
+    if unmarked or data.attrs.get("superseded"):
+        raise InputError(
+            "these SCA1B are not all marked as of the mechanical frame, or they contradict one "
+            "another; read them apart, and relate the frames with Attitude.to_frame"
+        )
+    return "mechanical"
 
 
 def _triad(primary: Floats, secondary: Floats) -> Floats:

@@ -76,8 +76,6 @@ def test_the_science_and_mechanical_frames_are_never_equated():
     science = spinning(np.arange(10), "science")
     with pytest.raises(InputError, match="not public"):
         science.matrices(tdb([1]))
-    with pytest.raises(InputError, match="not public"):
-        spinning(np.arange(10)).to_product()
 
     rotation = Rotation.from_euler("xy", [0.4, 1.3]).as_matrix()
     mechanical = science.to_frame("mechanical", rotation)
@@ -101,6 +99,27 @@ def test_sca1b_and_netcdf_round_trips(tmp_path):
     assert grail.read(again.save(tmp_path / "attitude.nc")).data.identical(again.data)
     assert repr(again).startswith("<Attitude A, science frame, 30 quaternions, 2012-04-10")
     assert len(again.plot().axes) == 2
+
+
+def test_sca1b_of_the_mechanical_frame_says_so_across_joined_files(tmp_path):
+    files = [
+        spinning(np.arange(first, first + 10)).to_product().write(tmp_path / f"{first}.asc")
+        for first in (0, 10)
+    ]
+    for source in (files[0], files, Product.join(files).write(tmp_path / "joined.asc")):
+        attitude = Attitude.from_product(source)
+        assert attitude.frame == "mechanical"
+        np.testing.assert_allclose(attitude.matrices(tdb([4.5])), spin([4.5]).as_matrix())
+
+
+@pytest.mark.parametrize("seconds", [np.r_[200:210], np.r_[50:60], np.r_[2:8]])
+def test_sca1b_of_both_frames_are_never_taken_for_one(seconds):
+    """The unmarked records lie after the marked ones, in their gap, or on top of them."""
+    marked = spinning(np.r_[0:10, 100:110]).to_product()
+    turn = Rotation.from_euler("x", 0.4).as_matrix()
+    unmarked = spinning(seconds).to_frame("science", turn).to_product()
+    with pytest.raises(InputError, match="not all marked"):
+        Attitude.from_product(Product.join([marked, unmarked]))
 
 
 def test_grace_fo_points_its_science_x_axis_at_the_partner(data):
