@@ -1,0 +1,62 @@
+"""Where the two spacecraft start: one near-polar orbit, as round as the field allows."""
+
+import numpy as np
+
+from grail.core.constants import GM, MOON_RADIUS
+from grail.core.time import Epoch
+from grail.core.types import Floats
+from grail.core.vectors import norm, unit
+from grail.gravity.field import GravityField
+from grail.od.forces import LunarField, ThirdBodies
+from grail.od.orbit import Orbit
+from grail.simulation.scenario import Scenario
+
+#: Height of the Moon's highest point above the 1,737.4 km sphere, rounded up, in metres (LOLA).
+SUMMIT = 10.8e3
+
+# The J2000 pole of GRAIL-B's orbit on 2012-04-10, from our own fit to its Doppler. A polar plane
+# hardly precesses: held fixed, this one has the Sun 39° out of it on 2012-08-30, when the extended
+# mission began at the published 40°.
+_POLE = unit(np.array([0.885443, 0.426302, 0.185087]))
+_NODE = unit(np.cross([0.0, 0.0, 1.0], _POLE))
+_TRIAL_DEGREE = 60
+
+
+def orbital_period(altitude: float) -> float:
+    """The Keplerian period in seconds at a mean `altitude` in metres."""
+    return float(2 * np.pi * np.sqrt((MOON_RADIUS + altitude) ** 3 / GM["MOON"]))
+
+
+def initial_states(scenario: Scenario, field: GravityField, epoch: Epoch) -> dict[str, Floats]:
+    """Moon-centred J2000 states (6,) at `epoch`, by letter.
+
+    The field carries the eccentricity vector along a path whose shape barely depends on where it
+    starts. So a trial flight finds that path, and the orbit starts where the path is centred on
+    zero. The leader is further along the same orbit, which gives both the same period.
+    """
+    radius, period = MOON_RADIUS + scenario.altitude, orbital_period(scenario.altitude)
+    coarse = [LunarField(field.truncate(min(field.degree, _TRIAL_DEGREE))), ThirdBodies()]
+    span = period * np.ceil(scenario.duration / period)
+    trial = _orbit(epoch, radius, 0j).propagate(span, coarse, sampling=60.0).states[:, :3]
+    toward = unit(trial)
+    shapes = np.column_stack([np.ones(len(trial)), toward @ _NODE, toward @ np.cross(_POLE, _NODE)])
+    mean, cosine, sine = np.linalg.lstsq(shapes, norm(trial))[0]
+
+    behind = _orbit(epoch, 2 * radius - mean, complex(cosine, sine) / radius)
+    lead = period * np.arcsin(scenario.separation / (2 * radius)) / np.pi
+    ahead = behind.propagate(lead, [LunarField(field), ThirdBodies()])
+    return {key: (ahead if key == scenario.leader else behind).states[-1] for key in "AB"}
+
+
+def _orbit(epoch: Epoch, semi_major_axis: float, eccentricity: complex) -> Orbit:
+    """A state at the node. The argument of `eccentricity` is that of the periapsis."""
+    return Orbit.from_elements(
+        epoch,
+        "A",
+        semi_major_axis=semi_major_axis,
+        eccentricity=abs(eccentricity),
+        inclination=np.arccos(_POLE[2]),
+        node=np.arctan2(_NODE[1], _NODE[0]),
+        periapsis=np.angle(eccentricity),
+        true_anomaly=-np.angle(eccentricity),
+    )
