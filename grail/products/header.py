@@ -45,6 +45,7 @@ _SATELLITES = {
     "GRACE C+D": "Y",
 }
 _OWN_MARK = "grail-lunar's own, not the archive's"
+_OWN_VERSION = "1"
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,10 @@ def parse_header(content: bytes, path: AnyPath) -> Header:
         raise FormatError.at(path, f"times count from {value('TIME EPOCH')}, not from J2000")
     if (scale := value("TIME SCALE")) not in ("", *UNIVERSAL_SCALES, *ONBOARD_SCALES):
         raise FormatError.at(path, f"the header names the unknown time scale {scale!r}")
+    own_layout = value("RECORD LAYOUT") == _OWN_MARK
+    if own_layout and (found := value("LAYOUT VERSION")) != _OWN_VERSION:
+        cause = f"the layout's version is {found or 'missing'}, but this grail-lunar reads"
+        raise FormatError.at(path, f"{cause} version {_OWN_VERSION}")
     count = value("NUMBER OF DATA RECORDS")
     first, last = (value(f"TIME {key} OBS").rpartition("(")[2] for key in ("FIRST", "LAST"))
     return Header(
@@ -103,7 +108,7 @@ def parse_header(content: bytes, path: AnyPath) -> Header:
         records=int(count) if count.isdecimal() else None,
         span=(first.rstrip(")"), last.rstrip(")")),
         scale=scale,
-        own_layout=value("RECORD LAYOUT") == _OWN_MARK,
+        own_layout=own_layout,
         remarks=_remarks(pairs),
     )
 
@@ -163,12 +168,12 @@ def format_header(data: xr.Dataset, layout: Layout) -> str:
         ("NUMBER OF DATA RECORDS", str(data.sizes["time"])),
         ("PRODUCT CREATE END TIME(UTC)", created),
         ("FILENAME", f"{product}_{year}-{month}-{day}_{'_'.join(rest)}.asc"),
-        ("PROCESS LEVEL 1C" if level == "1C" else "PROCESS LEVEL (1A OR 1B)", level),
+        (f"PROCESS LEVEL {'(1A OR 1B)' if level in ('1A', '1B') else level}", level),
     ]
     if scale_of(data) != layout.scale:
         pairs.append(("TIME SCALE", scale_of(data)))
     if layout.status == "own":
-        pairs.append(("RECORD LAYOUT", _OWN_MARK))
+        pairs += [("RECORD LAYOUT", _OWN_MARK), ("LAYOUT VERSION", _OWN_VERSION)]
     for remark in data.attrs.get("remarks", "").splitlines():
         pieces = textwrap.wrap(remark, 48, break_long_words=False, break_on_hyphens=False)
         pairs += [("REMARK CONTINUED" if n else "REMARK", piece) for n, piece in enumerate(pieces)]

@@ -20,6 +20,7 @@ LABELS: dict[str, list[Any]] = {
     "xyz": XYZ,
     "wxyz": ["w", *XYZ],
     "thruster": list(range(1, 15)),
+    "wheel": list(range(1, 5)),
     "participant": list(range(1, 6)),
 }
 

@@ -195,7 +195,7 @@ def test_inconsistent_records_are_named(data, read, old, new, cause):
 
 
 def test_an_unknown_layout_is_raw_columns(read, tmp_path):
-    for product in (read(KBR1C.replace("KBR1C", "SBR1B")), read(KBR1C, raw=True)):
+    for product in (read(KBR1C.replace("KBR1C", "EHK1B")), read(KBR1C, raw=True)):
         assert product.layout is None
         assert product.data.column_20.values.tolist() == [20, 20.5]
         assert product.data.column_16.values.tolist() == ["00000010", "00000000"]
