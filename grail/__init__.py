@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from grail.core.spice import load_kernels as load_kernels
     from grail.core.time import Epoch as Epoch
     from grail.gravity.field import GravityField as GravityField
+    from grail.mission.campaign import Campaign as Campaign
+    from grail.mission.running import run_campaign as run_campaign
     from grail.od.attitude import Attitude as Attitude
     from grail.od.determination import determine_orbits as determine_orbits
     from grail.od.difference import OrbitDifference as OrbitDifference
@@ -24,11 +26,14 @@ if TYPE_CHECKING:
     from grail.ranging.arc import KBRArc as KBRArc
     from grail.ranging.crn import CRNFilter as CRNFilter
     from grail.reading import read as read
+    from grail.simulation.flight import SimulatedFlight as SimulatedFlight
+    from grail.simulation.scenario import Scenario as Scenario
     from grail.timing.clock import Clock as Clock
 
 _HOMES = {
     "Attitude": "grail.od.attitude",
     "CRNFilter": "grail.ranging.crn",
+    "Campaign": "grail.mission.campaign",
     "Clock": "grail.timing.clock",
     "Epoch": "grail.core.time",
     "GrailError": "grail.core.errors",
@@ -37,6 +42,8 @@ _HOMES = {
     "Orbit": "grail.od.orbit",
     "OrbitDifference": "grail.od.difference",
     "Product": "grail.products.product",
+    "Scenario": "grail.simulation.scenario",
+    "SimulatedFlight": "grail.simulation.flight",
     "Solution": "grail.od.solution",
     "Spacecraft": "grail.core.spacecraft",
     "Strategy": "grail.od.strategy",
@@ -44,6 +51,7 @@ _HOMES = {
     "determine_orbits": "grail.od.determination",
     "load_kernels": "grail.core.spice",
     "read": "grail.reading",
+    "run_campaign": "grail.mission.running",
 }
 
 __all__ = [*_HOMES, "units"]

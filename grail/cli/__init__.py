@@ -5,6 +5,7 @@ The commands import the library only when they run, which keeps ``grail --help``
 
 import typer
 
+from grail.cli.campaign import campaign
 from grail.cli.info import info
 from grail.cli.kbr import kbr
 from grail.cli.od import od
@@ -18,6 +19,7 @@ app = typer.Typer(
 app.command()(info)
 app.command()(kbr)
 app.command()(od)
+app.command()(campaign)
 
 
 def main() -> None:

@@ -14,7 +14,14 @@ from grail.core.errors import InputError
 
 if TYPE_CHECKING:
     from grail.od.forces import Burn
+    from grail.od.orbit import Orbit
 
+States = Annotated[
+    list[str] | None,
+    Option(help='A guess, "x y z vx vy vz": Moon-centred J2000, km and km/s. Twice for A, then B.'),
+]
+StateEpoch = Annotated[str | None, Option(help="The time of --state.")]
+Owner = Annotated[str | None, Option(help="Whose a single --state is: A or B.")]
 Guesses = Annotated[list[Path] | None, Option(help="An SPK, GNI1B or solution.nc; repeatable.")]
 Start = Annotated[str | None, Option(help="Start; UTC unless it ends in a scale's name.")]
 End = Annotated[str | None, Option(help="End.")]
@@ -34,6 +41,8 @@ Burns = Annotated[
     Option(help='A small firing to estimate, "SPACECRAFT,START[,SECONDS]"; repeatable.'),
 ]
 Kernels = Annotated[list[Path] | None, Option(help="A SPICE kernel to load; repeatable.")]
+Workers = Annotated[int | None, Option(help="Local processes. By default one a core.")]
+Scheduler = Annotated[str | None, Option(help="Address of a Dask scheduler to use instead.")]
 
 
 def settings(
@@ -62,6 +71,39 @@ def settings(
     }
 
 
+def states(
+    texts: list[str], epoch: str | None, spacecraft: str | None, tracked: tuple[str, ...]
+) -> list[Orbit]:
+    """The guesses of ``--state``. A lone one is the `tracked` spacecraft's, if there is one."""
+    import numpy as np
+
+    from grail.od.orbit import Orbit
+
+    if bool(texts) != bool(epoch):
+        raise InputError("--state and --epoch go together: give both, or --guess FILE")
+    try:
+        numbers = " ".join(texts).replace(",", " ").upper().replace("D", "E").split()
+        states = 1e3 * np.array(numbers, float).reshape(-1 if texts else 0, 6)
+    except ValueError:
+        raise InputError(f'--state takes six numbers, "x y z vx vy vz", not {texts}') from None
+    owners = ("A", "B") if len(states) == 2 else (spacecraft,) if spacecraft else tracked
+    if len(states) and len(states) != len(owners):
+        raise InputError(
+            "cannot tell whose --state this is: give one for A and then one for B, "
+            "or one and --spacecraft"
+        )
+    for radius in np.linalg.norm(states[:, :3], axis=1):
+        if not 1.7e6 < radius < 7e7:
+            raise InputError(
+                f"--state is {radius / 1e3:.6g} km from the Moon's centre, which is no lunar "
+                "orbit; it must be Moon-centred, in km and km/s"
+            )
+    return [
+        Orbit.from_state(row[:3], row[3:], epoch, owner)
+        for row, owner in zip(states, owners, strict=False)
+    ]
+
+
 def _burn(text: str, sigma: float) -> Burn:
     from grail.od.forces import Burn
 
@@ -73,23 +115,19 @@ def _burn(text: str, sigma: float) -> Burn:
     return Burn(spacecraft, start, duration=seconds, sigma=sigma)
 
 
-def require_folder(path: Path) -> None:
-    """Refuse an output that cannot become a folder, before the work and not after it."""
-    existing = next(parent for parent in (path, *path.absolute().parents) if parent.exists())
-    if not existing.is_dir():
-        raise InputError(f"cannot write into {path}: {existing} is a file, not a folder")
-
-
 @contextmanager
 def status(quiet: bool) -> Iterator[None]:
     """Show the library's latest message beside a spinner, on a terminal's standard error."""
     from rich.console import Console
     from rich.text import Text
 
-    logger, handler = logging.getLogger("grail"), logging.Handler()
+    class Latest(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            line.update(Text(record.getMessage()))
+
+    logger, handler = logging.getLogger("grail"), Latest()
     level = logger.level
     with Console(stderr=True, quiet=quiet).status("reading") as line:
-        handler.addFilter(lambda record: bool(line.update(Text(record.getMessage()))))
         logger.addHandler(handler)
         logger.setLevel(logging.INFO)
         try:

@@ -120,6 +120,9 @@ class DataObject:
         first, last = (format_time(epoch.time.astype("M8[s]")) for epoch in (self.start, self.end))
         return f"{count:,} {noun}, {first} to {last} {self.scale}"
 
+    def __reduce__(self) -> tuple[type[Self], tuple[xr.Dataset]]:
+        return type(self), (self.data,)  # without what the object has cached
+
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self._describe()}>"
 

@@ -43,7 +43,16 @@ class Ephemeris:
 
     def seconds(self, times: Times, scale: str = "TDB") -> Floats:
         """TDB seconds from the origin to `times`, which are in `scale`."""
-        return seconds_since(convert(times, scale, "TDB"), self.origin)
+        if scale == "TDB":
+            return seconds_since(times, self.origin)
+        # The series of TDB - TT is slow, so it is summed only where its spline does not reach.
+        tt = convert(times, scale, "TT")
+        seconds = seconds_since(tt, self.origin)
+        inside = (seconds >= self._grid[0]) & (seconds <= self._grid[-1])
+        seconds[inside] += self.tdb_minus_tt(seconds[inside])
+        if not inside.all():
+            seconds[~inside] += tdb_minus_tt(tt[~inside])
+        return seconds
 
     def position(self, body: str, seconds: Floats) -> Floats:
         """Geometric position (n, 3) of a body relative to the Moon."""

@@ -119,3 +119,12 @@ def cache_folder() -> Path:
     import platformdirs
 
     return Path(os.environ.get("GRAIL_CACHE") or platformdirs.user_cache_path("grail-lunar"))
+
+
+def require_folder(path: AnyPath) -> Path:
+    """Refuse an output that cannot become a folder, before the work and not after it."""
+    path = Path(path)
+    existing = next(parent for parent in (path, *path.absolute().parents) if parent.exists())
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise InputError(f"cannot write into {path}: {existing} is not a writable folder")
+    return path

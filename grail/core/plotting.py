@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from grail.core.files import staged_file
+from grail.core.types import AnyPath
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
@@ -42,3 +45,12 @@ def time_panels(title: str, scale: str, *ylabels: str) -> tuple[Figure, list[Axe
     axes[-1].xaxis.set_major_locator(locator)
     axes[-1].xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
     return figure, axes
+
+
+def save_figure(figure: Figure, path: AnyPath) -> None:
+    """Write a figure whole, and close it."""
+    from matplotlib import pyplot
+
+    with staged_file(path) as scratch:
+        figure.savefig(scratch, dpi=110)
+    pyplot.close(figure)

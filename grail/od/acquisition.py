@@ -21,7 +21,7 @@ from grail.od.flight import Flight
 from grail.od.forces import Burn, Force, LunarField, ThirdBodies
 from grail.od.integrator import integrate
 from grail.od.observables import Observable
-from grail.od.parameters import state_parameters
+from grail.od.parameters import Values, state_parameters
 
 #: Doppler residuals, in m/s, below which the full fit needs no help.
 WITHIN_REACH = 0.3
@@ -59,7 +59,8 @@ def acquire(
     first = tags[np.argmax(tracked >= tracked.max() / 4)]
     state = _shifted(flight, forces, state, first, between(flight.start, first + flight.period))
 
-    length, values = flight.period, {}
+    length = flight.period
+    values: Values = {}
     while True:
         part = replace(flight, end=min(first + length, flight.end))
         group = state_parameters(part, state, *_A_PRIORI)
@@ -74,7 +75,7 @@ def acquire(
             raise _lost(flight, str(error)) from None
         if (misfit := min(iterate.spreads())) > _LOST:
             raise _lost(flight, f"the best leaves residuals of {misfit:.3g} m/s")
-        values = dict(iterate.values)
+        values = iterate.values
         if part.end == flight.end:
             return group.current(values)
         # The next span takes in more data, however long the wait for it.

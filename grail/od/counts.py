@@ -98,7 +98,7 @@ def from_tdm(tdm: xr.Dataset, spacecraft: str | None, dropped: Counter[str]) -> 
         dropped["other_data_type"] += int((rows & ~wanted).sum())
         if wanted.any():
             try:
-                parts.append(_sky_frequencies(tdm.isel(time=wanted), meta, *path, spacecraft))
+                parts.append(_sky_frequencies(tdm.isel(time=wanted), meta, path, spacecraft))
             except InputError as error:
                 source = tdm.attrs.get("source", "the TDM")
                 raise InputError(f"{source}, segment {index + 1}: {error}") from None
@@ -106,8 +106,9 @@ def from_tdm(tdm: xr.Dataset, spacecraft: str | None, dropped: Counter[str]) -> 
 
 
 def _sky_frequencies(
-    records: xr.Dataset, meta: dict, sender: int, receiver: int, spacecraft: str | None
+    records: xr.Dataset, meta: dict, path: list[int], spacecraft: str | None
 ) -> Columns:
+    sender, receiver = path
     letter = spacecraft or spacecraft_letter(str(meta["participants"][sender]))
     if not (station := re.fullmatch(r"(?i)DSS\W?(\d+)", meta["participants"][receiver])):
         raise InputError(f"the receiver {meta['participants'][receiver]} is not a DSN station")

@@ -12,7 +12,7 @@ import numpy as np
 from grail.core.constants import GM
 from grail.core.ephemeris import Ephemeris
 from grail.core.errors import InputError, NoDataError
-from grail.core.time import Epoch, convert, duration
+from grail.core.time import Epoch
 from grail.core.types import AnyPath, EpochLike, Floats
 from grail.gravity.field import GravityField
 from grail.od import models
@@ -100,8 +100,8 @@ class Arc:
         self.inputs = inputs = replace(inputs)
         if not self.guesses:
             raise InputError("a fit needs a guess: a state, an orbit, an SPK or a GNI1B")
-        if not strategy.measured_attitude:
-            inputs.attitudes = {}
+        wanted = self.guesses if strategy.measured_attitude else ()
+        inputs.attitudes = {key: item for key, item in inputs.attitudes.items() if key in wanted}
         #: What the user should know about the fit, a sentence each.
         self.notes: list[str] = []
 
@@ -149,8 +149,8 @@ class Arc:
             if (np.abs(states[letter] - priors[letter]) > _CREDIBLE * sigma).any():
                 self.notes.append(
                     f"The guess for GRAIL-{letter} was "
-                    f"{np.linalg.norm((states[letter] - priors[letter])[:3]):.0f} m off, far beyond "
-                    "its a priori sigma, so the state that the search found is the a priori."
+                    f"{np.linalg.norm((states[letter] - priors[letter])[:3]):.0f} m off, far "
+                    "beyond its a priori sigma, so the state that the search found is the a priori."
                 )
                 priors[letter] = states[letter]
         return self._noted(iterate())
@@ -183,14 +183,14 @@ class Arc:
         """The arc in TDB. Where it is not given, it holds all data that have an attitude."""
         earliest, latest = [], []
         for item in observables:
-            times = convert(item.data.time.values, item.data.time.attrs["scale"], "TDB")
             before, after = item.reach()
-            earliest.append((times - duration(np.asarray(before))).min().astype("M8[s]"))
-            latest.append((times + duration(after + np.float64(0.999))).max().astype("M8[s]"))
-        held = Epoch(min(earliest), "TDB"), Epoch(max(latest), "TDB")
-        attitudes = [a for letter, a in self.inputs.attitudes.items() if letter in self.guesses]
-        first = max([held[0], *(attitude.start for attitude in attitudes)])
-        last = min([held[1], *(attitude.end for attitude in attitudes)])
+            earliest.append(
+                Epoch(item.data.time.values.min(), item.scale).to("TDB") - np.max(before)
+            )
+            latest.append(Epoch(item.data.time.values.max(), item.scale).to("TDB") + np.max(after))
+        outward = min(earliest), max(latest) + (1 - 1e-9)
+        held = [Epoch(epoch.time.astype("M8[s]"), "TDB") for epoch in outward]
+        first, last = self.inputs.with_attitude(*held)
         first = first if start is None else Epoch.parse(start).to("TDB")
         last = last if end is None else Epoch.parse(end).to("TDB")
         if not max(first, held[0]) < min(last, held[1]):

@@ -157,8 +157,8 @@ def fit(iterate: Iterate, threshold: float, max_iterations: int, tolerance: floa
     """Gauss-Newton from `iterate`, editing at `threshold` robust sigmas.
 
     It ends when a further step would lower the weighted sum of squares by less than `tolerance`
-    of it, or by less than a tenth, which moves no parameter by a third of its sigma. Editing
-    starts afresh on each iterate, so a record can come back.
+    of it, or would be a tenth of the error that the covariance expects. Editing starts afresh on
+    each iterate, so a record can come back.
     """
     observables, near, rounds, last_gain = iterate.problem.observables, False, 0, np.inf
     for iteration in range(1, max_iterations + 1):
@@ -177,7 +177,7 @@ def fit(iterate: Iterate, threshold: float, max_iterations: int, tolerance: floa
         _LOG.info("iteration %d: %s", iteration, _report(iterate, used))
         # Once rounding in the integration drives the steps, they stop shrinking.
         stalled = last_gain / 2 < srif.gain < 100 * tolerance * srif.remainder
-        if near and (srif.gain < max(0.1, tolerance * srif.remainder) or stalled):
+        if near and (srif.gain < max(0.01 * len(srif.data), tolerance * srif.remainder) or stalled):
             return Fit(iterate, used, srif, iteration)
         last_gain, report = srif.gain, _report(iterate, used)
         if iteration < max_iterations:

@@ -5,7 +5,9 @@ from __future__ import annotations
 import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import reduce
 from pathlib import Path
 from typing import Any, Self
 
@@ -16,13 +18,14 @@ from grail.core.dataset import NETCDF_SIGNATURE, DataObject, load_dataset
 from grail.core.errors import InputError, NoDataError
 from grail.core.files import read_bytes
 from grail.core.spacecraft import Spacecraft, spacecraft_letter
-from grail.core.time import convert
+from grail.core.time import Epoch, convert, scale_of
 from grail.core.types import Times
 from grail.od.attitude import Attitude
 from grail.od.observables import Observable
 from grail.od.orbit import Orbit
 from grail.od.solution import Solution
 from grail.od.tracking import Tracking
+from grail.products.folder import Folder
 from grail.products.product import Product
 
 #: The products that a fit can use.
@@ -31,6 +34,7 @@ USABLE = (
     "VGS1B",
 )  # fmt: skip
 _SAVED = {kind.__name__: kind for kind in (Tracking, Orbit, Attitude, Spacecraft, Solution)}
+_MARGIN = 60.0  # seconds kept beyond an arc, for interpolation
 _RANGE_VARIABLES = ("range_rate", "light_time_rate", "antenna_rate", "flags")
 
 
@@ -55,7 +59,7 @@ class Inputs:
             return data
         inputs, trackings, ranges = cls(), [], []
         products: dict[tuple[str, str], list[Product]] = defaultdict(list)
-        for item in map(opened, flattened(data)):
+        for item in map(opened, sources(data)):
             if isinstance(item, Product):
                 if item.name not in USABLE:
                     raise InputError(f"an orbit fit has no use for {item!r}; it takes {_listed()}")
@@ -90,6 +94,40 @@ class Inputs:
     def craft(self, letter: str) -> Spacecraft:
         """A spacecraft, with whatever mass and antennas were supplied."""
         return self.spacecraft.get(letter) or Spacecraft.from_name(letter)
+
+    def with_attitude(self, start: Epoch, end: Epoch) -> tuple[Epoch, Epoch]:
+        """The part of a span in TDB that lies within every attitude's."""
+        attitudes = self.attitudes.values()
+        return max([start, *(a.start for a in attitudes)]), min([end, *(a.end for a in attitudes)])
+
+    def between(self, start: Epoch, end: Epoch) -> Inputs:
+        """What bears on the time from `start` to `end`; the rest could change without effect."""
+        start, end = start - _MARGIN, end + _MARGIN
+
+        def cut(data: xr.Dataset, dim: str = "time") -> xr.Dataset:
+            first, last = (epoch.to(scale_of(data, dim)).time for epoch in (start, end))
+            times = data[dim].values
+            if dim != "time":  # a step function: keep the record that holds at the start
+                first = times[times <= first].max(initial=times[0])
+            return data.isel({dim: (times >= first) & (times <= last)})
+
+        def each(held: dict[str, Any]) -> dict[str, Any]:
+            parts = {letter: type(item)(cut(item.data)) for letter, item in held.items()}
+            return {letter: item for letter, item in parts.items() if item.data.sizes["time"]}
+
+        part = Inputs(None, None, each(self.positions), each(self.attitudes))
+        with suppress(NoDataError):
+            part.tracking = self.tracking and self.tracking.select(start, end)
+        if self.ranges is not None and (ranges := cut(self.ranges)).sizes["time"]:
+            part.ranges = ranges
+        for letter, craft in self.spacecraft.items():
+            dims = (str(dim) for dim in craft.data.dims if str(dim).endswith("_time"))
+            part.spacecraft[letter] = Spacecraft(reduce(cut, dims, craft.data))
+        first, last = start.to("TDB").time, end.to("TDB").time
+        part.firings = {key: t[(t >= first) & (t <= last)] for key, t in self.firings.items()}
+        part.wheels = [wheels for wheels in map(cut, self.wheels) if wheels.sizes["time"]]
+        part.observables = self.observables
+        return part
 
     def _keep(self, item: Orbit | Attitude | Spacecraft) -> None:
         kinds: dict[type, Any] = {Orbit: self.positions, Attitude: self.attitudes}
@@ -127,12 +165,20 @@ def flattened(data: Any) -> Iterator[Any]:
             yield from flattened(item)
 
 
+def sources(data: Any) -> Iterator[Any]:
+    """The items, with each folder replaced by the products in it that a fit can use."""
+    for item in flattened(data):
+        if isinstance(item, str | os.PathLike) and Path(item).is_dir():
+            folder = Folder(item)
+            yield from (file for name in USABLE for file in folder.files(name))
+        else:
+            yield item
+
+
 def opened(item: Any) -> Any:
     """What a path holds; anything else as it is."""
     if not isinstance(item, str | os.PathLike):
         return item
-    if Path(item).is_dir():
-        raise InputError(f"{item} is a folder; give the files in it")
     if read_bytes(item, len(NETCDF_SIGNATURE)) != NETCDF_SIGNATURE:
         return Product.read(item)
     kind, data = load_dataset(item)

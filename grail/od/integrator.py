@@ -131,9 +131,11 @@ class _Solver:
                 stop if abs(stop - start) < 1.1 * length else start + np.sign(stop - start) * length
             )
             edges = np.linspace(start, end, len(zeros) + 1)
-            solved = solve_linearised(np.array(state), edges, _GM, zeros, zeros, gradients)
-            if (norm(solved[1][..., :3]) > 0.7 * radius).all():
-                return _Window(edges, *solved, gradients)
+            states, nodes, rates = solve_linearised(
+                np.array(state), edges, _GM, zeros, zeros, gradients
+            )
+            if (norm(nodes[..., :3]) > 0.7 * radius).all():
+                return _Window(edges, states, nodes, rates, gradients)
             length /= 2
 
     def _mesh(
@@ -200,8 +202,9 @@ class _Solver:
             linear = not costly or norm(moved - anchor).max() < _LINEAR_RANGE
             if norm(moved - here).max() < goal and linear:
                 return _Window(edges, states, nodes, accelerations, gradient.reshape(*shape, 3))
+        epoch = self.dynamics.flight.ephemeris.epoch(edges[0])
         raise ConvergenceError(
-            f"the integration does not settle after {self.dynamics.flight.ephemeris.epoch(edges[0])}; "
+            f"the integration does not settle after {epoch}; "
             "a force may be too strong, not finite, or jump at a time that it does not declare"
         )
 

@@ -53,8 +53,8 @@ def forces_of(strategy: Strategy, field: GravityField) -> list[Force]:
     forces.append(PeriodicAccelerations(*sigmas, strategy.periodic_sub_arc))
     if strategy.pulse_spacing or strategy.pulse_epochs or strategy.pulses_at_shadow:
         spacing, epochs = strategy.pulse_spacing or None, strategy.pulse_epochs
-        at = "shadow" if strategy.pulses_at_shadow else None
-        forces.append(Pulses(strategy.pulse_sigma, spacing, epochs, at))
+        sigma, at_shadow = strategy.pulse_sigma, strategy.pulses_at_shadow
+        forces.append(Pulses(sigma, spacing, epochs, "shadow" if at_shadow else None))
     return forces
 
 
@@ -84,8 +84,12 @@ def observables_of(
         observables.append(
             RangeRate(inputs.ranges, strategy.kbrr_sigma, strategy.kbrr_corrected, terms, *timing)
         )
-    if "GNI" in strategy.observables:
-        observables += [Positions(orbit, strategy.gni_sigma) for orbit in inputs.positions.values()]
+    # Positions also stand in for Doppler that the strategy expects and a spacecraft lacks.
+    tracked = {item.spacecraft for item in observables}
+    for letter, orbit in inputs.positions.items():
+        lacking = letter not in tracked and set(LINKS) & set(strategy.observables)
+        if lacking or "GNI" in strategy.observables:
+            observables.append(Positions(orbit, strategy.gni_sigma))
     return observables + inputs.observables
 
 

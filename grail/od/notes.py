@@ -34,6 +34,12 @@ def describe_models(
             assumed.append(f"has its {' and '.join(missing)} antenna vector {fate}")
         if assumed:
             yield f"{craft.name} {', '.join(assumed)}."
+    fitted = {item.spacecraft for item in problem.observables if item.name == "GNI"}
+    for letter in sorted(inputs.positions.keys() & problem.dynamics.keys()):
+        if letter not in fitted:
+            yield f"The positions of GRAIL-{letter} are only a guess: GNI is not an observable."
+        elif "GNI" not in strategy.observables:
+            yield f"GRAIL-{letter} has no Doppler, so its positions are fitted instead."
     for letter in sorted(inputs.spacecraft.keys() - problem.dynamics.keys()):
         yield f"The mass or antennas of GRAIL-{letter} were given, but it is not fitted."
     acting = [force for dynamics in problem.dynamics.values() for force in dynamics.groups.values()]
@@ -47,7 +53,7 @@ def _describe_tracking(
         reasons = ", ".join(f"{count:,} {why.replace('_', ' ')}" for why, count in dropped.items())
         yield f"Tracking records left out: {reasons}."
     if unused := sorted(set(tracking.data.link.values.tolist()) - set(strategy.observables)):
-        yield f"The tracking also holds {' and '.join(unused)}, which is not among the observables."
+        yield f"The tracking also holds {' and '.join(unused)}, which the fit leaves out."
     stations, tags = (
         np.concatenate([item.data[name].values for item in doppler]) for name in ("station", "time")
     )

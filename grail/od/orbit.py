@@ -294,7 +294,7 @@ class Orbit(DataObject):
         )
 
     def compare(self, reference: Orbit) -> OrbitDifference:
-        """This orbit minus `reference`, in radial, along-track and cross-track."""
+        """The orbit minus `reference`, in radial, along-track and cross-track."""
         return OrbitDifference.from_orbits(self, reference)
 
     def to_spk(self, path: AnyPath) -> Path:

@@ -65,7 +65,7 @@ class Parameters:
         )
 
     def current(self, values: Values) -> Floats:
-        """This group's entry in `values`, or its a priori."""
+        """The group's entry in `values`, or its a priori."""
         return values.get(self.name, self.value)
 
     def active(self, seconds: Floats) -> Bools:

@@ -94,7 +94,8 @@ def _state_covariance(iterate: Iterate, letter: str, seconds: Floats, root: Floa
 
 def _residuals(fit: Fit, name: str) -> xr.Dataset:
     """The records of every observable of one name, in order of time."""
-    iterate, parts = fit.iterate, []
+    iterate = fit.iterate
+    parts: list[xr.Dataset] = []
     for index, item in enumerate(iterate.problem.observables):
         if item.name != name:
             continue

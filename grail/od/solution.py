@@ -121,7 +121,7 @@ class Solution(DataObject):
         )
 
     def overlap(self, other: Solution) -> dict[str, OrbitDifference]:
-        """This solution's orbits minus another's where both have them, by spacecraft."""
+        """The orbits minus another solution's where both have them, by spacecraft."""
         if not (shared := [letter for letter in self.orbits if letter in other.orbits]):
             raise InputError("the two solutions have no spacecraft in common")
         return {letter: self.orbits[letter].compare(other.orbits[letter]) for letter in shared}

@@ -41,8 +41,7 @@ def residuals(solution: Solution) -> Figure:
         if "wheel_speed" in data and (flagged := data.wheel_speed.values).any():
             panel.plot(times[flagged], np.full(flagged.sum(), -edge), "|", c="grey", label="wheel")
         if used.any():
-            size = f"{np.sqrt(np.mean(values[used] ** 2)):.3g} rms"
-            panel.annotate(size, (0.01, 0.96), xycoords="axes fraction", va="top", fontsize="small")
+            panel.set_ylabel(f"{panel.get_ylabel()}\nrms {np.sqrt(np.mean(values[used] ** 2)):.3g}")
         _legend(panel)
     return figure
 
@@ -85,8 +84,8 @@ def parameters(solution: Solution, pattern: str) -> Figure:
             rows = (np.array(kinds) == kind) & (np.array(owners) == owner) & (table.unit == unit)
             part = table.isel(parameter=rows.values)
             half = (part.valid_to.values - part.valid_from.values) / 2
-            middle, style = part.valid_from.values + half, {"fmt": ".", "lw": 0.8, "c": f"C{index}"}
-            panel.errorbar(middle, part.value, part.sigma, half, label=plain(owner), **style)
+            bars = part.valid_from.values + half, part.value, part.sigma, half
+            panel.errorbar(*bars, fmt=".", lw=0.8, c=f"C{index}", label=plain(owner))
     _legend(axes[0])
     return figure
 

@@ -62,15 +62,16 @@ def read_spk(
     low, high = start.et if start else first, end.et if end else last
     if not first <= low <= high <= last:
         raise CoverageError(
-            f"{path} covers {spacecraft.name} from {Epoch.from_et(first)} to {Epoch.from_et(last)}, "
-            f"not from {Epoch.from_et(low)} to {Epoch.from_et(high)}"
+            f"{path} covers {spacecraft.name} from {Epoch.from_et(first)} to "
+            f"{Epoch.from_et(last)}, not from {Epoch.from_et(low)} to {Epoch.from_et(high)}"
         )
     edges = np.unique(np.clip(np.r_[low, spans.ravel(), high], low, high))
     parts = []
     for left, right in pairwise(edges) if len(edges) > 1 else [(low, high)]:
         if ((spans[:, 0] <= left) & (right <= spans[:, 1])).any():
             # Where two segments touch, SPICE answers from either: stay clear of that instant.
-            et = seconds_since(segment_times(*(J2000 + duration(np.r_[left, right])), step), J2000)
+            ends = J2000 + duration(np.r_[left, right])
+            et = seconds_since(segment_times(ends[0], ends[1], step), J2000)
             et[0] = np.nextafter(left, right) if left in spans[:, 1] and left < right else left
             et[-1] = np.nextafter(right, left) if right in spans[:, 0] and left < right else right
             parts.append(et)

@@ -7,7 +7,7 @@ import difflib
 import tomllib
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 import tomli_w
@@ -58,7 +58,7 @@ class Strategy:
     #: The degree at which the default field is cut. A field that is given is used whole.
     degree: int = 660
     #: Which of the data are fitted, where they are there.
-    observables: tuple[str, ...] = ("F2", "F1", "KBRR", "GNI")
+    observables: tuple[str, ...] = ("F2", "F1", "KBRR")
     #: The count time to which Doppler is compressed.
     count_time: float = _weight(10.0, "s")
 
@@ -198,7 +198,7 @@ class Strategy:
 
 def _checked(item: dataclasses.Field, value: Any) -> Any:
     """A setting in its plain form: SI floats, text and tuples of them."""
-    name, kind = item.name, type(item.default)
+    name, kind = item.name, cast(type, type(item.default))
     if units := item.metadata.get("units"):
         many = isinstance(value, list | tuple) or (not isinstance(value, str) and np.ndim(value))
         values = list(value) if many else [value] * len(units)
@@ -221,8 +221,9 @@ def _checked(item: dataclasses.Field, value: Any) -> Any:
         epochs = value if isinstance(value, list | tuple | np.ndarray) else [value]
         return tuple(str(Epoch.parse(epoch)) for epoch in epochs)
     value = value.item() if isinstance(value, np.generic) else value
-    if type(value) is not kind or (kind is int and value < (name == "max_iterations")):
-        expected = {bool: "true or false", int: "a whole number, not negative", str: "text"}[kind]
+    least = 1 if name == "max_iterations" else 0
+    if type(value) is not kind or (isinstance(value, int) and value < least):
+        expected = {bool: "true or false", int: f"a whole number from {least}", str: "text"}[kind]
         raise InputError(f"{name} must be {expected}, but is {value!r}")
     return value
 
@@ -236,6 +237,8 @@ def _number(value: Any, unit: str, name: str) -> float:
             value = pint.get_application_registry().Quantity(float(size), given or unit)
         except Exception:  # pint's parser raises errors of many kinds
             raise InputError(f"{name}: cannot read {value!r} as a number and a unit") from None
+    if isinstance(value, bool):
+        raise InputError(f"{name} must be a number, but is {value}")
     if isinstance(value, float) and value == np.inf:
         if not name.endswith(("_sigma", "_threshold")) or name[:-6].upper() in OBSERVABLES:
             raise InputError(f"{name} must be finite")

@@ -31,6 +31,7 @@ _CARD = (
     "coefficients",
 )  # fmt: skip
 _DROPPED = "dropped_"
+_REACH = np.timedelta64(1, "h")  # ramps and cards farther than this from all counts are not needed
 
 
 class Tracking(DataObject):
@@ -163,7 +164,13 @@ class Tracking(DataObject):
                 asked.append(f"{word} {Epoch.parse(limit)}")
         if not keep.any():
             raise NoDataError(f"{self!r} holds no counts with {', '.join(asked)}")
-        return self._derive(self.data.isel(time=keep), f"selected {', '.join(asked) or 'all'}")
+        data = self.data.isel(time=keep)
+        first, last = data.time.values[0] - _REACH, data.time.values[-1] + _REACH
+        for dim, begins in (("ramp", "ramp_start"), ("card", "card_time")):
+            if dim in data.dims:
+                holds = (data[begins] <= last) & (data[f"{dim}_end"] >= first)
+                data = data.isel({dim: holds.values})
+        return self._derive(data, f"selected {', '.join(asked) or 'all'}")
 
     def compress(self, count_time: QuantityLike = 10.0) -> Self:
         """Average touching counts of each link into longer ones.
@@ -192,8 +199,8 @@ class Tracking(DataObject):
             )
             for index, station in enumerate(stations):
                 if (rows := part["station"] == station).any():
-                    style = {"color": f"C{index}", "markersize": 1, "label": f"DSS-{station}"}
-                    panel.plot(part["time"][rows], part["doppler"][rows] / 1e3, ".", **style)
+                    points = part["time"][rows], part["doppler"][rows] / 1e3
+                    panel.plot(*points, ".", c=f"C{index}", ms=1, label=f"DSS-{station}")
             low, high = np.percentile(part["doppler"] / 1e3, (2, 98))
             panel.set_ylim(low - 0.3 * (high - low) - 1e-3, high + 0.3 * (high - low) + 1e-3)
             panel.legend(loc="upper left", bbox_to_anchor=(1, 1), markerscale=8, fontsize="small")

@@ -72,7 +72,7 @@ class Observable:
             raise InputError(f"{name} needs a variable 'observed' and a positive sigma")
         #: The letters of the spacecraft that it depends on: "A", "B" or "AB".
         self.spacecraft = spacecraft
-        self.name, self.data, self.sigma = name, data, sigma
+        self.name, self.data, self.sigma, self.scale = name, data, sigma, scale_of(data)
 
     def reach(self) -> tuple[Floats | float, Floats | float]:
         """How many seconds before and after its time tag a record needs the orbit."""
@@ -88,11 +88,11 @@ class Observable:
 
     def seconds(self, flight: Flight) -> Floats:
         """The time tags as seconds of the arc."""
-        return flight.ephemeris.seconds(self.data.time.values, scale_of(self.data))
+        return flight.ephemeris.seconds(self.data.time.values, self.scale)
 
     def between(self, ephemeris: Ephemeris, start: float, end: float) -> Self:
         """A copy with the records that need the orbit only from `start` to `end`, in order."""
-        seconds = ephemeris.seconds(self.data.time.values, scale_of(self.data))
+        seconds = ephemeris.seconds(self.data.time.values, self.scale)
         before, after = self.reach()
         rows = np.flatnonzero((seconds - before >= start) & (seconds + after <= end))
         part = copy.copy(self)

@@ -41,7 +41,8 @@ def calibration(
     wanted = (table["model"] == model) & np.isin(table["applies_to"], _FOR_DOPPLER)
     wanted &= (table["time"] <= tag.max()) & (table["end"] >= tag.min())
     offsets = np.broadcast_to(since_tag, len(tag))
-    complexes, layers = complex_of(stations), {}
+    complexes = complex_of(stations)
+    layers: dict[tuple[bool, str], Floats] = {}
     own = np.isin(table["spacecraft_number"], (0, number))
     for index in (index for index in np.lexsort((table["time"], own)) if wanted[index]):
         card = {name: column[index] for name, column in table.items()}

@@ -83,7 +83,7 @@ class _Doppler(Observable):
         craft, count = legs[0].spacecraft, len(self.data.time)
         weights = np.hstack([gradient, 0 * gradient]) / (2 * legs[0].since_tag[:, None])
         computed = Computed(
-            self._rate(sum(leg.length for leg in legs)) / len(legs),
+            self._rate(np.mean([leg.length for leg in legs], axis=0)),
             [
                 Sensitivity(self.spacecraft, craft.time[half], weights[half])
                 for half in (slice(count), slice(count, None))
@@ -91,15 +91,14 @@ class _Doppler(Observable):
             geometry={"elevation": (legs[0].elevation.reshape(2, -1).mean(axis=0), "rad")},
         )
         for correction in self.corrections:
-            delay = sum(correction.delay(leg) for leg in legs) / len(legs)
+            delay = np.mean([correction.delay(leg) for leg in legs], axis=0)
             computed.add(correction.name, self._rate(delay))
         seconds = self.seconds(craft.flight)
         for group, correction in self._correction_groups(craft.flight).items():
             rows = np.flatnonzero(group.active(seconds))
-            slopes = sum(correction.partials(leg[np.r_[rows, rows + count]], group) for leg in legs)
-            computed.add_linear(
-                correction.name, group, values, rows, self._rate(slopes / len(legs), rows)
-            )
+            ends = np.r_[rows, rows + count]
+            slopes = np.mean([correction.partials(leg[ends], group) for leg in legs], axis=0)
+            computed.add_linear(correction.name, group, values, rows, self._rate(slopes, rows))
         return computed
 
 
@@ -154,11 +153,11 @@ class TwoWayDoppler(_Doppler):
         """A frequency near each count's uplink, and the cycles sent beyond it; NaN if unknown."""
         base, excess = np.full((2, len(start)), np.nan)
         for station, table in self.ramps.groupby("ramp_station") if len(self.ramps.ramp) else ():
-            edges = (
+            first, last = (
                 seconds_since(convert(table[name].values, "UTC", "TT"), flight.ephemeris.origin)
                 for name in ("ramp_start", "ramp_end")
             )
-            ramps = Ramps(*edges, table.ramp_frequency.values, table.ramp_rate.values)
+            ramps = Ramps(first, last, table.ramp_frequency.values, table.ramp_rate.values)
             rows = self.data.station.values == station
             base[rows], excess[rows] = ramps.base, ramps.excess(start[rows], end[rows])[0]
         return base, excess

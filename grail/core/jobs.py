@@ -1,0 +1,203 @@
+"""Independent jobs on dask.distributed, each saved as it ends, so that a run can resume."""
+
+from __future__ import annotations
+
+import logging
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Any, NamedTuple
+
+from grail.core.dataset import DataObject
+from grail.core.digest import digest
+from grail.core.errors import GrailError, InputError
+from grail.core.spice import load_kernels, loaded_kernels
+
+_CONNECT_SECONDS = 15
+
+
+@dataclass(frozen=True)
+class Job:
+    """A call that returns a `DataObject`. It is redone if its arguments' content changes."""
+
+    function: Callable[..., DataObject]
+    arguments: Mapping[str, Any]
+
+
+class Outcome(NamedTuple):
+    """What became of a job: "done", "resumed" from an earlier run, or "failed" with an error."""
+
+    status: str
+    error: str = ""
+
+
+def run_jobs(
+    jobs: Mapping[Path, Callable[[], Job]],
+    *,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool = True,
+    label: str = "jobs",
+) -> dict[Path, Outcome]:
+    """Run each job whose file is missing or out of date, and save its result there.
+
+    A job is prepared only when a worker is about to need it, so few are in memory at once. One
+    that fails does not stop the others.
+
+    `scheduler` is the address of a Dask scheduler, or a client. Its workers need `grail` and the
+    paths of any kernels loaded here, but none of the other files. Without one, `workers`
+    processes start on this machine: by default one a core, and with zero all runs in this one.
+    """
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    if workers is not None and (workers < 0 or scheduler is not None):
+        raise InputError("give a number of workers that is not negative, or a scheduler, not both")
+    kernels = loaded_kernels()
+    setting = digest(version("grail-lunar"), [Path(path) for path in kernels])
+    outcomes: dict[Path, Outcome] = {}
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with ExitStack() as stack:
+        display = Progress(*columns, console=Console(stderr=True), disable=not progress)
+        bar = stack.enter_context(display).add_task(label, total=len(jobs))
+
+        def finish(path: Path, outcome: Outcome) -> None:
+            outcomes[path] = outcome
+            display.advance(bar)
+
+        pool = None
+        for path, prepare in jobs.items():
+            try:
+                job = prepare()
+            except GrailError as error:
+                finish(path, Outcome("failed", str(error)))
+                continue
+            mark = digest(setting, job.function.__qualname__, job.arguments)
+            if _saved_mark(path) == mark:
+                finish(path, Outcome("resumed"))
+            elif workers == 0:
+                finish(path, _work(job, mark, kernels, path))
+            else:
+                if pool is None:
+                    count = min(workers or _cores(), len(jobs) - len(outcomes))
+                    client = stack.enter_context(_client(count, scheduler))
+                    pool = _Pool(client, finish, shares_files=scheduler is None)
+                pool.submit(job, mark, kernels, path)
+        while pool is not None and pool.paths:
+            pool.collect()
+    return {path: outcomes[path] for path in jobs}
+
+
+class _Pool:
+    """The jobs that a cluster holds."""
+
+    def __init__(
+        self, client: Any, finish: Callable[[Path, Outcome], None], shares_files: bool
+    ) -> None:
+        self.client, self.finish, self.shares_files = client, finish, shares_files
+        self.paths: dict[Any, Path] = {}
+        self._ended: SimpleQueue[Any] = SimpleQueue()
+
+    def submit(self, job: Job, mark: str, kernels: list[str], path: Path) -> None:
+        """Hand a job over, once a worker is free for it."""
+        import cloudpickle
+
+        while len(self.paths) >= max(sum(self.client.nthreads().values()), 1):
+            self.collect()
+        # As bytes the job stays whole, and the scheduler can send it again if a worker dies.
+        packed = cloudpickle.dumps(
+            (job, mark, kernels, path.absolute() if self.shares_files else None)
+        )
+        with _quiet_about_size():
+            future = self.client.submit(_unpack_and_work, packed, pure=False)
+        self.paths[future] = path
+        future.add_done_callback(self._ended.put)
+
+    def collect(self) -> None:
+        """Wait for a job to end, and save its result unless the worker has."""
+        future = self._ended.get()
+        path = self.paths.pop(future)
+        try:
+            result = future.result()
+        except Exception as error:  # such as a job that has killed three workers
+            result = Outcome("failed", f"the worker was lost: {error}")
+        if isinstance(result, DataObject):
+            result.save(path)
+            result = Outcome("done")
+        self.finish(path, result)
+
+
+def _unpack_and_work(packed: bytes) -> Any:
+    import cloudpickle
+
+    return _work(*cloudpickle.loads(packed))
+
+
+def _work(job: Job, mark: str, kernels: list[str], path: Path | None) -> Any:
+    """Run a job and save it; without a `path`, return the result for the caller to save."""
+    try:
+        load_kernels(*kernels)
+        result = job.function(**job.arguments)
+        result = type(result)(result.data.assign_attrs(fingerprint=mark))
+        if path is None:
+            return result
+        result.save(path)
+    except GrailError as error:
+        return Outcome("failed", str(error))
+    except Exception as error:  # a fault in one job, perhaps in a user's force, spares the rest
+        return Outcome("failed", f"{type(error).__name__}: {error}")
+    return Outcome("done")
+
+
+def _saved_mark(path: Path) -> str | None:
+    import h5netcdf
+
+    try:
+        with h5netcdf.File(path, "r") as file:
+            return str(file.attrs["fingerprint"])
+    except (OSError, KeyError, ValueError):
+        return None
+
+
+@contextmanager
+def _client(workers: int, scheduler: Any) -> Iterator[Any]:
+    from distributed import Client, LocalCluster
+
+    if isinstance(scheduler, Client):
+        yield scheduler
+    elif scheduler is not None:
+        try:
+            client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError) as error:
+            raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
+        with client:
+            yield client
+    else:
+        # A process for each worker, since SPICE is not thread-safe; all on the loopback address.
+        cluster = LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+        )
+        with cluster, Client(cluster, set_as_default=False) as client:
+            yield client
+
+
+@contextmanager
+def _quiet_about_size() -> Iterator[None]:
+    import dask.config
+
+    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "2GB"}):
+        yield
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

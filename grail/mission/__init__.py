@@ -1,0 +1,1 @@
+"""Whole missions: campaigns of many arcs."""

@@ -1,0 +1,108 @@
+"""`run_campaign`: orbit fits of many arcs, side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+from grail.core.errors import InputError, NoDataError
+from grail.core.files import require_folder
+from grail.core.jobs import Job, run_jobs
+from grail.core.quantities import si_float
+from grail.core.time import Epoch
+from grail.core.types import AnyPath, EpochLike, QuantityLike
+from grail.gravity.field import GravityField
+from grail.mission.arcs import LENGTH, Span, large_burns, plan_arcs
+from grail.mission.campaign import Campaign
+from grail.mission.catalogue import Catalogue
+from grail.od.determination import determine_orbits
+from grail.od.forces import Burn, Force
+from grail.od.guesses import sort_guesses
+from grail.od.observables import Correction
+from grail.od.strategy import Strategy
+from grail.products.product import Product
+
+_SHORTEST_ARC = 1800.0
+
+
+def run_campaign(
+    data: Any,
+    guess: Any,
+    folder: AnyPath,
+    strategy: Strategy | AnyPath = "default",
+    *,
+    start: EpochLike = None,
+    end: EpochLike = None,
+    field: GravityField | None = None,
+    forces: Sequence[Force] = (),
+    corrections: Sequence[Correction] = (),
+    length: QuantityLike = LENGTH,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool = True,
+) -> Campaign:
+    """Fit an arc of 36 hours from 18:00 UTC of each day, broken at burns above 0.010 m/s.
+
+    Each arc's `Solution` is saved in `folder` as it ends. Running again takes up those whose
+    inputs and settings are unchanged, and an arc that fails does not stop the others. The
+    arguments that are not listed here are those of `determine_orbits`.
+
+    Parameters
+    ----------
+    length
+        Of an arc. Arcs shorter than a day lie end to end.
+    workers
+        Processes on this machine: by default one a core; zero runs the arcs in this process. A
+        script that starts workers needs the guard ``if __name__ == "__main__":``.
+    scheduler
+        The address of a Dask scheduler, or a client, to use instead.
+    progress
+        Whether to show a progress bar on standard error.
+    """
+    folder, settings = require_folder(folder), Strategy.from_any(strategy)
+    if (seconds := si_float(length, "s", "length")) < _SHORTEST_ARC:
+        raise InputError(f"an arc of {seconds:g} s is too short; bare numbers are seconds")
+    catalogue, guesses = Catalogue(data), sort_guesses(guess)
+    limits = zip((start, end), catalogue.span, strict=True)
+    whole = Span(
+        *(held if given is None else Epoch.parse(given).to("UTC") for given, held in limits)
+    )
+    histories = [item for item in catalogue.standing if isinstance(item, Product)]
+    arcs = list(
+        filter(catalogue.measures, plan_arcs(whole, large_burns(forces, histories), seconds))
+    )
+    if not arcs:
+        held = catalogue.span
+        raise NoDataError(
+            f"there are no data from {whole.start} to {whole.end}; "
+            f"they run from {held.start} to {held.end}"
+        )
+
+    def job(arc: Span) -> Job:
+        inputs = catalogue.inputs(arc)
+        first, last = inputs.with_attitude(*(epoch.to("TDB") for epoch in arc))
+        states = [item.nearest(first) for item in guesses.values()]
+        # A burn matters to the arc if it lies in it, or between it and the guess.
+        times = [first, last, *(state.start for state in states)]
+        acting = [
+            force
+            for force in forces
+            if not isinstance(force, Burn)
+            or min(times) - force.duration <= force.start <= max(times)
+        ]
+        named = {"strategy": settings, "field": field, "forces": acting, "corrections": corrections}
+        return Job(
+            determine_orbits, named | {"data": inputs, "guess": states, "start": first, "end": last}
+        )
+
+    paths = {folder / "arcs" / f"{_name(arc)}.nc": arc for arc in arcs}
+    jobs = {path: partial(job, arc) for path, arc in paths.items()}
+    outcomes = run_jobs(jobs, workers=workers, scheduler=scheduler, progress=progress, label="arcs")
+    campaign = Campaign.from_outcomes(folder, paths, outcomes)
+    campaign.write(folder)
+    return campaign
+
+
+def _name(arc: Span) -> str:
+    return str(arc.start.time.astype("M8[s]")).replace(":", "")
