@@ -35,7 +35,7 @@ class Counts:
     """One spacecraft's Doppler, traced once and ready to be recorded with any noise.
 
     A count is made only if all its signals are above the elevation mask and clear of the Moon's
-    highest ground, and if one station has the spacecraft throughout.
+    highest ground. A two-way count also needs its own station to have sent them.
     """
 
     def __init__(self, scenario: Scenario, trajectory: Trajectory, clock: ProperTime) -> None:

@@ -15,8 +15,8 @@ from grail.simulation.scenario import Scenario
 SUMMIT = 10.8e3
 
 # The J2000 pole of GRAIL-B's orbit on 2012-04-10, from our own fit to its Doppler. A polar plane
-# hardly precesses: held fixed, this one has the Sun 39° out of it on 2012-08-30, when the extended
-# mission began at the published 40°.
+# hardly precesses: held fixed, this one has the Sun 39° out of it on 2012-08-30, the day on which
+# the extended mission began, having waited for 40°.
 _POLE = unit(np.array([0.885443, 0.426302, 0.185087]))
 _NODE = unit(np.cross([0.0, 0.0, 1.0], _POLE))
 _TRIAL_DEGREE = 60

@@ -24,14 +24,26 @@ if TYPE_CHECKING:
 Vector = tuple[float, float, float]
 
 # B led in the primary mission and A in the extended one (Goodson et al., "Execution-Error
-# Modeling and Analysis of the GRAIL Spacecraft Pair"). The starts are those of two of JPL's arcs.
-_PRIMARY = {"start": "2012-04-09 18:00", "altitude": 55e3, "separation": 200e3, "leader": "B"}
-_EXTENDED = {"start": "2012-10-09 18:00", "altitude": 23e3, "separation": 60e3, "leader": "A"}
+# Modeling and Analysis of the GRAIL Spacecraft Pair"). JPL's arcs start at 18:00 UTC.
+_PRIMARY: dict[str, Any] = {
+    "start": "2012-04-09 18:00",
+    "altitude": 55e3,
+    "separation": 200e3,
+    "leader": "B",
+    "kbr_step": 5.0,
+}
+_EXTENDED: dict[str, Any] = {
+    "start": "2012-10-09 18:00",
+    "altitude": 23e3,
+    "separation": 60e3,
+    "leader": "A",
+    "kbr_step": 2.0,
+}
 
 
 def _number(unit: str, low: float = -np.inf, high: float = np.inf, **default: Any) -> Any:
     """A setting that is one number in the SI `unit`, from `low` to `high`."""
-    return dataclasses.field(metadata={"unit": unit, "range": (low, high)}, **default)
+    return dataclasses.field(metadata={"unit": unit, "limits": (low, high)}, **default)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
@@ -81,7 +93,7 @@ class Scenario:
     )
     elevation_mask: float = _number("rad", np.radians(3.0), np.pi / 2, default=np.radians(10.0))
     count_time: float = _number("s", 1.0, 60.0, default=10.0)
-    kbr_step: float = _number("s", 1.0, 60.0, default=5.0)
+    kbr_step: float = _number("s", 1.0, 60.0)
 
     #: White noise of both links, as a one-way range rate over 10 s.
     doppler_noise: float = _number("m/s", 0.0, default=1e-4)
@@ -130,7 +142,7 @@ class Scenario:
     @classmethod
     def extended(cls, **settings: Any) -> Self:
         """The extended mission: 23 km up, A 60 km ahead of B, and KBR1C every 2 s."""
-        return cls(**_EXTENDED | {"kbr_step": 2.0} | _known(settings))
+        return cls(**_EXTENDED | _known(settings))
 
     def replace(self, **settings: Any) -> Self:
         """A copy with some settings changed."""
@@ -187,12 +199,12 @@ def _known(settings: dict[str, Any]) -> dict[str, Any]:
     return settings
 
 
-def _bounded(value: Any, name: str, unit: str, range: tuple[float, float]) -> float:
-    number, (low, high) = si_float(value, unit, name), range
+def _bounded(value: Any, name: str, unit: str, limits: tuple[float, float]) -> float:
+    number, (low, high) = si_float(value, unit, name), limits
     if not low <= number <= high:
-        limits = f"at least {low:g}" if high == np.inf else f"from {low:g} to {high:g}"
+        allowed = f"at least {low:g}" if high == np.inf else f"from {low:g} to {high:g}"
         raise InputError(
-            f"{name} must be {f'{limits} {unit}'.strip()}, but is {number:g}; bare numbers are SI"
+            f"{name} must be {f'{allowed} {unit}'.strip()}, but is {number:g}; bare numbers are SI"
         )
     return number
 
