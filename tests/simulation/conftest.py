@@ -4,7 +4,7 @@ import grail
 from grail import units as u
 from grail.od.forces import Burn
 
-# Canberra loses the Moon at 22:20, Madrid gains it at 23:40, and both pass through occultations.
+# Across midnight, with occultations, and with the Moon setting at Canberra and rising at Madrid.
 NIGHT = {"start": "2012-04-09 21:30", "duration": 3.5 * u.h, "degree": 30}
 
 
