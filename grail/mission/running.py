@@ -18,7 +18,7 @@ from grail.mission.campaign import Campaign
 from grail.mission.catalogue import Catalogue
 from grail.od.determination import determine_orbits
 from grail.od.forces import Burn, Force
-from grail.od.guesses import sort_guesses
+from grail.od.guesses import opened_guesses, sort_guesses
 from grail.od.observables import Correction
 from grail.od.strategy import Strategy
 from grail.products.product import Product
@@ -63,7 +63,7 @@ def run_campaign(
     folder, settings = require_folder(folder), Strategy.from_any(strategy)
     if (seconds := si_float(length, "s", "length")) < _SHORTEST_ARC:
         raise InputError(f"an arc of {seconds:g} s is too short; bare numbers are seconds")
-    catalogue, guesses = Catalogue(data), sort_guesses(guess)
+    catalogue, guesses = Catalogue(data), sort_guesses(opened_guesses(guess))
     limits = zip((start, end), catalogue.span, strict=True)
     whole = Span(
         *(held if given is None else Epoch.parse(given).to("UTC") for given, held in limits)

@@ -23,9 +23,6 @@ from grail.od.integrator import integrate
 from grail.od.observables import Observable
 from grail.od.parameters import Values, state_parameters
 
-#: Doppler residuals, in m/s, below which the full fit needs no help.
-WITHIN_REACH = 0.3
-
 _DEGREE = 150
 _LOST = 5.0  # m/s; the Moon as a point mass leaves less on the right orbit
 _SHIFT_STEP = 4.0

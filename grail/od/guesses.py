@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from grail.core.errors import ConvergenceError, InputError
 from grail.core.spacecraft import Spacecraft, spacecraft_letter
 from grail.core.time import Epoch, require_scale, seconds_since
 from grail.core.types import AnyPath, Floats
+from grail.od.columns import Columns
 from grail.od.dynamics import Dynamics
 from grail.od.elements import period
 from grail.od.flight import Flight
@@ -53,29 +55,50 @@ class Guess:
         return Orbit.from_spk(source, self.spacecraft, when, when)
 
 
-def sort_guesses(guess: Any) -> dict[str, Guess]:
-    """By spacecraft: orbits, solutions, GNI1B products and SPK files, singly or in a collection."""
-    found: list[tuple[str, Orbit | AnyPath]] = []
+def opened_guesses(guess: Any) -> list[Orbit | Solution | Path]:
+    """One guess or a collection, each as an `Orbit`, a `Solution` or the path of an SPK."""
+    found: list[Orbit | Solution | Path] = []
     for item in flattened(() if guess is None else guess):
         if isinstance(item, str | os.PathLike) and is_spk(item):
+            found.append(Path(item))
+        elif isinstance(held := opened(item), Orbit | Solution | Product):
+            found.append(Orbit.from_product(held) if isinstance(held, Product) else held)
+        else:
+            raise InputError(
+                f"a guess is an Orbit, a Solution, a GNI1B or an SPK file, not {held!r:.120}"
+            )
+    return found
+
+
+def sort_guesses(guesses: Sequence[Orbit | Solution | Path]) -> dict[str, Guess]:
+    """The guesses by spacecraft."""
+    found: list[tuple[str, Orbit | AnyPath]] = []
+    for item in guesses:
+        if isinstance(item, Path):
             bodies = spk_spans(item)
             letters = [letter for letter in "AB" if Spacecraft.from_name(letter).naif_id in bodies]
             if not letters:
                 raise InputError(f"{item} holds neither GRAIL-A (-177) nor GRAIL-B (-181)")
             found += [(letter, item) for letter in letters]
-            continue
-        held = opened(item)
-        held = Orbit.from_product(held) if isinstance(held, Product) else held
-        if not isinstance(held, Orbit | Solution):
-            raise InputError(
-                f"a guess is an Orbit, a Solution, a GNI1B or an SPK file, not {held!r:.120}"
-            )
-        orbits = held.orbits.values() if isinstance(held, Solution) else [held]
-        found += [(spacecraft_letter(orbit.spacecraft), orbit) for orbit in orbits]
+        else:
+            orbits = item.orbits.values() if isinstance(item, Solution) else [item]
+            found += [(spacecraft_letter(orbit.spacecraft), orbit) for orbit in orbits]
     return {
         letter: Guess(letter, [source for owner, source in found if owner == letter])
         for letter in sorted({letter for letter, _ in found})
     }
+
+
+def earlier_values(guesses: Sequence[Any], start: Epoch, columns: Columns) -> dict[str, Floats]:
+    """Values to start from: the a priori, or those of a solution of an arc with the same start."""
+    known: dict[str, float] = {}
+    for solution in (
+        item for item in guesses if isinstance(item, Solution) and item.start == start
+    ):
+        known |= zip(solution.data.parameter.values, solution.data.value.values, strict=True)
+    pairs = zip(columns.names, columns.a_priori, strict=True)
+    changes = columns.split(np.array([known.get(name, value) - value for name, value in pairs]))
+    return {name: group.value + changes[name] for name, group in columns.groups.items()}
 
 
 def carry(guess: Orbit, epoch: Epoch, spacecraft: Spacecraft, forces: Sequence[Force]) -> Floats:

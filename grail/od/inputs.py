@@ -31,7 +31,7 @@ from grail.products.product import Product
 #: The products that a fit can use.
 USABLE = (
     "ODF", "TDM", "TRO", "ION", "KBR1C", "KBR1B", "GNI1B", "SCA1B", "MAS00", "MAS1A", "MAS1B",
-    "VGS1B",
+    "VGS1B", "WRS1B",
 )  # fmt: skip
 _SAVED = {kind.__name__: kind for kind in (Tracking, Orbit, Attitude, Spacecraft, Solution)}
 _MARGIN = 60.0  # seconds kept beyond an arc, for interpolation
@@ -146,6 +146,8 @@ class Inputs:
             self._keep(Orbit.from_product(product))
         elif product.name == "SCA1B":
             self._keep(Attitude.from_product(product))
+        elif product.name == "WRS1B":
+            self.wheels.append(product.data)
         elif product.name == "VGS1B":
             self.spacecraft[letter] = self.craft(letter).with_antenna("s_band", product)
         else:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from grail.core.errors import NoDataError
 from grail.core.time import Epoch
 from grail.gravity.field import GravityField
 from grail.od.counts import LINKS
@@ -90,6 +91,13 @@ def observables_of(
         lacking = letter not in tracked and set(LINKS) & set(strategy.observables)
         if lacking or "GNI" in strategy.observables:
             observables.append(Positions(orbit, strategy.gni_sigma))
+    if not observables and not inputs.observables:
+        held = [] if inputs.tracking is None else np.unique(inputs.tracking.data.link).tolist()
+        held += ["KBRR"] * (inputs.ranges is not None) + ["GNI"] * bool(inputs.positions)
+        raise NoDataError(
+            f"the arc has no data: the fit is of {', '.join(strategy.observables)}, but the "
+            f"inputs hold {', '.join(held) or 'no measurements'}"
+        )
     return observables + inputs.observables
 
 

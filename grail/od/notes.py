@@ -31,7 +31,7 @@ def describe_models(
         if missing := [band for band in bands if not craft.has_antenna(band)]:
             estimated = strategy.antenna_offsets and strategy.antenna_sigma
             fate = "estimated" if estimated else "taken as zero"
-            assumed.append(f"has its {' and '.join(missing)} antenna vector {fate}")
+            assumed.append(f"has no {' or '.join(missing)} antenna vector ({fate})")
         if assumed:
             yield f"{craft.name} {', '.join(assumed)}."
     fitted = {item.spacecraft for item in problem.observables if item.name == "GNI"}
@@ -43,7 +43,9 @@ def describe_models(
     for letter in sorted(inputs.spacecraft.keys() - problem.dynamics.keys()):
         yield f"The mass or antennas of GRAIL-{letter} were given, but it is not fitted."
     acting = [force for dynamics in problem.dynamics.values() for force in dynamics.groups.values()]
-    yield from (f"{burn!r} is modelled." for burn in burns if burn in acting)
+    for burn in (burn for burn in burns if burn in acting):
+        fate = "estimated" if burn.sigma.any() else "taken as given"
+        yield f"A firing of GRAIL-{burn.spacecraft} at {burn.start}, {burn.duration:g} s long, is {fate}."
 
 
 def _describe_tracking(

@@ -110,7 +110,7 @@ def test_sunlight_square_on_the_solar_cells():
     sun = body("SUN") / norm(body("SUN"))
     up = np.cross(sun, [0, 0, 1.0])
     up /= norm(up)
-    state = state_at(4e7 * up, 350 * np.cross(sun, up))  # too high for moonlight to count
+    state, too_high_for_moonlight = (state_at(r * up, np.cross(sun, up)) for r in (1.8e6, 4e7))
     pressure = 1361 / C * (k.ASTRONOMICAL_UNIT / norm(body("SUN"))) ** 2 / 213.668
     area = sum(size * (1 + specular + 2 * diffuse / 3) for size, specular, diffuse in face)
     np.testing.assert_allclose(
@@ -119,7 +119,7 @@ def test_sunlight_square_on_the_solar_cells():
     # Heat leaves an insulated plate from its front, and the array from both sides.
     absorbed = 0.47691 * 0.41 + 0.16141 * 0.18 + 0.94782 * 0.16
     absorbed += 3.8732 * 0.91 * (0.84 - 0.70) / (0.84 + 0.70)
-    recoil = total(forces.ThermalRadiation(), state)[0] @ -sun
+    recoil = total(forces.ThermalRadiation(), too_high_for_moonlight)[0] @ -sun
     assert recoil == pytest.approx(pressure * 2 / 3 * absorbed, rel=1e-3)
 
 
