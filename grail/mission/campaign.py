@@ -14,7 +14,7 @@ from grail.core.errors import InputError, NoDataError
 from grail.core.files import staged_folder
 from grail.core.jobs import Outcome
 from grail.core.plotting import save_figure, time_panels
-from grail.core.time import time_coordinate
+from grail.core.time import format_time, time_coordinate
 from grail.core.types import AnyPath
 from grail.mission.arcs import Span
 from grail.od.difference import DIRECTIONS
@@ -89,7 +89,7 @@ class Campaign(DataObject):
         """The facts that ``grail campaign`` prints, as plain values."""
         data, status = self.data, self.data.status.values
         facts: dict[str, Any] = {"product": "Campaign", "records": len(status)}
-        facts |= {"start": str(self.start), "end": f"{data.end.values.max().astype('M8[s]')} UTC"}
+        facts |= {"start": str(self.start), "end": f"{format_time(data.end.values.max())} UTC"}
         facts["arcs"] = {key: int((status == key).sum()) for key in ("done", "resumed", "failed")}
         facts["observables"] = {}
         for name in self._observables():

@@ -24,7 +24,7 @@ from grail.od.observables import Observable
 from grail.od.parameters import Values, state_parameters
 
 _DEGREE = 150
-_LOST = 5.0  # m/s; the Moon as a point mass leaves less on the right orbit
+_LEAST_LOST, _LOST_AT_DEGREE_1 = 0.5, 20.0  # m/s
 _SHIFT_STEP = 4.0
 _SEARCHED = 400  # records that the search compares
 _A_PRIORI = (1e4, 10.0)  # m and m/s
@@ -56,6 +56,9 @@ def acquire(
     first = tags[np.argmax(tracked >= tracked.max() / 4)]
     state = _shifted(flight, forces, state, first, between(flight.start, first + flight.period))
 
+    # What the right orbit can leave depends on how much of the field is missing.
+    degree = max(force.field.degree for force in forces if isinstance(force, LunarField))
+    allowed = max(_LEAST_LOST, _LOST_AT_DEGREE_1 / max(degree, 1))
     length = flight.period
     values: Values = {}
     while True:
@@ -69,9 +72,9 @@ def acquire(
         try:
             iterate = fit(Iterate(problem, values), _EDIT, _MAX_ITERATIONS, _TOLERANCE).iterate
         except ConvergenceError as error:
-            raise _lost(flight, str(error)) from None
-        if (misfit := min(iterate.spreads())) > _LOST:
-            raise _lost(flight, f"the best leaves residuals of {misfit:.3g} m/s")
+            raise _lost(part, "the search does not settle") from error
+        if (misfit := min(iterate.spreads())) > allowed:
+            raise _lost(part, f"the best leaves {misfit:.3g} m/s")
         values = iterate.values
         if part.end == flight.end:
             return group.current(values)
@@ -113,6 +116,7 @@ def _shifted(
 def _lost(flight: Flight, cause: str) -> ConvergenceError:
     return ConvergenceError(
         f"the fit diverges: no orbit near the guess fits the Doppler of {flight.spacecraft.name} "
-        f"({cause}). Check that the guess is this spacecraft's, Moon-centred on J2000 axes, and "
-        "that no large manoeuvre lies between it and the data"
+        f"up to {flight.ephemeris.epoch(round(flight.end))} ({cause}). Check that the guess is "
+        "this spacecraft's, Moon-centred on J2000 axes, and that no large manoeuvre lies in the "
+        "arc or between the two"
     )

@@ -127,7 +127,7 @@ class Arc:
         return Iterate(problem, values, paths)
 
     def _search(self, letter: str, state: Floats) -> Floats:
-        """A better state: that of the positions if there are any, else one that fits the Doppler."""
+        """A better state: that of any positions, or else one that fits the Doppler."""
         if (positions := self.inputs.positions.get(letter)) is not None:
             nearest = Guess(letter, [positions]).nearest(self.start)
             return carry(nearest, self.start, self.inputs.craft(letter), self._coarse)
@@ -144,7 +144,7 @@ class Arc:
         if (np.abs(found - guess) <= _CREDIBLE * sigma).all():
             return guess
         self.notes.append(
-            f"The guess for GRAIL-{letter} was {np.linalg.norm((found - guess)[:3]):.0f} m off, far "
-            "beyond its a priori sigma, so the state that the search found is the a priori."
+            f"The guess for GRAIL-{letter} was {np.linalg.norm((found - guess)[:3]):.0f} m off, "
+            "far beyond its a priori sigma, so the state that the search found is the a priori."
         )
         return found

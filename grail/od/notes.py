@@ -45,7 +45,7 @@ def describe_models(
     acting = [force for dynamics in problem.dynamics.values() for force in dynamics.groups.values()]
     for burn in (burn for burn in burns if burn in acting):
         fate = "estimated" if burn.sigma.any() else "taken as given"
-        yield f"A firing of GRAIL-{burn.spacecraft} at {burn.start}, {burn.duration:g} s long, is {fate}."
+        yield f"GRAIL-{burn.spacecraft}'s firing of {burn.duration:g} s at {burn.start} is {fate}."
 
 
 def _describe_tracking(

@@ -16,7 +16,7 @@ from grail.core.types import Floats
 from grail.core.vectors import dot, norm, rotate, unit
 from grail.od.observables import niell
 from grail.od.observables.cards import fourier_series
-from grail.od.observables.media import _SEASONAL, _SEASONAL_EPOCH
+from grail.od.observables.media import SEASONAL, SEASONAL_EPOCH
 from grail.od.observables.stations import Stations, complex_of, tidal_displacement
 from grail.od.trajectory import Trajectory
 from grail.simulation.relativity import gravitational_delay
@@ -59,7 +59,7 @@ class Network:
     def troposphere(self, seconds: Floats, elevation: Floats) -> Floats:
         """The DSN's seasonal delay in metres, on Niell's mapping functions."""
         stations, elevation = self.stations, np.maximum(elevation, _LOWEST_MAPPED)
-        elapsed = seconds_since(self.ephemeris.origin, _SEASONAL_EPOCH) + seconds
+        elapsed = seconds_since(self.ephemeris.origin, SEASONAL_EPOCH) + seconds
         mapping = {
             "dry": niell.dry_mapping(
                 elevation, stations.latitude, stations.height, 1 + elapsed / DAY
@@ -67,7 +67,7 @@ class Network:
             "wet": niell.wet_mapping(elevation, stations.latitude),
         }
         delay, sites = np.zeros(len(seconds)), complex_of(stations.number)
-        for (site, part), coefficients in _SEASONAL.items():
+        for (site, part), coefficients in SEASONAL.items():
             here = sites == site
             zenith = fourier_series(coefficients, elapsed[here] / JULIAN_YEAR)
             delay[here] += zenith * mapping[part][here]

@@ -268,7 +268,7 @@ def test_a_user_adds_a_force_an_observable_and_a_correction(flight, products):
 def test_a_fit_that_diverges_says_so(flight, products):
     state = flight.orbits["B"].states[0]
     wrong = grail.Orbit.from_state(
-        state[[1, 2, 0]], state[[4, 5, 3]], flight.orbits["B"].start, "B"
+        state[:3], -state[3:], flight.orbits["B"].start, "B"
     )
     with pytest.raises(ConvergenceError, match="diverges"):
         grail.determine_orbits(only(products, "ODF"), wrong, strategy())

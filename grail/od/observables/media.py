@@ -16,9 +16,9 @@ from grail.od.observables.lighttime import Leg
 from grail.od.observables.stations import complex_of
 from grail.od.parameters import Parameters
 
-# The DSN's seasonal zenith delays in metres, as Tudat tabulates them: a yearly TRIG series.
-_SEASONAL_EPOCH = np.datetime64("1972-01-01", "ns")
-_SEASONAL = {
+SEASONAL_EPOCH = np.datetime64("1972-01-01", "ns")
+#: The DSN's seasonal zenith delays in metres, as Tudat tabulates them: a yearly TRIG series.
+SEASONAL = {
     ("C10", "wet"): (0.0870, -0.0360, -0.0336, 0.0002, 0.0200, 0.0008, -0.0021, -0.0036, -0.0002),
     ("C10", "dry"): (2.0521, 0.0082, -0.0005, -0.0004, 0.0033, -0.0015, 0.0005, -0.0011, 0.0036),
     ("C40", "wet"): (0.1149, 0.0255, 0.0020, 0.0010, 0.0026, 0.0036, -0.0001, 0.0007, 0.0012),
@@ -76,10 +76,10 @@ class Troposphere(_Medium):
     def delay(self, leg: Leg) -> Floats:
         """The dry and the wet delay."""
         stations = leg.ground.stations
-        years = (seconds_since(leg.tag, _SEASONAL_EPOCH) + leg.since_tag) / JULIAN_YEAR
+        years = (seconds_since(leg.tag, SEASONAL_EPOCH) + leg.since_tag) / JULIAN_YEAR
         zenith = {model: self._calibration(leg, model) for model in ("dry", "wet")}
         sites = complex_of(stations.number)
-        for (site, model), coefficients in _SEASONAL.items():
+        for (site, model), coefficients in SEASONAL.items():
             zenith[model][sites == site] += fourier_series(coefficients, years[sites == site])
         day = 1 + years * JULIAN_YEAR / DAY
         dry = niell.dry_mapping(leg.elevation, stations.latitude, stations.height, day)
