@@ -9,6 +9,7 @@ from grail.cli.campaign import campaign
 from grail.cli.info import info
 from grail.cli.kbr import kbr
 from grail.cli.od import od
+from grail.cli.simulate import simulate
 
 app = typer.Typer(
     help="Ranging, orbits and gravity for NASA's GRAIL lunar mission.",
@@ -20,6 +21,7 @@ app.command()(info)
 app.command()(kbr)
 app.command()(od)
 app.command()(campaign)
+app.command()(simulate)
 
 
 def main() -> None:

@@ -41,12 +41,13 @@ def mass_history(flight: Flight) -> xr.Dataset:
     return xr.Dataset({"mass": ("time", mass)}, {"time": time_coordinate(times, "TDB")})
 
 
-def antenna_history(flight: Flight) -> xr.Dataset:
-    """The columns of a VGS1B: the S-band antenna vector at the start of each day."""
+def antenna_history(flight: Flight, band: str = "s_band") -> xr.Dataset:
+    """The columns of a VGS1B or a VKB1B: an antenna vector at the start of each day."""
     times = _day_starts(flight)
-    vectors = flight.spacecraft.lookup("s_band", times)
+    vectors = flight.spacecraft.lookup(band, times)
+    direction = unit(vectors) if vectors.any() else vectors
     return xr.Dataset(
-        {"length": ("time", norm(vectors)), "direction": (("time", "xyz"), unit(vectors))},
+        {"length": ("time", norm(vectors)), "direction": (("time", "xyz"), direction)},
         {"time": time_coordinate(times, "TDB"), "xyz": XYZ},
     )
 

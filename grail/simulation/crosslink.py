@@ -26,11 +26,14 @@ def separation(a: Trajectory, b: Trajectory, seconds: Floats) -> Floats:
     return np.array([distance, rate, (pull + dot(velocity, velocity) - rate**2) / distance])
 
 
-def light_path_excess(transmitter: Trajectory, receiver: Trajectory, seconds: Floats) -> Floats:
+def light_path_excess(
+    transmitter: Trajectory, receiver: Trajectory, seconds: Floats, antennas: Floats | float = 0.0
+) -> Floats:
     """``c τ`` minus the instantaneous distance, for light that arrives at `seconds`.
 
     τ is the light time in TDB between the mass centres, with its Shapiro delay. Over so short a
-    time the transmitter moves on a parabola, to 1e-13 m.
+    time the transmitter moves on a parabola, to 1e-13 m. With `antennas`, the receiver's offset
+    minus the transmitter's (n, 3), τ is between those; the distance remains the mass centres'.
     """
     ephemeris = receiver.flight.ephemeris
     source, velocity = np.hsplit(transmitter(seconds), 2)
@@ -42,7 +45,7 @@ def light_path_excess(transmitter: Trajectory, receiver: Trajectory, seconds: Fl
     velocity += ephemeris.barycentric_velocity("MOON", seconds - half)
     excess = delay = gravitational_delay(ephemeris, seconds, source, target)
     for _ in range(_ITERATIONS):
-        moved = velocity * ((distance + excess) / SPEED_OF_LIGHT)[:, None]
+        moved = antennas + velocity * ((distance + excess) / SPEED_OF_LIGHT)[:, None]
         excess = delay + dot(moved, 2 * line + moved) / (norm(line + moved) + distance)
     return excess
 

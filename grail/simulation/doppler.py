@@ -6,6 +6,8 @@ frequency minus the mean counted one, so it is positive for a receding spacecraf
 section 13).
 """
 
+from collections.abc import Callable
+
 import numpy as np
 import xarray as xr
 
@@ -59,8 +61,13 @@ class Counts:
         #: The noise-free records of either link, with the variables of an ODF.
         self.one_way, self.two_way = self._count_beacon(clock), self._count_round_trips()
 
-    def record(self, random: np.random.Generator) -> xr.Dataset:
-        """Both links in order of time, with noise and the beacon's own error."""
+    def record(
+        self, random: np.random.Generator, oscillator: Callable[[Floats], Floats] | None = None
+    ) -> xr.Dataset:
+        """Both links in order of time, with noise and the beacon's own error.
+
+        `oscillator` gives the seconds that the beacon's source has gained, at proper times.
+        """
         scenario, one_way, two_way = self.scenario, self.one_way, self.two_way
         shift = scenario.doppler_noise / SPEED_OF_LIGHT
         shift *= np.sqrt(_QUOTED_COUNT_TIME / scenario.count_time)
@@ -71,7 +78,10 @@ class Counts:
                 (two_way, 2 * shift * self._uplink * _TURNAROUND),
             )
         ]
-        gained = self._beacon_cycles(np.r_[one_way.first_sent, one_way.last_sent], random)
+        sent = np.r_[one_way.first_sent, one_way.last_sent]
+        gained = self._beacon_cycles(sent, random)
+        if oscillator is not None:
+            gained += self._quoted_beacon * _X_OVER_S * oscillator(sent)
         links[0]["observable"] = links[0].observable - self._per_second(gained)
         return xr.concat(links, "time").sortby("time")
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,7 +13,7 @@ import xarray as xr
 
 from grail.core.files import staged_folder
 from grail.core.spacecraft import Spacecraft
-from grail.core.types import AnyPath
+from grail.core.types import AnyPath, Floats
 from grail.od.attitude import Attitude
 from grail.od.forces.standard import lunar_field
 from grail.od.orbit import Orbit
@@ -28,6 +28,8 @@ from grail.simulation.scenario import Scenario, whole_number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from grail.simulation.level0 import Instruments
 
 _REMARK = "Simulated by grail-lunar; not flight data."
 # An ODF has no remarks, only sixteen characters that name its producer.
@@ -76,11 +78,7 @@ class SimulatedFlight:
         and VGS1B if the S-band antenna is off the mass centre.
         """
         seed = self._seed(seed)
-        products = []
-        for key, counts in self._counts.items():
-            for day in _days(counts.record(_random(seed, f"ODF {key}"))):
-                odf = Product.from_data("ODF", day.merge(counts.ramps(day)), key).data
-                products.append(Product(odf.assign_attrs(label_producer=_ODF_PRODUCER)))
+        products = list(self.tracking(seed))
         ranges = kbr.record_ranges(self._ranges, self.scenario, _random(seed, "KBR1C"))
         products += _daily("KBR1C", ranges, "X")
         for key, path in self.trajectories.items():
@@ -88,6 +86,27 @@ class SimulatedFlight:
             orbit = ancillary.navigated_orbit(path, self.scenario.orbit_error, random)
             products += _daily("GNI1B", orbit, key)
         return products + self._noiseless_products
+
+    def tracking(
+        self, seed: int, oscillators: Mapping[str, Callable[[Floats], Floats]] | None = None
+    ) -> Iterator[Product]:
+        """The daily ODFs. `oscillators` give the seconds that each has gained, at proper times."""
+        for key, counts in self._counts.items():
+            oscillator = oscillators[key] if oscillators else None
+            for day in _days(counts.record(_random(seed, f"ODF {key}"), oscillator)):
+                odf = Product.from_data("ODF", day.merge(counts.ramps(day)), key).data
+                yield Product(odf.assign_attrs(label_producer=_ODF_PRODUCER))
+
+    def write_level0(
+        self, folder: AnyPath, instruments: Instruments | None = None, seed: int | None = None
+    ) -> list[Path]:
+        """Write Level 0 and tracking into a new or empty folder, and return their paths.
+
+        The truth goes apart, into ``truth/``, which `grail.simulation.level0.Truth` reads.
+        """
+        from grail.simulation.level0.writer import write_level0
+
+        return write_level0(self, folder, instruments, self._seed(seed))
 
     def write(self, folder: AnyPath, seed: int | None = None) -> list[Path]:
         """Write the products under the archive's names, and return their paths.

@@ -1,0 +1,164 @@
+"""What one spacecraft receives of the other: Ka-band phase, and S-band phase and code.
+
+Every carrier, code and local oscillator is a fixed multiple of its spacecraft's oscillator
+(Duncan, JPL D-61501), so its phase is its nominal frequency times that oscillator's count. A
+signal that arrives when the receiver's count is T left when the transmitter's was T - age, with
+
+    age = light time + the receiver's gain on TDB - the transmitter's gain at transmission
+
+So local minus received phase is ``(f_local - f_sent) T + f_sent age``. The first term is large,
+and is taken in whole numbers.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from grail.core.constants import SPEED_OF_LIGHT
+from grail.core.types import Bools, Floats, Ints
+from grail.core.vectors import norm
+from grail.products.layouts import layout_of
+from grail.products.product import Product
+from grail.products.telemetry.qfit import BANDS
+from grail.simulation.crosslink import light_path_excess
+from grail.simulation.level0.craft import Craft, Day
+from grail.simulation.level0.faults import Outage
+
+#: The signal-to-noise ratios that are reported, in 0.1 dB-Hz. They do not set the noise.
+KA_SNR, S_SNR = 750.0, 600.0
+
+_KA_RATE = 10
+_CHIPS = 1023
+# The receiver's S-band local oscillator over its USO: harmonics 114 and 105 of its sample rate.
+_S_BAND_HARMONIC = {"A": 456, "B": 420}
+_PRN = {"A": 1, "B": 2}
+_ACQUISITION = 10.0  # seconds from a boot until both receivers have lock
+_PATH_STEP, _PATH_MARGIN = 2.0, 20.0
+
+
+class _Signal(NamedTuple):
+    """What arrives at the receiver's `ticks`, which are steps of 1 / `rate` seconds."""
+
+    ticks: Ints
+    rate: int
+    seconds: Floats
+    age: Floats
+    #: The number of losses of lock so far, and whether this is the first record after one.
+    track: Ints
+    relocked: Bools
+
+
+class Link:
+    """The signals from `transmitter` to `receiver`. Both bands use the Ka phase centres."""
+
+    def __init__(self, transmitter: Craft, receiver: Craft) -> None:
+        self.transmitter, self.receiver = transmitter, receiver
+
+    def light_time(self, seconds: Floats) -> Floats:
+        """Seconds of TDB from phase centre to phase centre, for reception at increasing times.
+
+        The path's excess over the distance of the mass centres is some metres and smooth, so it
+        is traced every two seconds.
+        """
+        if not len(seconds):
+            return seconds
+        source, target = self.transmitter, self.receiver
+        first, last = np.floor((seconds[[0, -1]] + [-_PATH_MARGIN, _PATH_MARGIN]) / _PATH_STEP)
+        grid = _PATH_STEP * np.arange(first, last + 1)
+        antennas = target.antenna(grid) - source.antenna(
+            grid - self._distance(grid) / SPEED_OF_LIGHT
+        )
+        excess = light_path_excess(source.trajectory, target.trajectory, grid, antennas)
+        path = self._distance(seconds) + make_interp_spline(grid, excess, 5)(seconds)
+        return path / SPEED_OF_LIGHT
+
+    def ka_band(self, day: Day) -> Product:
+        """The receiver's KBR1A: local minus received cycles, modulo 1e8, at 10 Hz."""
+        settings = self.receiver.instruments
+        signal = self._receive(day, _KA_RATE, settings.faults.ka_band_outages)
+        sent = self.transmitter.spacecraft.ka_frequency.m_as("Hz")
+        local = self.receiver.spacecraft.ka_frequency.m_as("Hz")
+        return self._record(
+            "KBR1A", day, signal, local - sent, sent, settings.ka_phase_noise, ka_snr=KA_SNR
+        )
+
+    def s_band(self, day: Day) -> Product:
+        """The receiver's SBR1A at 1 Hz: received minus local cycles, modulo 1e10, and the code."""
+        source, target, settings = self.transmitter, self.receiver, self.receiver.instruments
+        signal = self._receive(day, 1, settings.faults.s_band_outages)
+        sent = source.spacecraft.time_transfer_frequency.m_as("Hz")
+        local = _S_BAND_HARMONIC[target.letter] * target.spacecraft.uso_frequency.m_as("Hz")
+
+        leads = [craft.lgrs.leads[craft.lgrs.boot_at(signal.seconds)] for craft in (target, source)]
+        delay = signal.age + (leads[0] - leads[1])
+        for jump in settings.faults.code_jumps:
+            if jump.spacecraft == target.letter:
+                start, end = jump.span(target.scenario.duration)
+                during = (signal.seconds >= start) & (signal.seconds < end)
+                delay[during] += jump.cycles * _CHIPS / source.spacecraft.chip_rate.m_as("Hz")
+        noise = target.random("code", day).normal(0.0, settings.pseudorange_noise, len(delay))
+        return self._record(
+            "SBR1A", day, signal, sent - local, -sent, settings.s_phase_noise,
+            pseudorange=SPEED_OF_LIGHT * delay + noise, prn=_PRN[source.letter], s_snr=S_SNR,
+        )  # fmt: skip
+
+    def silences(self, outages: Sequence[Outage]) -> list[tuple[float, float, bool]]:
+        """The start and end of each span without signal, and whether lock is lost in it."""
+        run = self.receiver.scenario.duration
+        spans = [
+            (*outage.span(run), outage.loses_lock)
+            for outage in outages
+            if outage.spacecraft == self.receiver.letter
+        ]
+        for clock in (self.transmitter.lgrs, self.receiver.lgrs):
+            restarts = np.r_[clock.starts[1:] + _ACQUISITION, np.inf]
+            spans += [(off, on, True) for off, on in zip(clock.ends, restarts, strict=True)]
+        return spans
+
+    def heard(self, seconds: Floats, outages: Sequence[Outage]) -> tuple[Bools, Ints]:
+        """Whether there is a signal at each time, and how often lock has been lost by then."""
+        heard, track = np.ones(len(seconds), bool), np.zeros(len(seconds), np.int64)
+        for start, end, loses_lock in self.silences(outages):
+            heard &= (seconds < start) | (seconds >= end)
+            track += loses_lock & (seconds >= end)
+        return heard, track
+
+    def _distance(self, seconds: Floats) -> Floats:
+        line = self.receiver.trajectory(seconds)[:, :3]
+        return norm(line - self.transmitter.trajectory(seconds)[:, :3])
+
+    def _receive(self, day: Day, rate: int, outages: Sequence[Outage]) -> _Signal:
+        ticks = self.receiver.lgrs.ticks(day, rate)
+        seconds = self.receiver.lgrs.when(ticks / rate)
+        heard, track = self.heard(seconds, outages)
+        ticks, seconds, track = ticks[heard], seconds[heard], track[heard]
+        # The day's first record is compared with the instant at which the one before was due.
+        earlier = self.heard(seconds[:1] - 1 / rate, outages)[1]
+        light_time = self.light_time(seconds)
+        gains = self.receiver.uso.gain(seconds) - self.transmitter.uso.gain(seconds - light_time)
+        relocked = np.diff(track, prepend=earlier) > 0
+        return _Signal(ticks, rate, seconds, light_time + gains, track, relocked)
+
+    def _record(
+        self,
+        name: str,
+        day: Day,
+        signal: _Signal,
+        beat: float,
+        carrier: float,
+        noise: float,
+        **columns: Floats | float,
+    ) -> Product:
+        """The product whose phase is ``beat T + carrier age``, plus a constant for each track."""
+        craft, band = self.receiver, BANDS[name]
+        whole, fraction = divmod(beat, 1)
+        phase = int(whole) * signal.ticks % round(band.modulus * signal.rate) / signal.rate
+        rest = fraction * signal.ticks / signal.rate + carrier * signal.age
+        tracks = signal.track.max(initial=0) + 1
+        rest += craft.random(name, "tracks").uniform(0, 1e6, tracks)[signal.track]
+        rest += craft.random(name, day).normal(0.0, noise, len(rest))
+        columns[band.phase] = (phase + rest) % band.modulus
+        flags = signal.relocked * layout_of(name).mask("phase_break")
+        return craft.product(name, craft.tags(signal.ticks / signal.rate), flags=flags, **columns)

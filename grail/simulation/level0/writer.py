@@ -1,0 +1,131 @@
+"""A flight's Level 0 folder, written a day at a time."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from grail.core.constants import DAY
+from grail.core.errors import InputError
+from grail.core.files import require_folder, staged_folder
+from grail.core.time import seconds_since
+from grail.core.types import AnyPath
+from grail.od.orbit import Orbit
+from grail.od.spk import write_spk
+from grail.products.product import Product
+from grail.products.telemetry import encode_telemetry
+from grail.simulation import ancillary
+from grail.simulation.flight import _daily
+from grail.simulation.level0 import bus, ground, messages, truth
+from grail.simulation.level0.craft import Craft, Day
+from grail.simulation.level0.instruments import Instruments
+from grail.simulation.level0.links import Link
+from grail.simulation.scenario import Scenario
+from grail.simulation.truth import PARTNER
+
+if TYPE_CHECKING:
+    from grail.simulation.flight import SimulatedFlight
+
+NAVIGATION = "navigation.bsp"
+
+_LEVEL_1_SETTINGS = ("beacon_offset", "beacon_drift", "beacon_wander", "time_tag_bias")
+_TABLES = (bus.time_counts, bus.attitude, bus.wheel_speeds, bus.firings)
+
+
+def write_level0(
+    flight: SimulatedFlight, folder: AnyPath, instruments: Instruments | None, seed: int
+) -> list[Path]:
+    """Write all or nothing; return the paths of what a processor is given."""
+    instruments = Instruments() if instruments is None else instruments
+    require_writable(flight.scenario, instruments, folder)
+    crafts = {key: Craft(flight, key, instruments, seed) for key in "AB"}
+    with staged_folder(folder) as stage:
+        (apart := stage / truth.FOLDER).mkdir()
+        _write(flight.tracking(seed, {key: one.uso.error for key, one in crafts.items()}), stage)
+        write_spk(stage / NAVIGATION, map(_navigation, crafts.values()))
+        for key, craft in crafts.items():
+            _write_spacecraft(Link(crafts[PARTNER[key]], craft), stage)
+        for day in _days(crafts["A"]):
+            truth.write_motion(crafts, day, apart)
+            for craft in crafts.values():
+                _write(truth.clock_products(craft, day), apart)
+        write_spk(apart / truth.ORBITS, flight.orbits.values())
+        scenario = flight.scenario.replace(seed=seed).summary()
+        scenario |= {"field": flight.field.name, "degree": flight.field.degree}
+        settings = {"scenario": scenario, "instruments": dataclasses.asdict(instruments)}
+        (apart / truth.SETTINGS).write_text(json.dumps(settings, indent=2) + "\n")
+        names = sorted(file.name for file in stage.iterdir() if file != apart)
+    return [Path(folder, name) for name in names]
+
+
+def require_writable(scenario: Scenario, instruments: Instruments, folder: AnyPath) -> None:
+    """Refuse what cannot be recorded or written, before the work and not after it."""
+    if not isinstance(instruments, Instruments):
+        raise InputError(f"instruments must be an Instruments, not {instruments!r:.80}")
+    for name in _LEVEL_1_SETTINGS:
+        if getattr(scenario, name):
+            raise InputError(
+                f"{name} is for Level-1 simulations; at Level 0 the oscillators of Instruments "
+                "drive the beacons and the time tags, so leave it at 0"
+            )
+    for key, stations in scenario.stations.items():
+        if not stations:
+            raise InputError(f"GRAIL-{key} has no station to send its telemetry to; give it one")
+    if require_folder(folder).is_dir() and any(Path(folder).iterdir()):
+        raise InputError(f"{folder} is not empty, and two runs must not mix; use a new folder")
+
+
+def _write_spacecraft(link: Link, folder: Path) -> None:
+    """Everything that the link's receiver records, and its ancillary products."""
+    craft, arc = link.receiver, link.receiver.trajectory.flight
+    _write(_daily("MAS1B", ancillary.mass_history(arc), craft.letter), folder)
+    for name, band in (("VKB1B", "ka_band"), ("VGS1B", "s_band")):
+        _write(_daily(name, ancillary.antenna_history(arc, band), craft.letter), folder)
+    _write(
+        _daily("TDE00", ground.time_transfers(craft).data.drop_attrs(deep=False), craft.letter),
+        folder,
+    )
+    boots, correlations = bus.bias_times(craft), ground.time_correlations(craft)
+    boots.write(folder)
+
+    def send(products: list[Product], day: Day | None) -> None:
+        for name, downlink in encode_telemetry(products, boots, stamps=craft.stamps).items():
+            if day is not None:  # BTC, by which the encoder dates a file, has another midnight
+                downlink.days[:] = craft.tags(np.array(day))[0]
+            craft.instruments.faults.spoil(downlink, craft.random(name, day)).write(folder)
+
+    send([correlations], None)
+    for day in _days(craft):
+        _write((table(craft, day) for table in _TABLES), folder)
+        status = [messages.pulses(craft, day), messages.housekeeping(craft, day)]
+        status += [messages.health(link, day), messages.log(link, day)]
+        send([link.ka_band(day), link.s_band(day), *status], day)
+
+
+def _navigation(craft: Craft) -> Orbit:
+    error, random = craft.instruments.navigation_error, craft.random("navigation")
+    data = ancillary.navigated_orbit(craft.trajectory, error, random)
+    return Orbit.from_arrays(
+        data.time.values, data.position.values, data.velocity.values, craft.letter
+    )
+
+
+def _days(craft: Craft) -> Iterator[Day]:
+    """Every date that TDB, BTC or LGRS + bias shows during the flight."""
+    arc, origin = craft.trajectory.flight, craft.ephemeris.origin
+    span = np.array(craft.span)
+    shown = craft.tags(np.r_[arc.start, arc.end, craft.btc.read(span), craft.lgrs.read(span)])
+    dates = shown.astype("M8[D]")
+    for midnight in seconds_since(np.arange(dates.min(), dates.max() + 1), origin):
+        yield round(midnight), round(midnight + DAY)
+
+
+def _write(products: Iterable[Product], folder: Path) -> None:
+    for product in products:
+        if product.data.sizes["time"]:
+            product.write(folder)
