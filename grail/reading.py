@@ -8,6 +8,8 @@ from grail.core.errors import FormatError
 from grail.core.files import read_bytes, read_text_bytes
 from grail.core.types import AnyPath
 from grail.products.product import Product, find_reader
+from grail.products.telemetry import OWN_PROFILE, Telemetry
+from grail.products.telemetry.sfdu import is_telemetry
 
 # How a file that we do not read begins, and what to say about it.
 _UNSUPPORTED = (
@@ -23,14 +25,14 @@ _UNSUPPORTED = (
     (rb"(?:[\t-~]\0){16}|(?:\0[\t-~]){16}", "UTF-16 with no byte-order mark; save it as UTF-8"),
     (rb"version https://git-lfs", "a Git LFS pointer, not the data; run git lfs pull"),
 )
-_SUPPORTED = "Level-1, MAS00, ODF, TDM, .tro, .ion, gravity-field and its own netCDF"
+_SUPPORTED = "Level-1, telemetry, MAS00, ODF, TDM, .tro, .ion, gravity-field and its own netCDF"
 
 
 def read(path: AnyPath) -> DataObject:
     """Read a file, whatever its name; the result holds its dataset as ``.data``.
 
-    Archive files give a `Product`, gravity models a `GravityField`, and a file that an object's
-    ``save`` wrote gives that object again.
+    Archive files give a `Product`, SFDUs a `Telemetry`, gravity models a `GravityField`, and a file
+    that an object's ``save`` wrote gives that object again.
     """
     if read_bytes(path, len(NETCDF_SIGNATURE)) == NETCDF_SIGNATURE:
         return _restore(path)
@@ -40,6 +42,8 @@ def read(path: AnyPath) -> DataObject:
     for pattern, what in _UNSUPPORTED:
         if re.match(pattern, start):
             raise FormatError.at(path, f"this is {what}")
+    if is_telemetry(path, OWN_PROFILE):
+        return Telemetry.read(path)
 
     from grail.gravity.formats import is_gravity_file
 
@@ -52,7 +56,7 @@ def read(path: AnyPath) -> DataObject:
 
 def _restore(path: AnyPath) -> DataObject:
     name, data = load_dataset(path)
-    kind = getattr(grail, str(name), None)
+    kind = Telemetry if name == Telemetry.__name__ else getattr(grail, str(name), None)
     if not (isinstance(kind, type) and issubclass(kind, DataObject)):
         raise FormatError.at(path, f"it holds a {name}, which this version of grail does not have")
     return kind(data)

@@ -1,4 +1,4 @@
-"""Archive files to datasets and back: Level 1, MAS00, orbit data files and media calibrations."""
+"""Archive files to datasets and back: telemetry, Level 1, MAS00, tracking and media."""
 
 from grail.products.folder import Folder
 from grail.products.layouts import layout_of

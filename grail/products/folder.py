@@ -1,4 +1,4 @@
-"""The Level-1 files below a folder, found by their headers."""
+"""The products below a folder, found by their content."""
 
 import os
 from collections import defaultdict
@@ -10,6 +10,9 @@ from grail.core.types import AnyPath
 from grail.products import mass, media, odf, tdm
 from grail.products.header import HEADER_BYTES, has_header, parse_header
 from grail.products.names import parse_name
+from grail.products.telemetry.profile import OWN_PROFILE, STREAMS, LinkProfile
+from grail.products.telemetry.sfdu import is_telemetry
+from grail.products.telemetry.survey import identify
 
 _COMPANIONS = (".lbl", ".xml", ".rpt")
 
@@ -18,11 +21,12 @@ class Folder:
     """An index of the products in a folder and its subfolders, whatever their names.
 
     Where files differ only in the release that ends their names, the latest is taken. Hidden
-    files and folders are passed over, and so is a simulation's ``truth`` folder.
+    files and folders are passed over, and so is a simulation's ``truth`` folder. `profile` is the
+    framing of the telemetry.
     """
 
-    def __init__(self, path: AnyPath) -> None:
-        self.path = Path(path)
+    def __init__(self, path: AnyPath, profile: LinkProfile = OWN_PROFILE) -> None:
+        self.path, self.profile = Path(path), profile
         if not self.path.is_dir():
             raise InputError(f"{path} is not a folder")
         self._files: dict[tuple[str, str], list[Path]] = defaultdict(list)
@@ -34,13 +38,21 @@ class Folder:
                 self._damaged.setdefault(parse_name(file)[0], error)
 
     def _index(self, file: Path) -> None:
+        named = parse_name(file)[:2]
+        if named[0] in STREAMS.values() and not file.stat().st_size:  # a day without packets
+            self._files[named].append(file)
+            return
         start = read_text_bytes(file, HEADER_BYTES)
         if has_header(start):
             header = parse_header(start, file)
             self._files[header.product, header.spacecraft].append(file)
         elif name := _other_product(file, start):
             self._files[name, ""].append(file)
-        elif parse_name(file)[0]:
+        elif is_telemetry(file, self.profile):
+            products, letter = identify(file, self.profile)
+            for product in (products or named[0]).split("+"):
+                self._files[product, letter or named[1]].append(file)
+        elif named[0]:
             raise InputError(f"{file} is named like a product, but has no Level-1 header")
 
     def files(self, product: str, spacecraft: str | None = None) -> list[Path]:
@@ -53,6 +65,10 @@ class Folder:
             if name == product and spacecraft in (None, letter)
             for file in files
         ]
+
+    def telemetry(self, spacecraft: str) -> list[Path]:
+        """A spacecraft's S7200, S7300 and TCP00 files, for `decode_telemetry`."""
+        return sorted({file for name in STREAMS.values() for file in self.files(name, spacecraft)})
 
     def require(self, product: str, spacecraft: str, what: str) -> list[Path]:
         """Like `files`, but finding none is an error, in which `what` describes the product."""

@@ -1,5 +1,6 @@
 """Level-1 text files, read and written by the layout table."""
 
+import re
 from collections.abc import Iterator
 from itertools import zip_longest
 from typing import Any
@@ -7,17 +8,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from grail.core.errors import InputError
+from grail.core.errors import FormatError, InputError
 from grail.core.files import UNENDED, read_text_bytes
 from grail.core.time import J2000, format_time, from_j2000
 from grail.core.types import AnyPath, Bools, Ints, Times
 from grail.products.fields import Body, read_fields, to_floats
 from grail.products.header import Header, format_header, parse_header
 from grail.products.layouts import GRACE_FO, LEVEL_1, layout_of
+from grail.products.names import parse_name
+from grail.products.printing import format_field, join_fields
 from grail.products.schema import Column, Layout
 
 _MAX_SECONDS = 3_000_000_000  # either side of J2000; datetime64[ns] wraps not far beyond
 _SCALE_LETTERS = {"T": "TDB", "G": "GPS"}
+_NUMBERED_LINE = re.compile(rb"^[ \t]*[-+]?\.?\d", re.MULTILINE)
 _BLOCK = 50_000  # records formatted at a time
 
 
@@ -28,7 +32,7 @@ def read_level1(path: AnyPath, raw: bool = False) -> xr.Dataset:
     body = Body(content, header.size, header.lines, path)
     layout = layout_of(header.product, header.spacecraft) if header.product in LEVEL_1 else None
     if raw or layout is None or (layout.status == "own" and not header.own_layout):
-        data = _read_raw(body, header)
+        data = _read_raw(body, header.product, header.spacecraft, header.span)
     else:
         data = _read_records(body, header, layout)
     data.attrs["header"] = header.text
@@ -39,7 +43,20 @@ def read_level1(path: AnyPath, raw: bool = False) -> xr.Dataset:
     return data
 
 
-def _read_raw(body: Body, header: Header) -> xr.Dataset:
+def read_bare_table(path: AnyPath) -> xr.Dataset:
+    """Read a Level 0 table that has no Level-1 header, as numbered columns.
+
+    Its name tells the product. Its header is the lines before the first that starts with a number.
+    """
+    content = read_text_bytes(path)
+    if (first := _NUMBERED_LINE.search(content)) is None:
+        raise FormatError.at(path, "this has no Level-1 header, and no line starts with a number")
+    header = content[: first.start()].decode(errors="replace")
+    body = Body(content, first.start(), header.count("\n"), path)
+    return _read_raw(body, *parse_name(path)[:2], ("", "")).assign_attrs(header=header)
+
+
+def _read_raw(body: Body, product: str, spacecraft: str, span: tuple[str, str]) -> xr.Dataset:
     """Columns as numbers where all are, else as text. Leading zeros mark flags, which stay text."""
     rows = [row for line in body.lines() if (row := line.split())]
     variables = {}
@@ -49,9 +66,8 @@ def _read_raw(body: Body, header: Header) -> xr.Dataset:
         flags = all(len(token) in (8, 16) and not token.strip("01") for token in tokens)
         textual = padded or flags or np.isnan(values).any()
         variables[f"column_{number}"] = ("record", np.array(tokens) if textual else values)
-    attrs = {"product": header.product, "spacecraft": header.spacecraft}
-    span = {"header_start": header.span[0], "header_end": header.span[1]}
-    return xr.Dataset(variables, attrs=attrs | span)
+    attrs = {"product": product, "spacecraft": spacecraft}
+    return xr.Dataset(variables, attrs=attrs | {"header_start": span[0], "header_end": span[1]})
 
 
 def _read_records(body: Body, header: Header, layout: Layout) -> xr.Dataset:
@@ -174,14 +190,12 @@ def format_level1(data: xr.Dataset, layout: Layout) -> Iterator[bytes]:
     for first in range(0, data.sizes["time"], _BLOCK):
         block = {name: array[first : first + _BLOCK] for name, array in values.items()}
         fields = [
-            _format_field(field, column)
+            format_field(field, column)
             for column in layout.columns
             for field in block[column.name].reshape(-1, column.width).T
         ]
-        fields += [_format_field(block[c.name], c, absent=True) for c in optional.values()]
-        rows = zip(*fields, strict=True)
-        lines = (" ".join(filter(None, row)) for row in rows) if optional else map(" ".join, rows)
-        yield "\n".join(lines).encode() + b"\n"
+        fields += [format_field(block[c.name], c, absent=True) for c in optional.values()]
+        yield join_fields(fields)
 
 
 def _time_fields(times: Times, layout: Layout) -> dict[str, Ints]:
@@ -193,27 +207,3 @@ def _time_fields(times: Times, layout: Layout) -> dict[str, Ints]:
             f"{format_time(times[index])} is not; resample the data first"
         )
     return {"seconds": seconds, "microseconds": nanoseconds // 1000}
-
-
-def _format_field(values: Any, column: Column, absent: bool = False) -> list[str]:
-    """One field of each record as text; with `absent`, NaN stands for a value left out."""
-    if len(values) > 1 and (values == values[0]).all():
-        return _format_field(values[:1], column) * len(values)
-    if column.kind in ("word", "text"):
-        texts = [str(text) for text in values.tolist()]
-        for text in set(texts):
-            if len(text.split() if column.kind == "word" else text.splitlines()) != 1:
-                raise InputError(f"{column.name} cannot be written: {text!r} is not one field")
-        return texts
-    if (np.isinf(values) if absent else ~np.isfinite(values)).any():
-        raise InputError(f"{column.name} cannot be written: it holds NaN or infinity")
-    if column.kind == "bits":
-        if ((values < 0) | (values >> column.digits != 0)).any():
-            raise InputError(f"{column.name} cannot be written in {column.digits} bits")
-        digits = {value: f"{value:0{column.digits}b}" for value in np.unique(values).tolist()}
-        return [digits[value] for value in values.tolist()]
-    values = values * column.factor
-    if column.kind == "integer" or ((np.abs(values) < 1e15) & (values == np.rint(values))).all():
-        return list(map(str, np.rint(values).astype(np.int64).tolist()))
-    texts = list(map(repr, values.tolist()))
-    return [text.replace("nan", "") for text in texts] if absent else texts

@@ -20,7 +20,7 @@ from grail.products import level1, mass, media, odf, tdm
 from grail.products.header import has_header
 from grail.products.joining import join_datasets
 from grail.products.layouts import GRACE_FO, LEVEL_1, layout_of
-from grail.products.names import archive_name, letter_of_number
+from grail.products.names import archive_name, letter_of_number, parse_name
 from grail.products.plots import plot_product
 from grail.products.schema import Layout
 
@@ -48,7 +48,11 @@ def find_reader(path: AnyPath) -> Callable[[AnyPath], xr.Dataset] | None:
     if odf.is_odf(read_bytes(path, 12)):
         return odf.read_odf
     start = read_text_bytes(path, _SNIFFED_BYTES)
-    return next((reader for matches, reader in _TEXT_READERS if matches(start)), None)
+    name = parse_name(path)[0]
+    is_table = name in LEVEL_1 and name.endswith("00") and b"\0" not in start
+    is_table &= Path(path).suffix.lower() not in (".lbl", ".xml")
+    fallback = level1.read_bare_table if is_table else None
+    return next((reader for matches, reader in _TEXT_READERS if matches(start)), fallback)
 
 
 class Product(DataObject):
@@ -64,9 +68,9 @@ class Product(DataObject):
         """Read a file, recognised by its content. `raw` ignores a Level-1 file's layout."""
         if (reader := find_reader(path)) is None:
             raise FormatError.at(path, "this is not a Level-1, MAS00, ODF, TDM, .tro or .ion file")
-        if raw and reader is not level1.read_level1:
+        if raw and reader not in (level1.read_level1, level1.read_bare_table):
             raise InputError(f"raw=True is for Level-1 files, which {path} is not")
-        data = level1.read_level1(path, raw=True) if raw else reader(path)
+        data = level1.read_level1(path, raw) if reader is level1.read_level1 else reader(path)
         name = Path(path).name
         return cls._create(data.assign_attrs(source=name), f"read {name}{_miscount(data)}")
 

@@ -7,6 +7,7 @@ from grail.products.telemetry.boots import Boots
 from grail.products.telemetry.decoder import Decoded, decode_telemetry
 from grail.products.telemetry.encoder import Downlink, encode_telemetry
 from grail.products.telemetry.profile import OWN_PROFILE, SUBSECONDS, LinkProfile
+from grail.products.telemetry.survey import Telemetry
 
 __all__ = [
     "OWN_PROFILE",
@@ -15,6 +16,7 @@ __all__ = [
     "Decoded",
     "Downlink",
     "LinkProfile",
+    "Telemetry",
     "decode_telemetry",
     "encode_telemetry",
 ]

@@ -36,7 +36,7 @@ _HEADER = {
     "bit_rate": Field(101, 2, ">f4"),
     "apid": Field(102, 0, ">u2"),
     "count": Field(102, 2, ">u4"),  # of this APID's SFDUs
-    "clock": Field(102, 6, ">u4"),  # whole seconds past J2000, roughly BTC; never decreases
+    "clock": Field(102, 6, ">u4"),  # seconds past J2000: BTC, or UTC for time correlation
     "receive_day": Field(103, 0, ">u2"),  # UTC, from 1958-01-01
     "receive_millisecond": Field(103, 2, ">u4"),
     "receive_microsecond": Field(103, 6, ">u2"),
