@@ -24,9 +24,9 @@ def clk1b(seconds, offset, drift, flags=0):
     return Product.from_data("CLK1B", data, "A")
 
 
-def test_offsets_are_linear_between_records_and_follow_the_drift_beyond():
+def test_the_atbds_offsets_are_linear_between_records_and_follow_the_drift_beyond():
     clock = Clock.from_products(clk1b([0, 10, 20], [1.0, 2.0, 4.0], [0.01, 0.0, 0.02]))
-    table = clock.offsets(at([-101, -100, 0, 5, 17.5, 20, 30, 121]), extrapolate=100)
+    table = clock.offsets(at([-101, -100, 0, 5, 17.5, 20, 30, 121]), extrapolate=100, smooth=False)
     np.testing.assert_allclose(table.offset, [np.nan, 0, 1, 1.5, 3.5, 4, 4.2, np.nan])
     assert table.extrapolated.values.tolist() == [True] * 2 + [False] * 4 + [True] * 2
 
@@ -41,7 +41,7 @@ def test_flags_forbid_extrapolation_and_end_a_segment():
 
 def test_a_repeated_time_at_an_edge_belongs_to_the_later_segment():
     product = clk1b([0, 10, 10, 20], [1.0, 2, 7, 8], 0.0, [0, NOT_AFTER, NOT_BEFORE, 0])
-    table = Clock.from_products(product).offsets(at([9, 10, 11]))
+    table = Clock.from_products(product).offsets(at([9, 10, 11]), smooth=False)
     np.testing.assert_allclose(table.offset, [1.9, 7, 7.1])
     assert not table.extrapolated.any()
 
@@ -49,7 +49,7 @@ def test_a_repeated_time_at_an_edge_belongs_to_the_later_segment():
 def test_a_hole_in_the_records_is_flagged_and_bridged_only_near_its_ends():
     seconds = np.r_[0:31:10, 1030:1061:10]
     clock = Clock.from_products(clk1b(seconds, 1e-3 * seconds, 0.0))
-    table = clock.offsets(at([25, 60, 500, 1000]), extrapolate=50)
+    table = clock.offsets(at([25, 60, 500, 1000]), extrapolate=50, smooth=False)
     np.testing.assert_allclose(table.offset, [0.025, 0.06, np.nan, 1.0])
     assert table.extrapolated.values.tolist() == [False, True, True, True]
 

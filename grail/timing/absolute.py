@@ -1,0 +1,201 @@
+"""The onboard clocks against TDB, by time-correlation packets: TC51A, TC61A, LTM1A and CLK1A.
+
+The steps are those of the Level-1 ATBD (JPL D-75862, Time Coordination). A packet spends an unknown
+time between its clock reading and the transmitter, so the TDB found for a reading is late by that.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from grail.core.errors import InputError, NoDataError
+from grail.core.time import SECOND, duration, seconds_since
+from grail.core.types import Bools, Floats, Times
+from grail.od.orbit import Orbit
+from grail.products.product import Product
+from grail.products.telemetry.profile import OWN_PROFILE, LinkProfile
+from grail.timing import onboard
+from grail.timing.bookkeeping import Source, derived, in_order, left_out, owner
+from grail.timing.correlation import Correlation, edge_flags
+from grail.timing.downlink import received, station_clocks
+
+#: The station whose TDB minus UTC is TC61A's; another's differs from it by up to 4 µs.
+REFERENCE_STATION = 24
+#: How far BTC and LGRS + bias may be from UTC, in seconds. It tells the RTC's boots apart.
+NEAR_UTC = 300.0
+
+_TC61A_STEP = 60 * SECOND
+_SAME_RECEPTION = 1e-3  # seconds
+# The ATBD's "a few centiseconds" of latency stand in for its scatter where packets are too few.
+_ASSUMED_SCATTER, _FEWEST_STEPS = 0.03, 5
+_MAD_TO_SIGMA = 1.4826
+
+
+def correlate_clocks(
+    stc00: Source,
+    pps1a: Source,
+    tcp1a: Source,
+    orbit: Orbit | None = None,
+    profile: LinkProfile = OWN_PROFILE,
+) -> dict[str, Product]:
+    """One spacecraft's TC11A to TC61A, LTM1A and CLK1A, by name.
+
+    Each product's remarks count what it and the stages before it left out. Without an `orbit` the
+    light time is from the Moon's centre, which is good to 6 ms and serves as a first guess.
+    """
+    counts = in_order(stc00, "STC00")
+    tc11a, tc31a = onboard.pulse_arrivals(counts), onboard.btc_to_rtc(counts)
+    tc21a = onboard.lgrs_to_btc(tc11a, pps1a)
+    tc41a = onboard.lgrs_to_rtc(tc21a, tc31a)
+    tc51a = rtc_to_utc(tcp1a, profile)
+    tc61a = utc_to_tdb(tc51a.data.time.values)
+    ltm1a = light_times(tc51a, orbit)
+    clk1a = lgrs_to_tdb(tc41a, tc51a, tc61a, ltm1a)
+    return {p.name: p for p in (tc11a, tc21a, tc31a, tc41a, tc51a, tc61a, ltm1a, clk1a)}
+
+
+def rtc_to_utc(tcp1a: Source, profile: LinkProfile = OWN_PROFILE) -> Product:
+    """TC51A: each packet's RTC reading and Earth receive time, with its bit-rate delay."""
+    packets = in_order(tcp1a, "TCP1A")
+    data = packets.data
+    values = {name: data[name].values for name in ("station", "rtc", "bit_rate")}
+    values["delay"] = profile.bit_rate_delay(data.length.values, data.bit_rate.values)
+    own = profile.bit_rate_corrections == OWN_PROFILE.bit_rate_corrections
+    remarks = ["The bit-rate corrections are grail's own, not the mission's"] if own else []
+    return derived("TC51A", [packets], data.time.values, values, remarks=remarks)
+
+
+def utc_to_tdb(utc: Times) -> Product:
+    """TC61A: TDB minus UTC at DSS-24, each minute of the whole days that `utc` spans."""
+    first, last = (time.astype("M8[D]") for time in (utc.min(), utc.max()))
+    times = np.arange(first, last + 1 + _TC61A_STEP, _TC61A_STEP)
+    offset = station_clocks(times, np.full(len(times), REFERENCE_STATION))[2]
+    return derived("TC61A", [], times, {"offset": offset})
+
+
+def light_times(tc51a: Source, orbit: Orbit | None) -> Product:
+    """LTM1A: the light time of each packet to its station, in seconds of TDB."""
+    packets = in_order(tc51a, "TC51A")
+    letter = owner(packets) if orbit is None else owner(packets, orbit)
+    utc, stations = packets.data.time.values, packets.data.station.values
+    signals = received(utc, stations, letter, orbit)
+    sent = utc[signals.covered] + duration(signals.tdb_minus_utc - signals.light_time)
+    order = np.argsort(sent, kind="stable")
+    values = {
+        "station": stations[signals.covered][order],
+        "light_time": signals.light_time[order],
+        "position": signals.position[order],
+    }
+    dropped = {"packets outside the orbit": np.sum(~signals.covered)}
+    remarks = ["With no orbit, the light time is from the Moon's centre"] if orbit is None else []
+    return derived("LTM1A", [packets], sent[order].astype("M8[us]"), values, dropped, remarks)
+
+
+def lgrs_to_tdb(tc41a: Source, tc51a: Source, tc61a: Source, ltm1a: Source) -> Product:
+    """CLK1A: TDB minus LGRS + bias, plus the unknown latency, in seconds.
+
+    There is a record for each packet, tagged at the pulse nearest to its reading. The error is
+    the scatter from one packet to the next, the drift is zero, and the flags mark each reboot.
+    """
+    pulses = in_order(tc41a, "TC41A")
+    sources = [pulses, *map(in_order, (tc51a, tc61a, ltm1a), ("TC51A", "TC61A", "LTM1A"))]
+    readings, offset, dropped = _dated_readings(*sources)
+    tags = (readings + SECOND // 2).astype("M8[s]").astype("M8[ns]")
+    boot = pulses.data.boot.values[np.searchsorted(pulses.data.time.values, tags)]
+    reboots = np.diff(boot) != 0
+    values = {
+        "offset": offset,
+        "offset_error": np.full(len(tags), _scatter(tags, offset, ~reboots)),
+        "drift": np.zeros(len(tags)),
+        "flags": edge_flags(reboots),
+    }
+    remark = "The offsets hold the unknown latency of the time-correlation packets"
+    return derived("CLK1A", sources, tags, values, dropped, [remark])
+
+
+def btc_by_packets(products: Mapping[str, Source]) -> tuple[Correlation, list[str]]:
+    """From BTC to TDB plus the latency, by TC31A, TC51A, TC61A and LTM1A; and what is left out."""
+    sources = named(products, "TC31A", "TC51A", "TC61A", "LTM1A")
+    readings, offset, dropped = _dated_readings(*sources)
+    error = _scatter(readings, offset, np.ones(len(readings) - 1, bool))
+    return Correlation.from_samples(readings, offset, error), left_out("BTC to TDB", dropped)
+
+
+def named(products: Mapping[str, Source], *names: str) -> list[Product]:
+    """The products of these names, from what `correlate_clocks` returns."""
+    if missing := [name for name in names if name not in products]:
+        raise InputError(f"the correlations lack {', '.join(missing)}; correlate_clocks makes them")
+    return [in_order(products[name], name) for name in names]
+
+
+class _Dated(NamedTuple):
+    """Readings of an onboard clock in order, TDB minus each, and the packets lost, by cause."""
+
+    readings: Times
+    offset: Floats
+    dropped: dict[str, int]
+
+
+def _dated_readings(counts: Product, tc51a: Product, tc61a: Product, ltm1a: Product) -> _Dated:
+    """What the clock that tags `counts`, a TC31A or a TC41A, read as each packet read the RTC."""
+    owner(counts, tc51a, ltm1a)
+    packets = tc51a.data
+    utc, rtc = packets.time.values, onboard.rtc_times(packets.rtc.values)
+    tdb_minus_utc = _tdb_minus_utc(tc61a, utc)
+    ahead = tdb_minus_utc - _light_time(ltm1a, tc51a, tdb_minus_utc) - packets.delay.values
+    traced = np.isfinite(ahead)
+
+    to_clock = onboard.rtc_correlation(counts).back(rtc, near=utc).offset
+    placed = traced & (np.abs(to_clock - seconds_since(utc, rtc)) <= NEAR_UTC)
+    readings = rtc[placed] + duration(to_clock[placed])
+    offset = seconds_since(utc[placed], readings) + ahead[placed]
+    rows = np.unique((readings + SECOND // 2).astype("M8[s]"), return_index=True)[1]
+    dropped = {
+        "packets that TC61A or LTM1A lacks": int(np.sum(~traced)),
+        f"packets at an end, a gap or a reset of {counts.name}": int(np.sum(traced & ~placed)),
+        "packets that were received twice": len(readings) - len(rows),
+    }
+    if not len(rows):
+        raise NoDataError(
+            f"no time-correlation packet can be dated: {'; '.join(left_out('that', dropped))}. "
+            f"{counts.scale} must be within {NEAR_UTC:g} s of UTC"
+        )
+    return _Dated(readings[rows], offset[rows], dropped)
+
+
+def _tdb_minus_utc(tc61a: Product, utc: Times) -> Floats:
+    """TC61A at `utc`, or NaN. A leap second takes effect at a record, so it is not interpolated."""
+    times, offset = tc61a.data.time.values, tc61a.data.offset.values
+    leaps = np.rint(offset - offset[0])
+    steady = Correlation.from_samples(times, offset - leaps).at(utc).offset
+    return steady + leaps[np.searchsorted(times, utc, side="right") - 1]
+
+
+def _light_time(ltm1a: Product, tc51a: Product, tdb_minus_utc: Floats) -> Floats:
+    """Each packet's light time, from the LTM1A record of its station and reception, or NaN."""
+    table, origin = ltm1a.data, tc51a.data.time.values[0]
+    arrivals = seconds_since(table.time.values, origin) + table.light_time.values
+    wanted = seconds_since(tc51a.data.time.values, origin) + tdb_minus_utc
+    result = np.full(len(wanted), np.nan)
+    for station in np.unique(table.station.values):
+        own = np.flatnonzero(table.station.values == station)
+        rows = np.flatnonzero(tc51a.data.station.values == station)
+        nearest = own[np.searchsorted((arrivals[own][:-1] + arrivals[own][1:]) / 2, wanted[rows])]
+        same = np.abs(arrivals[nearest] - wanted[rows]) < _SAME_RECEPTION
+        result[rows[same]] = table.light_time.values[nearest[same]]
+    return result
+
+
+def _scatter(times: Times, offset: Floats, linked: Bools) -> float:
+    """The standard deviation of white noise in `offset`, from its steps about a steady rate.
+
+    It is at least that of the two counts of cycles that go into an offset.
+    """
+    steps, elapsed = np.diff(offset)[linked], seconds_since(times[1:], times[:-1])[linked]
+    if len(steps) < _FEWEST_STEPS:
+        return _ASSUMED_SCATTER
+    noise = steps - np.median(steps / elapsed) * elapsed
+    return max(
+        _MAD_TO_SIGMA * float(np.median(np.abs(noise))) / 2**0.5, 2**0.5 * onboard.CYCLE_ERROR
+    )

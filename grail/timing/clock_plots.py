@@ -1,0 +1,35 @@
+"""The figures of a `Clock`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from grail.core.plotting import panels, time_panels
+from grail.timing.correlation import Correlation
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def plot_correlation(table: Correlation, scale: str, title: str) -> Figure:
+    """Draw the offset's change since the first record, and the drift, a line for each segment."""
+    if np.isinf(table.longest) and len(table.time) > 2:
+        table = table[:-1]  # a clock kernel's last line runs on for a century
+    first = table.offset[0]
+    unit, factor = ("µs", 1e6) if np.ptp(table.offset) < 0.01 else ("s", 1.0)
+    figure, axes = time_panels(title, scale, f"offset {-first:+.6f} s ({unit})", "drift (ns/s)")
+    for part in table.segments():
+        axes[0].plot(part.time, factor * (part.offset - first), "C0.-", linewidth=1, markersize=2)
+        axes[1].plot(part.time, 1e9 * part.drift, "C0.-", linewidth=1, markersize=2)
+    return figure
+
+
+def plot_allan_deviation(deviation: xr.DataArray, title: str) -> Figure:
+    """Draw a deviation against its averaging time, on logarithmic axes."""
+    figure, (axes,) = panels(title, "averaging time (s)", "Allan deviation")
+    axes.loglog(deviation.tau, deviation, "o-", linewidth=1, markersize=4)
+    axes.grid(which="minor", alpha=0.1)
+    return figure
