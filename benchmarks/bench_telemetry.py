@@ -21,7 +21,7 @@ NUMERIC_COLUMNS = (0, 1, 3, 4, 5, 6, 7, 8)
 
 
 def generate(folder: Path, days: int) -> float:
-    """Write Level 0, and return the seconds that encoding took."""
+    """Write Level 0, and return the CPU seconds that encoding took."""
     spent = 0.0
     for letter in "AB":
         for day in range(days):
@@ -29,10 +29,10 @@ def generate(folder: Path, days: int) -> float:
             products, _ = instrument.record(start, DAY - 10, letter)
             boots = instrument.bias_times(instrument.MIDNIGHT, letter=letter)
             del products["TCP1A"]  # on UTC, so that its first packet is of the day before
-            began = time.perf_counter()
+            began = time.process_time()
             for link in encode_telemetry(products.values(), boots).values():
                 link.write(folder)
-            spent += time.perf_counter() - began
+            spent += time.process_time() - began
         boots.write(folder)
     return spent
 
@@ -47,13 +47,13 @@ def decode(path: Path) -> list[Product]:
 
 
 def convert(path: Path, output: Path) -> tuple[float, float]:
-    """Decode and write every product; return the seconds taken and the peak memory."""
-    folder, began = Folder(path), time.perf_counter()
+    """Decode and write every product; return the CPU seconds taken and the peak memory."""
+    folder, began = Folder(path), time.process_time()
     for letter in "AB":
         for day in decode_telemetry(folder.telemetry(letter), folder.files("LTB00", letter)):
             for name, product in day.products.items():
                 product.write(output / f"{name}_{letter}.asc")
-    return time.perf_counter() - began, peak_memory_gb()
+    return time.process_time() - began, peak_memory_gb()
 
 
 def parse(files: list[Path]) -> None:
