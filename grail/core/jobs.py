@@ -18,6 +18,8 @@ from grail.core.errors import GrailError, InputError
 from grail.core.spice import load_kernels, loaded_kernels
 
 _CONNECT_SECONDS = 15
+# Ctrl-C reaches every process of a terminal, but it is for the client to close the workers.
+_IGNORE_INTERRUPT = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
 
 
 @dataclass(frozen=True)
@@ -185,6 +187,7 @@ def _client(workers: int, scheduler: Any) -> Iterator[Any]:
             dashboard_address="127.0.0.1:0",
             scheduler_kwargs={"dashboard": False},
             memory_limit=0,
+            preload=[_IGNORE_INTERRUPT],
             silence_logs=logging.CRITICAL,
         )
         with cluster, Client(cluster, set_as_default=False) as client:

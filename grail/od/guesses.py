@@ -111,6 +111,8 @@ def carry(guess: Orbit, epoch: Epoch, spacecraft: Spacecraft, forces: Sequence[F
             f"{np.linalg.norm(state[3:]):.6g} m/s at {np.linalg.norm(state[:3]):.6g} m"
         )
     if abs(start) > FARTHEST:
+        # An epoch that no kernel covers is the better explanation, so that error comes first.
+        Ephemeris(guess.start.time, 0.0, 0.0).position("EARTH", np.zeros(1))
         raise InputError(
             f"the guess for {spacecraft.name} at {guess.start} is {abs(start) / DAY:.0f} days from "
             f"the arc at {epoch}; the limit is {FARTHEST / DAY:.0f}"

@@ -1,0 +1,67 @@
+"""Accuracy at full size, which takes too long for the tests: about a quarter of an hour."""
+
+import tempfile
+
+import numpy as np
+import spiceypy
+
+import grail
+from grail import units as u
+from grail.od.forces import Burn, LunarField
+
+DESATURATION = {"spacecraft": "A", "start": "2012-04-10 22:00", "duration": 20 * u.s}
+
+
+def integrator() -> None:
+    """Against a conic, and against itself at half the step."""
+    low = grail.Scenario.extended(duration=60, degree=2).fly().orbits["A"]
+    low = low.at(low.start)
+    point_mass = grail.GravityField.default(0)
+    final = low.propagate(36 * u.h, [LunarField(point_mass)]).states[-1]
+    conic = spiceypy.prop2b(point_mass.constants[0], low.states[0], 36 * 3600.0)
+    print(f"two bodies, 36 h, against prop2b: {np.linalg.norm((final - conic)[:3]):.1e} m")
+    usual = low.propagate(36 * u.h)
+    halved = low.propagate(36 * u.h, step=usual.data.attrs["integration_step"] / 2)
+    change = usual.compare(halved).largest.max().m_as("m")
+    print(f"23 km, degree 660, 36 h, half the step: {change:.1e} m")
+
+
+def primary_mission() -> None:
+    """Two overlapping 36 h arcs at degree 660, whose truth differs from the model."""
+    flight = grail.Scenario.primary(
+        duration=60 * u.h,
+        solar_pressure_scale=1.03,
+        albedo_scale=1.1,
+        forces=[Burn(**DESATURATION, delta_v=[2e-3, 3e-3, -1e-3])],
+        beacon_offset=3.0 * u.Hz,
+        beacon_drift=1e-7 * u.Hz / u.s,
+        beacon_wander=1e-3 * u.Hz,
+        time_tag_bias=1.02 * u.s,
+    ).fly()
+    small_force = Burn(**DESATURATION, sigma=0.01)
+    with tempfile.TemporaryDirectory() as folder:
+        campaign = grail.run_campaign(
+            flight.products(),
+            None,
+            folder,
+            "final",
+            forces=[small_force],
+            workers=0,
+            progress=False,
+        )
+        first, second = campaign.solution(0), campaign.solution(1)
+    for solution in (first, second):
+        bias, sigma = (x.m_as("ms") for x in solution.estimate("KBRR/time_tag/0/bias"))
+        rejected = solution.summary()["observables"]["KBRR"]["rejected"]
+        print(f"{solution}; {rejected} range rates rejected; time tag {bias:.3f} ± {sigma:.3f} ms")
+        for letter, orbit in solution.orbits.items():
+            print(
+                f"  {letter} minus the truth, rms: {orbit.compare(flight.orbits[letter]).rms:.3f}"
+            )
+    for letter, difference in second.overlap(first).items():
+        print(f"overlap of {letter}: rms {difference.rms:.3f}, largest {difference.largest:.3f}")
+
+
+if __name__ == "__main__":
+    primary_mission()
+    integrator()

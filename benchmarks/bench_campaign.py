@@ -1,0 +1,40 @@
+"""A campaign's throughput on two workers against one, starting the cluster included."""
+
+import tempfile
+import time
+from pathlib import Path
+
+import grail
+from grail import units as u
+
+DEGREE = 200
+
+
+def main() -> None:
+    """Fit the same eight 6 h arcs on one worker and on two."""
+    flight = grail.Scenario.primary(duration=48 * u.h, degree=DEGREE).fly()
+    strategy = grail.Strategy.from_name("final").replace(degree=DEGREE)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        flight.write(folder / "data")
+        seconds, campaigns = [], []
+        for workers in (1, 2):
+            start = time.perf_counter()
+            settings = {"length": 6 * u.h, "workers": workers, "progress": False}
+            results = folder / str(workers)
+            campaigns.append(
+                grail.run_campaign(folder / "data", None, results, strategy, **settings)
+            )
+            seconds.append(time.perf_counter() - start)
+        arcs = range(campaigns[0].data.sizes["time"])
+        same = all(
+            campaigns[0].solution(i).data.equals(campaigns[1].solution(i).data) for i in arcs
+        )
+    print(
+        f"{len(arcs)} arcs: one worker {seconds[0]:.0f} s, two {seconds[1]:.0f} s, "
+        f"{seconds[0] / seconds[1]:.2f} times the throughput; results identical: {same}"
+    )
+
+
+if __name__ == "__main__":
+    main()

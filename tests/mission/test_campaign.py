@@ -1,0 +1,159 @@
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+import grail
+from grail import units as u
+from grail.core.errors import GrailError
+from grail.od.forces import Force
+
+STRATEGY = grail.Strategy.from_name("final").replace(degree=6)
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("flight")
+    grail.Scenario.primary(start="2012-04-09 20:00", duration=6 * u.h, degree=6).fly().write(folder)
+    return folder
+
+
+def run(files, folder, strategy=STRATEGY, workers=0, **more):
+    settings = {"length": 2 * u.h, "workers": workers, "progress": False} | more
+    return grail.run_campaign(files, None, folder, strategy, **settings)
+
+
+@pytest.fixture(scope="module")
+def finished(files, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("campaign")
+    return folder, run(files, folder)
+
+
+@pytest.fixture
+def resumable(finished, tmp_path):
+    return shutil.copytree(finished[0], tmp_path / "again")
+
+
+def statuses(campaign):
+    return campaign.data.status.values.tolist()
+
+
+def test_table_files_and_plots(finished):
+    folder, campaign = finished
+    assert statuses(campaign) == ["done"] * 3
+    np.testing.assert_allclose(campaign.table()["KBRR_rms"], 3e-8, rtol=0.1)
+    assert grail.read(folder / "campaign.nc").data.identical(campaign.data)
+    assert (folder / "arcs.csv").read_text().count("\n") == 4
+    campaign.save_plots()
+    assert len(list(folder.rglob("*.png"))) == 4
+
+
+def test_a_rerun_redoes_only_what_changed(files, resumable, tmp_path):
+    assert statuses(run(files, resumable)) == ["resumed"] * 3
+    edited = shutil.copytree(files, tmp_path / "edited")
+    (path,) = edited.glob("kbr1c_2012_04_10*")
+    ranges = grail.read(path)
+    ranges.data.range_rate[-100] += 1e-8
+    ranges.write(path)
+    min((resumable / "arcs").glob("*.nc")).write_bytes(b"damaged")
+    assert statuses(run(edited, resumable)) == ["done", "resumed", "done"]
+    other = STRATEGY.replace(f2_sigma=2e-4)
+    assert statuses(run(edited, resumable, other, end="2012-04-09 22:00")) == ["done"]
+
+
+def test_overlaps_are_those_of_the_saved_solutions(tmp_path):
+    flight = grail.Scenario.primary(start="2012-04-10 16:00", duration=16 * u.h, degree=2).fly()
+    strategy = grail.Strategy(degree=2, observables="GNI")
+    positions = [orbit.resample(300) for orbit in flight.orbits.values()]
+    noisy = positions[0].data.position + np.random.default_rng(0).normal(0, 1, (1, 3))
+    data = grail.Orbit(positions[0].data.assign(position=noisy))
+    campaign = grail.run_campaign(
+        data, flight.orbits, tmp_path, strategy, workers=0, progress=False
+    )
+    first, second = (campaign.solution(arc).orbits["A"] for arc in (0, 1))
+    times = second.data.time.values[first.covers(second.data.time.values)]
+    assert (times[-1] - times[0]) / np.timedelta64(1, "h") == pytest.approx(12, abs=0.01)
+    apart = np.linalg.norm(first.interpolate(times)[0] - second.interpolate(times)[0], axis=1)
+    sizes = campaign.table().filter(like="A_overlap").iloc[1]
+    assert np.linalg.norm(sizes) == pytest.approx(np.sqrt(np.mean(apart**2)), rel=1e-6)
+    assert np.linalg.norm(sizes) > 1e-3
+
+
+def test_one_failed_arc_is_reported_and_spares_the_rest(files, tmp_path):
+    class Faulty(Force):
+        def acceleration(self, state):
+            if state.flight.ephemeris.epoch(0.0).to("UTC").time == np.datetime64("2012-04-09T22"):
+                raise ZeroDivisionError("in the user's force")
+            return super().acceleration(state)
+
+    campaign = run(files, tmp_path, forces=[Faulty()])
+    assert statuses(campaign) == ["done", "failed", "done"]
+    assert campaign.failures == {"2012-04-09T22:00:00": "ZeroDivisionError: in the user's force"}
+    with pytest.raises(GrailError, match="arc 1 failed"):
+        campaign.solution(1)
+    assert len(campaign.plot().axes) == 3
+
+
+def test_two_workers_give_the_same_results_though_one_is_killed(files, finished, tmp_path):
+    token = tmp_path / "alive"
+    token.touch()
+
+    class Fatal(Force):
+        def breaks(self, flight):
+            if flight.ephemeris.epoch(0.0).time > np.datetime64("2012-04-10") and token.exists():
+                token.unlink()
+                os.kill(os.getpid(), signal.SIGKILL)
+            return ()
+
+    campaign = run(files, tmp_path / "out", workers=2, forces=[Fatal()])
+    assert not token.exists()
+    assert statuses(campaign) == ["done"] * 3
+    for arc in range(3):
+        assert campaign.solution(arc).data.equals(finished[1].solution(arc).data)
+
+
+def test_a_scheduler_by_its_address(files, finished, resumable):
+    from distributed import LocalCluster
+
+    max((resumable / "arcs").glob("*.nc")).unlink()
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
+    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **loopback) as cluster:
+        campaign = run(files, resumable, workers=None, scheduler=cluster.scheduler_address)
+    assert statuses(campaign) == ["resumed", "resumed", "done"]
+    assert campaign.solution(2).data.equals(finished[1].solution(2).data)
+
+
+def test_ctrl_c_loses_no_finished_arc(files, tmp_path):
+    strategy = STRATEGY.save(tmp_path / "strategy.toml")
+    options = ["-o", tmp_path, "--strategy", strategy, "--hours", "2", "--workers", "1"]
+    command = [sys.executable, "-m", "grail", "campaign", files, *options]
+    with subprocess.Popen(command, start_new_session=True, stderr=subprocess.PIPE) as process:
+        while not list(tmp_path.glob("arcs/*.nc")):
+            assert process.poll() is None
+            time.sleep(0.02)
+        os.killpg(process.pid, signal.SIGINT)
+        assert b"Traceback" not in process.communicate(timeout=60)[1]
+    assert process.returncode == 130
+    assert statuses(run(files, tmp_path)) in (
+        ["resumed", "done", "done"],
+        ["resumed"] * 2 + ["done"],
+    )
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"start": "2012-05-01", "end": "2012-05-03"}, "there are no data from"),
+        ({"length": 36}, "bare numbers are seconds"),
+        ({"workers": -1}, "number of workers"),
+    ],
+)
+def test_bad_input_leaves_nothing(settings, cause, files, tmp_path):
+    with pytest.raises(GrailError, match=cause):
+        run(files, tmp_path / "out", **settings)
+    assert not (tmp_path / "out").exists()
