@@ -95,6 +95,8 @@ class Clock(DataObject):
             if not (column > 0).all():
                 raise InputError(f"the {name} of spacecraft {letter} is not positive ({sources})")
             data[name] = ("frequency_time", column, {"units": "Hz"})
+        if not Correlation.from_dataset(data).drift_fits:
+            sources += "; the drift is not the offsets' rate, so it serves only to extrapolate"
         return cls._create(data, f"from {sources}")
 
     @classmethod
@@ -236,7 +238,8 @@ class Clock(DataObject):
         """The ``offset`` at readings of LGRS + bias, with ``extrapolated`` and ``segment``.
 
         Between two records of a segment it is the cubic that has the offset and drift of both, so
-        its rate is continuous. Without `smooth` it is linear, as in the Level-1 ATBD's KBR_order.
+        its rate is continuous; if the drift contradicts the offsets, their own slopes stand in for
+        it. Without `smooth` it is linear, as in the Level-1 ATBD's KBR_order.
         Beyond a segment it follows the drift of the nearest record whose flags allow that. Such
         readings are ``extrapolated``, as are those in a hole of over three times the usual
         spacing, and their offset is NaN if no usable record is within `extrapolate` seconds.

@@ -50,7 +50,7 @@ class Correlation:
     drift_error: Floats
     flags: Ints
     longest: float
-    #: Whether to interpolate by the cubic that has both records' offset and drift, or linearly.
+    #: Whether to interpolate by the cubic that has both records' offset and slope, or linearly.
     smooth: bool = False
 
     @classmethod
@@ -137,10 +137,10 @@ class Correlation:
         starts = np.minimum.accumulate(self.time[::-1])[::-1]
         record = np.maximum(np.searchsorted(starts, readings, side="right") - 1, 0)
         elapsed = seconds_since(readings, self.time[record])
-        spacing, *terms, error_rate = self._intervals
-        linear, square, cube = (term[record] for term in terms)
+        linear, square, cube, error_rate = (term[record] for term in self._terms)
         offset = self.offset[record] + elapsed * (linear + elapsed * (square + elapsed * cube))
-        error = self.offset_error[record] + elapsed * error_rate[record]
+        error = self.offset_error[record] + elapsed * error_rate
+        spacing = seconds_since(self.time[1:], self.time[:-1])
         regular = np.r_[self.linked & (spacing <= self.longest), False]
         extrapolated = (elapsed < 0) | ((elapsed > 0) & ~regular[record])
 
@@ -178,20 +178,51 @@ class Correlation:
         return best
 
     @cached_property
-    def _intervals(self) -> tuple[Floats, ...]:
-        """The spacing; then by record the offset's terms in t, t² and t³, and the error's rate."""
+    def drift_fits(self) -> bool:
+        """Whether the drift is the offset's rate, more nearly than straight lines would have it."""
+        per_second, chord = self._chords
+        miss = (chord - (self.drift[:-1] + self.drift[1:]) / 2)[self.linked]
+        bend = np.diff(chord)[self.linked[:-1] & self.linked[1:]]
+        if not len(bend):
+            return True
+        rounding = 2 * np.spacing(np.abs(self.offset).max()) * per_second.max()
+        return bool(np.mean(miss**2) <= np.mean(bend**2) / 4 + rounding**2)
+
+    def _slopes(self) -> Floats:
+        """The drift if it fits, and else that of the parabola through each record's neighbours."""
+        slopes = self.drift.copy()
+        if not self.drift_fits:
+            for rows in np.split(np.arange(len(slopes)), np.flatnonzero(~self.linked) + 1):
+                if len(rows) > 1:
+                    seconds = seconds_since(self.time[rows], self.time[rows[0]])
+                    gained = self.offset[rows] - self.offset[rows[0]]
+                    slopes[rows] = np.gradient(
+                        gained, seconds, edge_order=2 if rows[2:].size else 1
+                    )
+        return slopes
+
+    @cached_property
+    def _chords(self) -> tuple[Floats, Floats]:
+        """One over the spacing, and the offset's mean rate; zero between unlinked records."""
         spacing = seconds_since(self.time[1:], self.time[:-1])
         per_second = np.divide(1, spacing, out=np.zeros(len(spacing)), where=self.linked)
-        chord = np.diff(self.offset) * per_second
-        # Hermite's cubic, by how far the drift at either end departs from the chord.
-        early, late = (self.drift[:-1] - chord, self.drift[1:] - chord) if self.smooth else (0, 0)
+        return per_second, np.diff(self.offset) * per_second
+
+    @cached_property
+    def _terms(self) -> tuple[Floats, ...]:
+        """From each record on: the offset's terms in t, t² and t³, and the error's rate."""
+        per_second, chord = self._chords
+        early = late = np.zeros(len(chord))
+        if self.smooth:  # Hermite's cubic, by how far the slope at either end is from the chord
+            slopes = self._slopes()
+            early, late = slopes[:-1] - chord, slopes[1:] - chord
         terms = (
             chord + early,
             -(2 * early + late) * per_second,
             (early + late) * per_second**2,
             np.diff(self.offset_error) * per_second,
         )
-        return spacing, *(np.r_[term, 0.0] for term in terms)
+        return tuple(np.r_[term, 0.0] for term in terms)
 
 
 def edge_flags(resets: Bools) -> Ints:

@@ -5,7 +5,7 @@ from astropy.time import Time
 from timing import closed_form as truth
 from timing.closed_form import at, product, since
 
-from grail import Clock, Epoch
+from grail import Clock, Epoch, Product
 from grail.core.errors import CoverageError, FormatError, InputError, NoDataError, TimeScaleError
 from grail.core.spice import borrowed_kernels, loaded_kernels
 from grail.core.time import J2000, duration, seconds_since
@@ -70,15 +70,25 @@ def test_spice_reads_the_kernels_that_a_clock_writes(data, tmp_path):
     assert np.abs(spice_et(copy, readings) - spice_et(data / KERNEL, readings)).max() < 1e-6
 
 
-def test_the_rate_between_records_is_true_to_a_fiftieth_of_the_range_rate_budget():
-    clock, lgrs = Clock.from_products(truth.clk1b()), np.arange(0.3, 7900, 2)
+def worst_rate_error(clock, **how):
+    lgrs = np.arange(0.3, 7900, 2)
+    error = clock.offsets(at(lgrs), **how).offset.values - truth.lgrs_offset(lgrs)
+    return np.abs(np.diff(error) / 2).max()
 
-    def worst_rate_error(**how):
-        error = clock.offsets(at(lgrs), **how).offset.values - truth.lgrs_offset(lgrs)
-        return np.abs(np.diff(error) / 2).max()
 
-    assert worst_rate_error() < 6e-13 / 50  # the rounding of 46 s is 7e-15 s
-    assert worst_rate_error(smooth=False) > 6e-13
+@pytest.mark.parametrize("every", [1, 12])
+def test_the_rate_between_records_is_true_to_a_fiftieth_of_the_range_rate_budget(every):
+    records = truth.clk1b().data.isel(time=np.r_[0:805:every, 805])  # 10 or 120 s apart
+    clock = Clock.from_products(Product(records))
+    assert worst_rate_error(clock) < 6e-13 / 50  # the rounding of 46 s is 7e-15 s
+    assert worst_rate_error(clock, smooth=False) > 6e-13
+
+
+def test_a_drift_that_contradicts_the_offsets_does_not_bend_them():
+    records = truth.clk1b().data
+    clock = Clock.from_products(Product(records.assign(drift=0 * records.drift + truth.RATE)))
+    assert worst_rate_error(clock) < 6e-13 / 50
+    assert "the drift is not the offsets' rate" in clock.history[-1]
 
 
 def test_the_uncertainty_grows_with_the_drifts_error_beyond_the_records():
