@@ -6,7 +6,7 @@ import json
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
     from grail.simulation.level0 import Instruments
 
-_REMARK = "Simulated by grail-lunar; not flight data."
+REMARK = "Simulated by grail-lunar; not flight data."
 # An ODF has no remarks, only sixteen characters that name its producer.
 _ODF_PRODUCER = "SIMULATED"
 
@@ -79,12 +79,12 @@ class SimulatedFlight:
         """
         seed = self._seed(seed)
         products = list(self.tracking(seed))
-        ranges = kbr.record_ranges(self._ranges, self.scenario, _random(seed, "KBR1C"))
-        products += _daily("KBR1C", ranges, "X")
+        ranges = kbr.record_ranges(self._ranges, self.scenario, random_stream(seed, "KBR1C"))
+        products += daily_products("KBR1C", ranges, "X")
         for key, path in self.trajectories.items():
-            random = _random(seed, f"GNI1B {key}")
+            random = random_stream(seed, f"GNI1B {key}")
             orbit = ancillary.navigated_orbit(path, self.scenario.orbit_error, random)
-            products += _daily("GNI1B", orbit, key)
+            products += daily_products("GNI1B", orbit, key)
         return products + self._noiseless_products
 
     def tracking(
@@ -93,7 +93,7 @@ class SimulatedFlight:
         """The daily ODFs. `oscillators` give the seconds that each has gained, at proper times."""
         for key, counts in self._counts.items():
             oscillator = oscillators[key] if oscillators else None
-            for day in _days(counts.record(_random(seed, f"ODF {key}"), oscillator)):
+            for day in _days(counts.record(random_stream(seed, f"ODF {key}"), oscillator)):
                 odf = Product.from_data("ODF", day.merge(counts.ramps(day)), key).data
                 yield Product(odf.assign_attrs(label_producer=_ODF_PRODUCER))
 
@@ -113,13 +113,17 @@ class SimulatedFlight:
 
         The truth goes apart, into ``truth/orbit.bsp`` and ``truth/scenario.json``.
         """
-        settings = self.scenario.replace(seed=self._seed(seed)).summary()
-        settings |= {"field": self.field.name, "degree": self.field.degree}
+        settings = self.settings(seed)
         with staged_folder(folder) as stage, staged_folder(Path(folder, "truth")) as apart:
             names = [product.write(stage).name for product in self.products(seed)]
             write_spk(apart / "orbit.bsp", self.orbits.values())
             (apart / "scenario.json").write_text(json.dumps(settings, indent=2) + "\n")
         return [Path(folder, name) for name in names]
+
+    def settings(self, seed: int | None = None) -> dict[str, Any]:
+        """The scenario's summary, with the seed and the field that were really used."""
+        settings = self.scenario.replace(seed=self._seed(seed)).summary()
+        return settings | {"field": self.field.name, "degree": self.field.degree}
 
     def plot(self) -> Figure:
         """Draw the altitudes, the separation, and when each station counts two-way Doppler."""
@@ -145,18 +149,18 @@ class SimulatedFlight:
         products: list[Product] = []
         for key, path in self.trajectories.items():
             for day in _days(self.attitudes[key].data):
-                products += _daily("SCA1B", Attitude(day).to_product().data, key)
+                products += daily_products("SCA1B", Attitude(day).to_product().data, key)
             if any(burn.spacecraft == key for burn in self.scenario.burns):
-                products += _daily("MAS1B", ancillary.mass_history(path.flight), key)
+                products += daily_products("MAS1B", ancillary.mass_history(path.flight), key)
             if any(self.scenario.s_band_antenna):
-                products += _daily("VGS1B", ancillary.antenna_history(path.flight), key)
+                products += daily_products("VGS1B", ancillary.antenna_history(path.flight), key)
         return products
 
     def __repr__(self) -> str:
         return f"<SimulatedFlight of {self.scenario!r} in {self.field.name}>"
 
 
-def _random(seed: int, purpose: str) -> np.random.Generator:
+def random_stream(seed: int, purpose: str) -> np.random.Generator:
     """A stream of its own for each purpose, so that no setting changes another's noise."""
     return np.random.default_rng([seed, *purpose.encode()])
 
@@ -166,9 +170,9 @@ def _days(data: xr.Dataset) -> Iterator[xr.Dataset]:
     return (data.isel(time=dates == date) for date in np.unique(dates))
 
 
-def _daily(name: str, data: xr.Dataset, letter: str) -> list[Product]:
+def daily_products(name: str, data: xr.Dataset, letter: str) -> list[Product]:
     """A Level-1 product for each day of `data`, marked as simulated."""
-    remarks = f"{_REMARK}\n{data.attrs.get('remarks', '')}".strip()
+    remarks = f"{REMARK}\n{data.attrs.get('remarks', '')}".strip()
     return [
         Product.from_data(name, day, letter) for day in _days(data.assign_attrs(remarks=remarks))
     ]

@@ -41,7 +41,7 @@ _EXTENDED: dict[str, Any] = {
 }
 
 
-def _number(unit: str, low: float = -np.inf, high: float = np.inf, **default: Any) -> Any:
+def setting(unit: str, low: float = -np.inf, high: float = np.inf, **default: Any) -> Any:
     """A setting that is one number in the SI `unit`, from `low` to `high`."""
     return dataclasses.field(metadata={"unit": unit, "limits": (low, high)}, **default)
 
@@ -56,55 +56,55 @@ class Scenario:
 
     #: The span of the measurements.
     start: Epoch
-    duration: float = _number("s", 60.0, 100 * DAY, default=1.5 * DAY)
+    duration: float = setting("s", 60.0, 100 * DAY, default=1.5 * DAY)
     #: Seeds the noise, the beacons' wander, the range bias and the GNI1B's error.
     seed: int = 0
 
     #: Mean height above the 1,737.4 km sphere.
-    altitude: float = _number("m", 15e3, 500e3)
-    separation: float = _number("m", 1e3, 500e3)
+    altitude: float = setting("m", 15e3, 500e3)
+    separation: float = setting("m", 1e3, 500e3)
     leader: str
     #: The true field is `field`, or else GRGM1200A, cut at `degree`; without either, at 660.
     field: GravityField | None = None
     degree: int | None = None
 
-    solar_pressure_scale: float = _number("", 0.0, default=1.0)
-    albedo_scale: float = _number("", 0.0, default=1.0)
+    solar_pressure_scale: float = setting("", 0.0, default=1.0)
+    albedo_scale: float = setting("", 0.0, default=1.0)
     #: Further forces, such as a desaturation or a manoeuvre as a `Burn`.
     forces: tuple[Force, ...] = ()
     #: Amplitude of a slow swing in pitch and yaw about nominal science pointing.
-    pointing_wobble: float = _number("rad", 0.0, 0.1, default=0.0)
+    pointing_wobble: float = setting("rad", 0.0, 0.1, default=0.0)
     #: From the mass centre, in the mechanical frame of either spacecraft.
     s_band_antenna: Vector = (0.0, 0.0, 0.0)
     x_band_antenna: Vector = (0.0, 0.0, 0.0)
     #: Likewise; None is 1 m along the boresight. The flight vectors are not public.
     ka_band_antenna: Vector | None = None
     #: Each X-band beacon's frequency minus its nominal one at `start`, and the rate of that.
-    beacon_offset: float = _number("Hz", default=0.0)
-    beacon_drift: float = _number("Hz/s", default=0.0)
+    beacon_offset: float = setting("Hz", default=0.0)
+    beacon_drift: float = setting("Hz/s", default=0.0)
     #: The beacon's frequency also walks at random, by this much (1σ) in an hour.
-    beacon_wander: float = _number("Hz", 0.0, default=0.0)
+    beacon_wander: float = setting("Hz", 0.0, default=0.0)
     #: A KBR1C record was taken at its time tag plus this.
-    time_tag_bias: float = _number("s", -60.0, 60.0, default=0.0)
+    time_tag_bias: float = setting("s", -60.0, 60.0, default=0.0)
 
     #: The DSS numbers that may track each spacecraft; the simulator's choice, not a schedule.
     stations: Mapping[str, tuple[int, ...]] = dataclasses.field(
         default_factory=lambda: {"A": (24, 34, 54), "B": (15, 45, 65)}, hash=False
     )
-    elevation_mask: float = _number("rad", np.radians(3.0), np.pi / 2, default=np.radians(10.0))
-    count_time: float = _number("s", 1.0, 60.0, default=10.0)
-    kbr_step: float = _number("s", 1.0, 60.0)
+    elevation_mask: float = setting("rad", np.radians(3.0), np.pi / 2, default=np.radians(10.0))
+    count_time: float = setting("s", 1.0, 60.0, default=10.0)
+    kbr_step: float = setting("s", 1.0, 60.0)
 
     #: White noise of both links, as a one-way range rate over 10 s.
-    doppler_noise: float = _number("m/s", 0.0, default=1e-4)
+    doppler_noise: float = setting("m/s", 0.0, default=1e-4)
     #: White noise of each KBR1C range rate.
-    kbrr_noise: float = _number("m/s", 0.0, default=3e-8)
+    kbrr_noise: float = setting("m/s", 0.0, default=3e-8)
     #: Expected rms of the GNI1B's once-per-revolution error, along each axis.
-    orbit_error: float = _number("m", 0.0, default=0.5)
+    orbit_error: float = setting("m", 0.0, default=0.5)
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
-            item.name: _bounded(getattr(self, item.name), item.name, **item.metadata)
+            item.name: bounded(getattr(self, item.name), item.name, **item.metadata)
             for item in dataclasses.fields(self)
             if item.metadata
         }
@@ -199,7 +199,8 @@ def _known(settings: dict[str, Any]) -> dict[str, Any]:
     return settings
 
 
-def _bounded(value: Any, name: str, unit: str, limits: tuple[float, float]) -> float:
+def bounded(value: Any, name: str, unit: str, limits: tuple[float, float]) -> float:
+    """The SI number of a `setting`, which is refused outside its limits."""
     number, (low, high) = si_float(value, unit, name), limits
     if not low <= number <= high:
         allowed = f"at least {low:g}" if high == np.inf else f"from {low:g} to {high:g}"

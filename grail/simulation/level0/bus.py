@@ -15,7 +15,7 @@ from grail.simulation.level0.craft import Craft, Day
 _COUNT_STEP, _WHEEL_STEP = 5, 10  # seconds; the first is the Level-1 ATBD's
 _LATEST_SAMPLE = SUBSECONDS // 8
 # The wheels' speeds in rad/s at the start and the end of any run, and their swing in each orbit.
-_WHEELS_FROM, _WHEELS_TO = np.array([[560.0, -310, 240, -90], [660, -380, 150, 40]])
+_WHEELS_FROM, _WHEELS_TO = np.array([[240.0, -310, 560, -90], [150, -380, 660, 40]])
 _WHEEL_SWING = 15.0
 _BURN_SAMPLES = 100
 
@@ -59,7 +59,7 @@ def attitude(craft: Craft, day: Day) -> Product:
 
 
 def wheel_speeds(craft: Craft, day: Day) -> Product:
-    """WRS00: made-up speeds that no torque explains. The first wheel passes 628 rad/s (100 Hz)."""
+    """WRS00: made-up speeds that no torque explains. The third wheel passes 628 rad/s."""
     tags = _samples(craft, day, _WHEEL_STEP)
     seconds = craft.btc.when(tags.astype(float))[:, None]
     ramp = _WHEELS_FROM + (_WHEELS_TO - _WHEELS_FROM) * seconds / craft.scenario.duration

@@ -124,6 +124,10 @@ class InstrumentClock:
         """The latest boot at each time."""
         return np.searchsorted(self.starts, seconds, side="right") - 1
 
+    def boot_of(self, readings: Floats | Ints) -> Ints:
+        """The boot that shows each reading."""
+        return np.searchsorted(self.biases[1:], readings, side="right")
+
     def read(self, seconds: Floats) -> Floats:
         """The readings at some times. While the instrument is off, they stay at its last."""
         boot = self.boot_at(seconds)
@@ -132,8 +136,11 @@ class InstrumentClock:
 
     def when(self, readings: Floats | Ints) -> Floats:
         """The times of some readings."""
-        boot = np.searchsorted(self.biases, readings, side="right") - 1
-        return self.oscillator.when(readings - self.leads[boot])
+        return self.oscillator.when(readings - self.leads[self.boot_of(readings)])
+
+    def since_boot(self, readings: Ints) -> Ints:
+        """The instrument's own seconds at whole readings."""
+        return readings - self.biases[self.boot_of(readings)]
 
     def stretches(self) -> Iterator[tuple[float, float]]:
         """The first and last reading of each boot, within the span of the recording."""

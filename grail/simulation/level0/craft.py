@@ -14,7 +14,7 @@ from grail.core.types import Floats, Ints, Times
 from grail.core.vectors import rotate
 from grail.products.layouts import layout_of
 from grail.products.product import Product
-from grail.simulation.flight import _REMARK, _random
+from grail.simulation.flight import REMARK, random_stream
 from grail.simulation.level0.clocks import BusClock, InstrumentClock, Oscillator
 from grail.simulation.level0.instruments import Instruments, Stability
 
@@ -27,7 +27,8 @@ Day = tuple[int, int]
 #: Seconds by which the recording outlasts the scenario at either end; more than half a CRN window.
 OVERRUN = 60.0
 
-_JITTER_PERIODS, _JITTER_TONES = (50.0, 500.0), 12
+# Jitter is a sum of tones, with periods from this many seconds to ten times as many.
+_SHORTEST_JITTER, _JITTER_TONES = 50.0, 12
 _BUS_NOISE_STEP = 5.0
 _LARGEST_BTC_ERROR = 10.0  # seconds from UTC
 _FRAME = "The science frame of this simulation is the mechanical frame."
@@ -71,12 +72,12 @@ class Craft:
             random,
         )
         random, shape = self.random("jitter"), (_JITTER_TONES, 3)
-        self._tones = 2 * np.pi / np.exp(random.uniform(*np.log(_JITTER_PERIODS), shape))
+        self._tones = 2 * np.pi / _SHORTEST_JITTER / 10 ** random.random(shape)
         self._phases = random.uniform(0, 2 * np.pi, shape)
 
     def random(self, *purpose: object) -> np.random.Generator:
-        """This spacecraft's stream of random numbers for one purpose."""
-        return _random(self._seed, " ".join(map(str, ("Level 0", self.letter, *purpose))))
+        """A stream of random numbers for one purpose aboard this spacecraft."""
+        return random_stream(self._seed, " ".join(map(str, ("Level 0", self.letter, *purpose))))
 
     def body_axes(self, seconds: Floats, error: Floats | float = 0.0) -> Floats:
         """Matrices (n, 3, 3) from the mechanical frame to J2000: the flown attitude, with jitter.
@@ -113,6 +114,6 @@ class Craft:
                 for key, values in columns.items()
             },
             {"time": time_coordinate(tags, layout.scale)},
-            {"remarks": f"{_REMARK}\n{_FRAME}" if name == "SCA00" else _REMARK},
+            {"remarks": f"{REMARK}\n{_FRAME}" if name == "SCA00" else REMARK},
         )
         return Product.from_data(name, data, self.letter)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Self
 
 import numpy as np
@@ -11,7 +10,7 @@ from grail.core.errors import InputError
 from grail.core.spacecraft import spacecraft_letter
 from grail.products.telemetry import Downlink
 from grail.simulation.level0.settings import Settings
-from grail.simulation.scenario import _number
+from grail.simulation.scenario import setting
 
 _FURTHEST_SWAP = 5  # SFDUs
 
@@ -21,8 +20,8 @@ class Event(Settings):
     """Something aboard `spacecraft` that starts `at` a fraction of the run and lasts `duration`."""
 
     spacecraft: str
-    at: float = _number("", 0.0, 1.0)
-    duration: float = _number("s", 0.1)
+    at: float = setting("", 0.0, 1.0)
+    duration: float = setting("s", 0.1)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -37,7 +36,7 @@ class Event(Settings):
 class Reboot(Event):
     """The instrument is off, and then its clock restarts from 0. The oscillator runs on."""
 
-    duration: float = _number("s", 5.0, default=60.0)
+    duration: float = setting("s", 5.0, default=60.0)
 
 
 @dataclass(frozen=True)
@@ -51,13 +50,12 @@ class Outage(Event):
 class CodeJump(Event):
     """A receiver's pseudorange is long by whole `cycles` of its partner's code, without a flag."""
 
-    cycles: int = 1
+    cycles: float = setting("", -1e3, 1e3, default=1)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not isinstance(self.cycles, Integral):
-            raise InputError(f"cycles must be a whole number, not {self.cycles!r}")
-        object.__setattr__(self, "cycles", int(self.cycles))
+        if self.cycles % 1:
+            raise InputError(f"cycles must be a whole number, not {self.cycles:g}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,9 +70,9 @@ class Faults(Settings):
         Outage("B", 0.42, 40.0),
     )
     #: The shares of SFDUs that have one wrong byte, that come twice, and that come out of turn.
-    corrupt: float = _number("", 0.0, 1.0, default=1e-3)
-    duplicated: float = _number("", 0.0, 1.0, default=2e-3)
-    reordered: float = _number("", 0.0, 1.0, default=2e-3)
+    corrupt: float = setting("", 0.0, 1.0, default=1e-3)
+    duplicated: float = setting("", 0.0, 1.0, default=2e-3)
+    reordered: float = setting("", 0.0, 1.0, default=2e-3)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -10,7 +10,7 @@ from grail.core.quantities import si_array
 from grail.core.types import Floats, QuantityLike
 from grail.simulation.level0.faults import Faults
 from grail.simulation.level0.settings import Settings
-from grail.simulation.scenario import _number
+from grail.simulation.scenario import setting
 
 _OSCILLATORS = ("uso_a", "uso_b", "btc", "rtc")
 _NOISES = (
@@ -24,11 +24,11 @@ class Stability(Settings):
     """An oscillator's frequency over its nominal one, minus 1, per second of proper time."""
 
     #: At the start of the run, and its rate. A clock with a positive offset gains.
-    offset: float = _number("", -1e-4, 1e-4, default=0.0)
-    drift: float = _number("1/s", -1e-11, 1e-11, default=0.0)
+    offset: float = setting("", -1e-4, 1e-4, default=0.0)
+    drift: float = setting("1/s", -1e-11, 1e-11, default=0.0)
     #: The Allan deviations at 1 s of the white and of the random-walk frequency noise.
-    white: float = _number("", 0.0, 1e-6, default=0.0)
-    walk: float = _number("", 0.0, 1e-8, default=0.0)
+    white: float = setting("", 0.0, 1e-6, default=0.0)
+    walk: float = setting("", 0.0, 1e-8, default=0.0)
 
     def allan_deviation(self, interval: QuantityLike) -> Floats:
         """That of the noise alone: ``sqrt(white² / τ + walk² τ)``, for τ in seconds."""
@@ -54,32 +54,32 @@ class Instruments(Settings):
     rtc: Stability = Stability(offset=-3e-5, drift=1e-13, white=1e-8, walk=2e-10)
     #: LGRS + bias minus UTC at the start, to half a second. The Level-1 ATBD gives a difference of
     #: about 20 s for the primary mission, without its sign.
-    lgrs_lead: float = _number("s", -300.0, 300.0, default=20.0)
+    lgrs_lead: float = setting("s", -300.0, 300.0, default=20.0)
 
     #: The range rate's noise is ``√2 c / (f_A + f_B)`` times this, times the root-sum-square of
     #: the filter's rate weights (0.187 / s for CRN-9-747, at any step): 0.030 µm/s.
-    ka_phase_noise: float = _number("", 0.0, 0.1, default=2.5e-5)
-    s_phase_noise: float = _number("", 0.0, 0.1, default=1e-3)
-    pseudorange_noise: float = _number("m", 0.0, default=0.5)
+    ka_phase_noise: float = setting("", 0.0, 0.1, default=2.5e-5)
+    s_phase_noise: float = setting("", 0.0, 0.1, default=1e-3)
+    pseudorange_noise: float = setting("m", 0.0, default=0.5)
 
     #: From a pulse to the counter of BTC cycles, and from a pulse to the stamps of its message.
-    pulse_delay: float = _number("s", 0.0, 0.5, default=30e-6)
-    message_delay: float = _number("s", 0.0, 0.5, default=0.030)
-    message_jitter: float = _number("s", 0.0, 0.1, default=1e-3)
+    pulse_delay: float = setting("s", 0.0, 0.5, default=30e-6)
+    message_delay: float = setting("s", 0.0, 0.5, default=0.030)
+    message_jitter: float = setting("s", 0.0, 0.1, default=1e-3)
     #: The delay of a time-correlation packet that no product states.
-    latency: float = _number("s", 0.0, 10.0, default=0.035)
-    latency_jitter: float = _number("s", 0.0, 1.0, default=2e-3)
+    latency: float = setting("s", 0.0, 10.0, default=0.035)
+    latency_jitter: float = setting("s", 0.0, 1.0, default=2e-3)
     #: Direct-to-Earth time transfer: a pass's length, and the least time from one to the next.
-    pass_duration: float = _number("s", 0.0, DAY, default=1200.0)
-    pass_interval: float = _number("s", 60.0, default=4 * 3600.0)
-    time_transfer_noise: float = _number("s", 0.0, 1e-3, default=20e-9)
+    pass_duration: float = setting("s", 0.0, DAY, default=1200.0)
+    pass_interval: float = setting("s", 60.0, default=4 * 3600.0)
+    time_transfer_noise: float = setting("s", 0.0, 1e-3, default=20e-9)
 
     #: The rms, about each body axis, of real motion at periods from 50 to 500 s.
-    attitude_jitter: float = _number("rad", 0.0, 0.01, default=1e-4)
+    attitude_jitter: float = setting("rad", 0.0, 0.01, default=1e-4)
     #: The error of each SCA00 record about each axis.
-    star_tracker_noise: float = _number("rad", 0.0, 0.01, default=2e-6)
+    star_tracker_noise: float = setting("rad", 0.0, 0.01, default=2e-6)
     #: The expected rms, along each axis, of the navigation orbit's once-per-revolution error.
-    navigation_error: float = _number("m", 0.0, 10e3, default=20.0)
+    navigation_error: float = setting("m", 0.0, 10e3, default=20.0)
 
     faults: Faults = Faults()
 

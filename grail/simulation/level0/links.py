@@ -35,7 +35,7 @@ _CHIPS = 1023
 _S_BAND_HARMONIC = {"A": 456, "B": 420}
 _PRN = {"A": 1, "B": 2}
 _ACQUISITION = 10.0  # seconds from a boot until both receivers have lock
-_PATH_STEP, _PATH_MARGIN = 2.0, 20.0
+_REACH = 20.0  # samples over which a quintic spline forgets an end or a kink, by a factor 2e7
 
 
 class _Signal(NamedTuple):
@@ -59,19 +59,22 @@ class Link:
     def light_time(self, seconds: Floats) -> Floats:
         """Seconds of TDB from phase centre to phase centre, for reception at increasing times.
 
-        The path's excess over the distance of the mass centres is some metres and smooth, so it
-        is traced every two seconds.
+        The distance of the mass centres is interpolated from whole seconds, except near a burn,
+        and the path's smoother excess over it from every other one.
         """
         if not len(seconds):
             return seconds
         source, target = self.transmitter, self.receiver
-        first, last = np.floor((seconds[[0, -1]] + [-_PATH_MARGIN, _PATH_MARGIN]) / _PATH_STEP)
-        grid = _PATH_STEP * np.arange(first, last + 1)
-        antennas = target.antenna(grid) - source.antenna(
-            grid - self._distance(grid) / SPEED_OF_LIGHT
-        )
-        excess = light_path_excess(source.trajectory, target.trajectory, grid, antennas)
-        path = self._distance(seconds) + make_interp_spline(grid, excess, 5)(seconds)
+        grid = np.arange(np.floor(seconds[0]) - _REACH, seconds[-1] + _REACH)
+        distance = self._distance(grid)
+        traced, sent = grid[::2], (grid - distance / SPEED_OF_LIGHT)[::2]
+        antennas = target.antenna(traced) - source.antenna(sent)
+        excess = light_path_excess(source.trajectory, target.trajectory, traced, antennas)
+        excess = make_interp_spline(traced, excess, 5)
+        path = make_interp_spline(grid, distance + excess(grid), 5)(seconds)
+        for burn in np.r_[source.trajectory.jumps(), target.trajectory.jumps()]:
+            near = slice(*np.searchsorted(seconds, [burn - _REACH, burn + _REACH]))
+            path[near] = self._distance(seconds[near]) + excess(seconds[near])
         return path / SPEED_OF_LIGHT
 
     def ka_band(self, day: Day) -> Product:

@@ -8,7 +8,7 @@ from grail.simulation.level0.craft import Craft, Day
 from grail.simulation.level0.links import KA_SNR, S_SNR, Link
 
 _FIRST_PULSE, _PULSE_STEP = 43, 10  # Level-1 ATBD, Time Coordination Packets
-_HEALTH_STEP, _HOUSEKEEPING_STEP = 10, 60
+_FIRST_REPORT, _HEALTH_STEP, _HOUSEKEEPING_STEP = 5, 10, 60
 # Made-up sensors: the type, the mean reading and its swing in each orbit.
 _SENSORS = {
     "USO baseplate": ("T", 24.0, 0.05),
@@ -20,9 +20,7 @@ _SENSORS = {
 
 def pulses(craft: Craft, day: Day) -> Product:
     """PPS1A: every tenth pulse from the 43rd, with the bus clocks at its message's arrival."""
-    tags, settings = craft.lgrs.ticks(day), craft.instruments
-    number = _since_boot(craft, tags)
-    tags = tags[(number >= _FIRST_PULSE) & ((number - _FIRST_PULSE) % _PULSE_STEP == 0)]
+    tags, settings = _every(craft, day, _PULSE_STEP, _FIRST_PULSE), craft.instruments
     random = craft.random("PPS1A", day)
     delay = np.abs(random.normal(settings.message_delay, settings.message_jitter, len(tags)))
     arrival = craft.lgrs.when(tags) + delay
@@ -37,7 +35,7 @@ def pulses(craft: Craft, day: Day) -> Product:
 def health(link: Link, day: Day) -> Product:
     """The receiver's IHS1A. Without a signal, its ratio and the clock difference are zero."""
     craft, faults = link.receiver, link.receiver.instruments.faults
-    tags = _every(craft, day, _HEALTH_STEP)
+    tags = _every(craft, day, _HEALTH_STEP, _FIRST_REPORT)
     seconds = craft.lgrs.when(tags)
     s_band = link.heard(seconds, faults.s_band_outages)[0]
     # Rounded to a microsecond, so that it is no short cut to the truth.
@@ -53,7 +51,7 @@ def health(link: Link, day: Day) -> Product:
 
 def housekeeping(craft: Craft, day: Day) -> Product:
     """IHK1A: temperatures, a voltage and a current, none of which affects a measurement."""
-    tags = _every(craft, day, _HOUSEKEEPING_STEP)
+    tags = _every(craft, day, _HOUSEKEEPING_STEP, _FIRST_REPORT)
     kinds, means, swings = zip(*_SENSORS.values(), strict=True)
     wave = np.sin(2 * np.pi * tags / craft.trajectory.flight.period)
     return craft.product(
@@ -86,11 +84,8 @@ def log(link: Link, day: Day) -> Product:
     )
 
 
-def _since_boot(craft: Craft, tags: Ints) -> Ints:
-    biases = craft.lgrs.biases
-    return tags - biases[np.searchsorted(biases, tags, side="right") - 1]
-
-
-def _every(craft: Craft, day: Day, step: int) -> Ints:
+def _every(craft: Craft, day: Day, step: int, first: int) -> Ints:
+    """A day's readings at which the instrument's seconds are `first` plus whole steps."""
     tags = craft.lgrs.ticks(day)
-    return tags[_since_boot(craft, tags) % step == 0]
+    elapsed = craft.lgrs.since_boot(tags) - first
+    return tags[(elapsed >= 0) & (elapsed % step == 0)]

@@ -9,11 +9,11 @@ from grail.simulation.level0.instruments import Instruments
 from grail.simulation.level0.writer import require_writable
 from grail.simulation.scenario import Scenario
 
-# At both starts the Moon is high at Goldstone and stays up for hours, so that a run as long as
-# one orbit has a direct-to-Earth pass. The wobble and the antenna vector are the simulator's own.
+# At both starts the Moon is high at Goldstone and both spacecraft are on its near side, so that
+# even a short run has a direct-to-Earth pass. The wobble and the antenna are the simulator's own.
 _MISSIONS = {
     "primary": (Scenario.primary, "2012-04-10 10:00"),
-    "extended": (Scenario.extended, "2012-10-10 14:00"),
+    "extended": (Scenario.extended, "2012-10-20 00:10"),
 }
 _SHARED = {"degree": 60, "pointing_wobble": 1e-3, "s_band_antenna": (-0.5, 0.1, 0.2)}
 

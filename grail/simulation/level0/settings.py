@@ -4,7 +4,7 @@ import dataclasses
 from typing import Any, Self
 
 from grail.core.errors import InputError
-from grail.simulation.scenario import _bounded
+from grail.simulation.scenario import bounded
 
 
 @dataclasses.dataclass(frozen=True)
@@ -14,7 +14,7 @@ class Settings:
     def __post_init__(self) -> None:
         for item in dataclasses.fields(self):
             if item.metadata:
-                value = _bounded(getattr(self, item.name), item.name, **item.metadata)
+                value = bounded(getattr(self, item.name), item.name, **item.metadata)
                 object.__setattr__(self, item.name, value)
 
     def replace(self, **settings: Any) -> Self:

@@ -103,21 +103,21 @@ class Truth:
 def clock_products(craft: Craft, day: Day) -> Iterator[Product]:
     """A day's true CLK1B, in which each boot is a segment, and USO1B."""
     clock, mask = craft.lgrs, layout_of("CLK1B").mask
-    edges = np.array([(np.ceil(first), np.ceil(last) - 1) for first, last in clock.stretches()])
-    tags = clock.ticks(day)
+    edges = np.array([(np.floor(first), np.ceil(last)) for first, last in clock.stretches()])
+    tags = np.concatenate([steps_within(day, (first, last + 1)) for first, last in edges])
     tags = tags[(tags % _CLOCK_STEP == 0) | np.isin(tags, edges)]
     seconds = clock.when(tags)
     rate = craft.uso.rate(seconds)
-    boot = np.searchsorted(clock.biases, tags, side="right") - 1
     yield craft.product(
         "CLK1B",
         craft.tags(tags),
-        offset=-clock.leads[boot] - craft.uso.gain(seconds),
+        offset=-clock.leads[clock.boot_of(tags)] - craft.uso.gain(seconds),
         drift=-rate / (1 + rate),
         flags=mask("first_valid") * np.isin(tags, edges[:, 0])
         + mask("last_valid") * np.isin(tags, edges[:, 1]),
     )
-    seconds = steps_within(day, craft.span)[::_CLOCK_STEP].astype(float)
+    span = (craft.span[0], craft.span[1] + _CLOCK_STEP)
+    seconds = steps_within(day, span)[::_CLOCK_STEP].astype(float)
     nominal, rate = craft.spacecraft.uso_frequency.m_as("Hz"), craft.uso.rate(seconds)
     yield craft.product(
         "USO1B",

@@ -20,7 +20,7 @@ from grail.od.spk import write_spk
 from grail.products.product import Product
 from grail.products.telemetry import encode_telemetry
 from grail.simulation import ancillary
-from grail.simulation.flight import _daily
+from grail.simulation.flight import daily_products
 from grail.simulation.level0 import bus, ground, messages, truth
 from grail.simulation.level0.craft import Craft, Day
 from grail.simulation.level0.instruments import Instruments
@@ -31,9 +31,10 @@ from grail.simulation.truth import PARTNER
 if TYPE_CHECKING:
     from grail.simulation.flight import SimulatedFlight
 
-NAVIGATION = "navigation.bsp"
+NAVIGATION, FIELD = "navigation.bsp", "gravity_field.nc"
 
 _LEVEL_1_SETTINGS = ("beacon_offset", "beacon_drift", "beacon_wander", "time_tag_bias")
+_PACKET_SPAN = 10  # seconds
 _TABLES = (bus.time_counts, bus.attitude, bus.wheel_speeds, bus.firings)
 
 
@@ -48,16 +49,18 @@ def write_level0(
         (apart := stage / truth.FOLDER).mkdir()
         _write(flight.tracking(seed, {key: one.uso.error for key, one in crafts.items()}), stage)
         write_spk(stage / NAVIGATION, map(_navigation, crafts.values()))
+        flight.field.save(stage / FIELD)
         for key, craft in crafts.items():
             _write_spacecraft(Link(crafts[PARTNER[key]], craft), stage)
+            for day in _days(craft):
+                _write(truth.clock_products(craft, day), apart)
         for day in _days(crafts["A"]):
             truth.write_motion(crafts, day, apart)
-            for craft in crafts.values():
-                _write(truth.clock_products(craft, day), apart)
         write_spk(apart / truth.ORBITS, flight.orbits.values())
-        scenario = flight.scenario.replace(seed=seed).summary()
-        scenario |= {"field": flight.field.name, "degree": flight.field.degree}
-        settings = {"scenario": scenario, "instruments": dataclasses.asdict(instruments)}
+        settings = {
+            "scenario": flight.settings(seed),
+            "instruments": dataclasses.asdict(instruments),
+        }
         (apart / truth.SETTINGS).write_text(json.dumps(settings, indent=2) + "\n")
         names = sorted(file.name for file in stage.iterdir() if file != apart)
     return [Path(folder, name) for name in names]
@@ -83,13 +86,11 @@ def require_writable(scenario: Scenario, instruments: Instruments, folder: AnyPa
 def _write_spacecraft(link: Link, folder: Path) -> None:
     """Everything that the link's receiver records, and its ancillary products."""
     craft, arc = link.receiver, link.receiver.trajectory.flight
-    _write(_daily("MAS1B", ancillary.mass_history(arc), craft.letter), folder)
+    _write(daily_products("MAS1B", ancillary.mass_history(arc), craft.letter), folder)
     for name, band in (("VKB1B", "ka_band"), ("VGS1B", "s_band")):
-        _write(_daily(name, ancillary.antenna_history(arc, band), craft.letter), folder)
-    _write(
-        _daily("TDE00", ground.time_transfers(craft).data.drop_attrs(deep=False), craft.letter),
-        folder,
-    )
+        _write(daily_products(name, ancillary.antenna_history(arc, band), craft.letter), folder)
+    transfers = ground.time_transfers(craft).data.assign_attrs(remarks="")
+    _write(daily_products("TDE00", transfers, craft.letter), folder)
     boots, correlations = bus.bias_times(craft), ground.time_correlations(craft)
     boots.write(folder)
 
@@ -102,9 +103,21 @@ def _write_spacecraft(link: Link, folder: Path) -> None:
     send([correlations], None)
     for day in _days(craft):
         _write((table(craft, day) for table in _TABLES), folder)
-        status = [messages.pulses(craft, day), messages.housekeeping(craft, day)]
-        status += [messages.health(link, day), messages.log(link, day)]
-        send([link.ka_band(day), link.s_band(day), *status], day)
+        cut = _between_packets(craft, day)
+        status = [messages.pulses(craft, cut), messages.housekeeping(craft, cut)]
+        status += [messages.health(link, cut), messages.log(link, cut)]
+        send([link.ka_band(cut), link.s_band(cut), *status], day)
+
+
+def _between_packets(craft: Craft, day: Day) -> Day:
+    """A day whose midnights are moved back to the start of a phase packet.
+
+    The count of SFDUs restarts each day. Cut here, a day's first SFDU is made seconds after the
+    last of the day before, so their clocks alone put them in order.
+    """
+    midnights = np.array(day)
+    first, last = (midnights - craft.lgrs.since_boot(midnights) % _PACKET_SPAN).tolist()
+    return first, last
 
 
 def _navigation(craft: Craft) -> Orbit:
@@ -119,8 +132,8 @@ def _days(craft: Craft) -> Iterator[Day]:
     """Every date that TDB, BTC or LGRS + bias shows during the flight."""
     arc, origin = craft.trajectory.flight, craft.ephemeris.origin
     span = np.array(craft.span)
-    shown = craft.tags(np.r_[arc.start, arc.end, craft.btc.read(span), craft.lgrs.read(span)])
-    dates = shown.astype("M8[D]")
+    lgrs = craft.lgrs.read(span) + np.array([-_PACKET_SPAN, _PACKET_SPAN])
+    dates = craft.tags(np.r_[arc.start, arc.end, craft.btc.read(span), lgrs]).astype("M8[D]")
     for midnight in seconds_since(np.arange(dates.min(), dates.max() + 1), origin):
         yield round(midnight), round(midnight + DAY)
 
