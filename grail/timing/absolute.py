@@ -29,7 +29,7 @@ _TC61A_STEP = 60 * SECOND
 _SAME_RECEPTION = 1e-3  # seconds
 # The ATBD's "a few centiseconds" of latency stand in for its scatter where packets are too few.
 _ASSUMED_SCATTER, _FEWEST_STEPS = 0.03, 5
-_MAD_TO_SIGMA = 1.4826
+_OUTLIER = 7.0  # median absolute deviations, or 4.7 sigma
 
 
 def correlate_clocks(
@@ -190,12 +190,13 @@ def _light_time(ltm1a: Product, tc51a: Product, tdb_minus_utc: Floats) -> Floats
 def _scatter(times: Times, offset: Floats, linked: Bools) -> float:
     """The standard deviation of white noise in `offset`, from its steps about a steady rate.
 
-    It is at least that of the two counts of cycles that go into an offset.
+    Outliers do not count. It is at least that of the two counts of cycles that go into an offset.
     """
     steps, elapsed = np.diff(offset)[linked], seconds_since(times[1:], times[:-1])[linked]
     if len(steps) < _FEWEST_STEPS:
         return _ASSUMED_SCATTER
-    noise = steps - np.median(steps / elapsed) * elapsed
-    return max(
-        _MAD_TO_SIGMA * float(np.median(np.abs(noise))) / 2**0.5, 2**0.5 * onboard.CYCLE_ERROR
-    )
+    misses = np.abs(steps - np.median(steps / elapsed) * elapsed)
+    sound = misses <= _OUTLIER * np.median(misses)
+    steps, elapsed = steps[sound], elapsed[sound]
+    variance = np.mean((steps - steps.sum() / elapsed.sum() * elapsed) ** 2) / 2
+    return float(np.sqrt(max(variance, 2 * onboard.CYCLE_ERROR**2)))

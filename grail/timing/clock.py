@@ -304,7 +304,7 @@ class Clock(DataObject):
         return sclk.write_sclk(path, craft, *self.correlation("BTC"), limit)
 
     def plot(self) -> Figure:
-        """Draw the offset's change since the first record, and the drift; BTC's if not LGRS's."""
+        """Draw the offset's change since each reset, and the drift: LGRS's, or else BTC's."""
         scale = self.scale if "offset" in self.data else "BTC"
         table, reference = self.correlation(scale)
         title = f"Clock of {self.spacecraft}: {reference} minus {scale}"

@@ -15,14 +15,16 @@ if TYPE_CHECKING:
 
 
 def plot_correlation(table: Correlation, scale: str, title: str) -> Figure:
-    """Draw the offset's change since the first record, and the drift, a line for each segment."""
+    """Draw the offset's change within each segment, and the drift."""
     if np.isinf(table.longest) and len(table.time) > 2:
         table = table[:-1]  # a clock kernel's last line runs on for a century
-    first = table.offset[0]
-    unit, factor = ("µs", 1e6) if np.ptp(table.offset) < 0.01 else ("s", 1.0)
-    figure, axes = time_panels(title, scale, f"offset {-first:+.6f} s ({unit})", "drift (ns/s)")
-    for part in table.segments():
-        axes[0].plot(part.time, factor * (part.offset - first), "C0.-", linewidth=1, markersize=2)
+    parts = table.segments()
+    unit, factor = ("µs", 1e6) if max(np.ptp(part.offset) for part in parts) < 0.01 else ("s", 1.0)
+    title += f", at first {table.offset[0]:.6f} s"
+    figure, axes = time_panels(title, scale, f"change since reset ({unit})", "drift (ns/s)")
+    for part in parts:
+        change = factor * (part.offset - part.offset[0])
+        axes[0].plot(part.time, change, "C0.-", linewidth=1, markersize=2)
         axes[1].plot(part.time, 1e9 * part.drift, "C0.-", linewidth=1, markersize=2)
     return figure
 
