@@ -13,7 +13,7 @@ def simulate(
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="DIR", help="A new or empty folder.")
     ],
-    hours: Annotated[float, typer.Option(min=1 / 60, max=2400, help="Length of the run.")] = 6.0,
+    hours: Annotated[float, typer.Option(min=0.02, max=2400, help="Length of the run.")] = 6.0,
     seed: Annotated[int, typer.Option(help="Seeds the noise, the clocks and the damage.")] = 0,
     degree: Annotated[int, typer.Option(help="Degree at which GRGM1200A is cut.")] = 60,
     mission: Annotated[str, typer.Option(help="primary or extended.")] = "primary",

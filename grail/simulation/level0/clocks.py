@@ -19,6 +19,7 @@ from grail.simulation.level0.instruments import Stability
 from grail.simulation.relativity import ProperTime
 
 _ITERATIONS = 2  # each gains a factor of the frequency offset
+_SHORTEST_BOOT = 120.0  # seconds: twice as long as a packet may wait for its SFDU
 _SPARE = 10  # samples of noise beyond either end
 
 
@@ -107,8 +108,11 @@ class InstrumentClock:
         downtimes: Sequence[tuple[float, float]],
         random: np.random.Generator,
     ) -> None:
-        if any(off <= on + 1 for (_, on), (off, _) in pairwise(downtimes)):
-            raise InputError("two reboots of one instrument overlap; move them apart")
+        if any(off < on + _SHORTEST_BOOT for (_, on), (off, _) in pairwise(downtimes)):
+            raise InputError(
+                f"an instrument must run for {_SHORTEST_BOOT:g} s between two reboots, or their "
+                "packets cannot be told apart"
+            )
         self.oscillator, self._span = oscillator, span
         off, on = np.reshape(downtimes, (-1, 2)).T
         on = on + random.random(len(on))
