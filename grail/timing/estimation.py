@@ -14,6 +14,7 @@ from grail.core.errors import InputError, NoDataError
 from grail.core.spacecraft import KA_MULTIPLIER, Spacecraft
 from grail.core.time import duration, time_coordinate
 from grail.core.types import Bools, Floats, Ints, Times
+from grail.od.editing import outliers
 from grail.od.sampling import multiples
 from grail.products.layouts import layout_of
 from grail.products.product import Product
@@ -21,7 +22,7 @@ from grail.products.telemetry.boots import Boots
 from grail.timing.clock import Clock
 from grail.timing.estimation_model import Inputs, Model, Series
 from grail.timing.estimation_settings import ClockSettings
-from grail.timing.kalman import Rows, Smoother, robust_sigma
+from grail.timing.kalman import Rows, Smoother
 from grail.timing.pairs import Sources, by_spacecraft
 
 _MOST_PASSES = 12
@@ -153,14 +154,17 @@ def _edited(model: Model, series: list[Series]) -> tuple[Smoother, list[Bools], 
     while True:
         parts = [one.rows.select(rows) for one, rows in zip(series, used, strict=True)]
         smoother = Smoother(dynamics, Rows(*map(np.concatenate, zip(priors, *parts, strict=True))))
-        sizes = [np.abs(one.rows.residuals(smoother.states)) / one.rows.sigma for one in series]
-        # Gross outliers drag the fit, and so widen the limit until they are gone.
-        limit = model.settings.outlier_sigmas
-        fitted = [size <= limit * max(robust_sigma(size), 1.0) for size in sizes]
+        fitted = [_fitted(one.rows, smoother.states, model.settings) for one in series]
         settled, passes = all(map(np.array_equal, used, fitted)), passes + 1
         if settled or passes == _MOST_PASSES:
             return smoother, used, passes, settled
         used = fitted
+
+
+def _fitted(rows: Rows, states: Floats, settings: ClockSettings) -> Bools:
+    """Gross outliers drag the fit, so residuals are judged by their own median and scatter."""
+    sizes, limit = rows.residuals(states) / rows.sigma, settings.outlier_sigmas
+    return ~outliers(sizes, np.ones(len(sizes), bool), limit, floor=limit)
 
 
 class _Estimate:

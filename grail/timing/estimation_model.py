@@ -12,9 +12,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from grail.core.errors import CoverageError, InputError
-from grail.core.time import convert, duration, require_scale, seconds_since
+from grail.core.time import convert, duration, seconds_since
 from grail.core.types import Bools, Floats, Ints, Times
 from grail.od.sampling import multiples
 from grail.products.layouts import layout_of
@@ -28,6 +29,8 @@ from grail.timing.relativity import dilation
 _LOOSE = (1e3, 1e-4, 1e-12)
 # However wrong an offset is, it dates its record to within this many seconds of the boot's median.
 _DATING = 1.0
+# Across so many seconds the clocks wander by picoseconds, so a step is that of the tracks' levels.
+_MEETING = 60.0
 
 
 @dataclass(frozen=True)
@@ -84,7 +87,7 @@ class Model:
         self.end = float(self.seconds(self.times[-1:])[0])
         self._dilation = {key: dilation(one, self.times[0]) for key, one in inputs.rel1a.items()}
         self.boots = {key: self._boots(key, medians[key], dated) for key in self.letters}
-        self._track_starts = np.zeros(1, np.int64)
+        self._track_starts = [0]
         self.series = [self._offsets(name, letter, tdb) for (name, letter), tdb in dated.items()]
         self.series += [self._frequencies(letter) for letter in inputs.uso1a]
         if inputs.del1a is not None:
@@ -119,11 +122,12 @@ class Model:
     def dynamics(self) -> Dynamics:
         """One link for each combination that occurs of solar weather and resets."""
         resets = [[boot.node for boot in self.boots[letter]] for letter in self.letters]
+        resets.append(self._track_starts)
         following = np.arange(1, len(self.times))
         stormy = np.zeros(len(following), bool)
         for start, end in self.settings.solar_events:
             stormy |= (self.times[1:] > start.time) & (self.times[:-1] < end.time)
-        cases = [stormy, *(np.isin(following, nodes) for nodes in (*resets, self._track_starts))]
+        cases = [stormy, *(np.isin(following, nodes) for nodes in resets)]
         codes = 2 ** np.arange(len(cases)) @ np.array(cases)
         _, examples, kind = np.unique(codes, return_index=True, return_inverse=True)
         return Dynamics(np.array([self._link(*row) for row in np.array(cases).T[examples]]), kind)
@@ -157,8 +161,6 @@ class Model:
         """The median offset of each boot in the LTB00; NaN for one without measurements."""
         sources = (self.inputs.clk1a, self.inputs.direct)
         tables = [products[letter].data for products in sources if letter in products]
-        for table in tables:
-            require_scale(table, "LGRS", "a CLK1A")
         boots = self.inputs.boots[letter]
         index = boots.index_of(np.concatenate([table.time.values for table in tables]))
         offsets = np.concatenate([table.offset.values for table in tables])
@@ -283,10 +285,22 @@ class Model:
         yield Series("DEL1A", tdb[keep], Rows(nodes, design, value, sigma).select(keep))
 
         first = np.flatnonzero(keep)[np.diff(track[keep], prepend=-1) != 0]
-        self._track_starts = np.r_[0, nodes[first[1:]]]
-        sigma = np.hypot(data.eps_time_error.values[first], self.settings.track_sigma)
+        self._track_starts = [0, *nodes[first[1:]].tolist()]
+        excess = max(_level_scatter(data, new), self.settings.track_sigma)
+        sigma = np.hypot(data.eps_time_error.values[first], excess)
         levels = np.eye(self.size)[np.full(len(first), self.track)]
         yield Series("DEL1A_levels", tdb[first], Rows(nodes[first], levels, 0 * sigma, sigma))
+
+
+def _level_scatter(del1a: xr.Dataset, new: Bools) -> float:
+    """The error of a track's level beyond its formal one, from the steps where tracks meet."""
+    rebooted = del1a.flags.values & layout_of("DEL1A").mask("reboot") != 0
+    meet = (new & ~rebooted)[1:] & (np.diff(del1a.time.values) <= duration(_MEETING))
+    if not meet.any():
+        return 0.0
+    steps = np.diff(del1a.eps_time.values - del1a.eps_drift.values)[meet]
+    formal = del1a.eps_time_error.values**2
+    return float(np.sqrt(max(np.mean(steps**2 - (formal[1:] + formal[:-1])[meet]) / 2, 0.0)))
 
 
 def _clock_step(step: float, bias: float, rate: float, drift: float) -> tuple[Floats, Floats]:

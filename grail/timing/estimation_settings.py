@@ -39,8 +39,9 @@ class ClockSettings:
     direct_sigma: float = _number(1e-7, "s")
     #: White noise of DEL1A within a track, which is that of the carrier phase.
     transfer_sigma: float = _number(1e-12, "s")
-    #: Error of a track's level beyond its formal one, and the walk of that level in one second.
-    track_sigma: float = _number(1e-10, "s")
+    #: The least error of a track's level beyond its formal one; the steps between tracks may show
+    #: a larger. Then the walk of that level in one second.
+    track_sigma: float = _number(1e-12, "s")
     track_walk: float = _number(1e-15, "s")
     #: Error of a USO1A record beyond its formal one.
     frequency_sigma: float = _number(1e-12, "")

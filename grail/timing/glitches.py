@@ -10,9 +10,9 @@ from grail.core.errors import NoDataError
 from grail.core.quantities import si_float
 from grail.core.time import require_scale, time_coordinate
 from grail.core.types import AnyPath, QuantityLike
+from grail.od.editing import spread
 from grail.products.layouts import layout_of
 from grail.products.product import Product
-from grail.timing.kalman import robust_sigma
 
 _SIGMAS = 6.0
 
@@ -46,7 +46,7 @@ def find_glitches(
         raise NoDataError("the SBR1B and the KBR1C share no two epochs on one bias")
     change = np.diff(s_band["range"].values[in_s] - ka_band["range"].values[in_ka])[judged]
     limit = si_float(threshold, "m", "threshold", positive=True)
-    limit = max(limit, _SIGMAS * robust_sigma(change))
+    limit = max(limit, _SIGMAS * spread(change))
     glitch = np.abs(change) > limit
 
     bit = layout_of("SBR1B").mask("glitch")

@@ -14,8 +14,6 @@ from grail.core.compiled import compiled
 from grail.core.errors import InputError
 from grail.core.types import Bools, Floats, Ints
 
-_MEDIAN_TO_SIGMA = 1.4826
-
 
 class Dynamics(NamedTuple):
     """How the m changing states, which come before the constant ones, go from node to node.
@@ -61,11 +59,6 @@ class Smoother:
         """The formal errors (nodes, c) of linear `combinations` (c, n) of the states."""
         root = np.ascontiguousarray(np.linalg.inv(self._last[:, :-1]).T)
         return _errors(self._steps, root, np.ascontiguousarray(combinations))
-
-
-def robust_sigma(residuals: Floats) -> float:
-    """The standard deviation about zero that the median size implies, whatever the outliers."""
-    return _MEDIAN_TO_SIGMA * float(np.median(np.abs(residuals)))
 
 
 @compiled

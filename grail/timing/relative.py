@@ -9,20 +9,21 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from grail.core.constants import SPEED_OF_LIGHT
 from grail.core.errors import CoverageError, InputError, NoDataError
 from grail.core.quantities import si_float
 from grail.core.spacecraft import Spacecraft, spacecraft_letter
-from grail.core.time import duration, require_scale, seconds_since, time_coordinate
+from grail.core.time import duration, seconds_since
 from grail.core.types import Bools, Floats, Ints, QuantityLike, Times
 from grail.od.sampling import multiples
 from grail.products.layouts import layout_of
 from grail.products.product import Product
+from grail.timing.bookkeeping import derived
 from grail.timing.clock import Clock
 from grail.timing.pairs import Sources, both
 from grail.timing.smoothing import (
@@ -131,7 +132,7 @@ def relative_timing(
         "range": series.range[measured],
         "flags": new * layout_of("SBR1B").mask("phase_break"),
     }
-    return RelativeTiming(del1a, _product("SBR1B", grid.times[measured], ranges), dict(+counts))
+    return RelativeTiming(del1a, derived("SBR1B", [], grid.times[measured], ranges), dict(+counts))
 
 
 def _clocks(clocks: Iterable[Clock] | Mapping[str, Clock]) -> list[Clock]:
@@ -152,7 +153,6 @@ def _grid(plt1a: list[Product], step: float) -> _Grid:
         raise CoverageError(f"{plt1a[0]!r} and {plt1a[1]!r} share no span of {step:g} s")
     columns = []
     for product, known in zip(plt1a, epochs, strict=True):
-        require_scale(product.data, "TDB", "a PLT1A")
         if not (product.data.travel_time.values > 0).all():
             raise InputError("a light time is not positive; a PLT1A file must hold its negative")
         spline = CubicSpline(seconds_since(known, times[0]), product.data.travel_time.values)
@@ -185,7 +185,7 @@ def _transfer(
     Iterating needs absolute pseudoranges, with the seconds that were `added` to each; until these
     are known, B's reading is its clock's.
     """
-    times, to_a, to_b = (column[rows] for column in grid)
+    times, to_a, to_b = grid.times[rows], grid.at_a[rows], grid.at_b[rows]
     reading_a, reading_b = a.readings(times), b.readings(times)
     at_a = a.spline(reading_a) + (added[0] if added else 0.0)
     rate = (a.spline(reading_a, 1) - b.spline(reading_b, 1)) / 2
@@ -269,14 +269,14 @@ def _del1a(times: Times, series: _Series, measured: Bools, stretches: list[_Stre
         "track": track,
         "flags": flags,
     }
-    return _product("DEL1A", times, values)
+    return derived("DEL1A", [], times, values)
 
 
 def _joined(seconds: Floats, offset: Floats, track: Ints) -> Floats:
     """Take out each step between tracks, fitted with a parabola through the records beside it."""
     joined = offset.copy()
-    starts = np.flatnonzero(np.diff(track)) + 1
-    for start, stop in zip(starts, [*starts[1:], len(track)], strict=False):
+    starts = (np.flatnonzero(np.diff(track)) + 1).tolist()
+    for start, stop in pairwise([*starts, len(track)]):
         rows = np.arange(max(start - _JOINED, 0), min(start + _JOINED, stop))
         after, x = rows >= start, seconds[rows] - seconds[start]
         # Counting each side from its own end keeps a reboot's step out of the rounding.
@@ -285,8 +285,3 @@ def _joined(seconds: Floats, offset: Floats, track: Ints) -> Floats:
         step = np.linalg.lstsq(design, joined[rows] - ends)[0][0]
         joined[start:stop] += joined[start - 1] - joined[start] - step
     return joined
-
-
-def _product(name: str, times: Times, values: Mapping[str, np.ndarray]) -> Product:
-    variables = {key: ("time", column) for key, column in values.items()}
-    return Product.from_data(name, xr.Dataset(variables, {"time": time_coordinate(times, "TDB")}))

@@ -17,7 +17,7 @@ DAY = Pair(length=36 * 3600, reboot=100_000)
 
 
 def wandering(seed, storm=1.0):
-    """Clocks with the default white frequency noise and rate walk, `storm` times that in hour 10."""
+    """Clocks with the default noise. In hour 10 their rates walk `storm` times as fast."""
     random, t = np.random.default_rng(seed), np.arange(-100.0, DAY.length + 200)
     given, noise = ClockSettings(), {}
     for letter in "AB":
@@ -29,7 +29,7 @@ def wandering(seed, storm=1.0):
 
 
 def measure(pair, seed=0, noise=1.0):
-    """Every input. Only A is seen directly, and DEL1A has a new level every 3 hours."""
+    """Every input. Only A is seen directly, and DEL1A steps, unannounced, every 3 hours."""
     random = np.random.default_rng(seed)
 
     def draw(sigma, like):
@@ -40,7 +40,8 @@ def measure(pair, seed=0, noise=1.0):
     t = np.arange(0.0, pair.length, 10)
     t = t[np.abs(t - 47 - pair.reboot) > 60]
     track = (t // 10800 + (t > pair.reboot)).astype(int)
-    eps = pair.difference(t) + draw(1e-12, t) + 1e-10 * random.standard_normal(20)[track]
+    joined = pair.difference(t) + draw(1e-12, t)
+    eps = joined + 1e-10 * random.standard_normal(20)[track]
     frequency = {
         k: (pair.gain(k, hours + 3400, False) - pair.gain(k, hours - 3400, False)) / 6800 - 6.3e-10
         for k in "AB"
@@ -50,7 +51,7 @@ def measure(pair, seed=0, noise=1.0):
         "boots": pair.ltb00(),
         "rel1a": pair.rel1a(),
         "direct": [pair.offsets("A", passes, draw(5e-8, passes), 5e-8)],
-        "del1a": product("DEL1A", "X", t, eps_time=eps, eps_drift=eps, track=track),
+        "del1a": product("DEL1A", "X", t, eps_time=eps, eps_drift=joined, track=track),
         "uso1a": [
             product("USO1A", k, np.rint(hours - UTC_BEHIND), x_frequency=0.0, span=6800.0,
                     frequency_offset=frequency[k] + 6e-8 + draw(1e-12, hours))
@@ -81,6 +82,7 @@ def test_the_smoother_equals_batch_least_squares():
     given = ClockSettings(
         step=step,
         drift_walk=1e-17,
+        track_sigma=1e-10,
         solar_events=[("2012-04-10 00:01:50 TDB", "2012-04-10 00:03 TDB")],
     )
     random, nodes = np.random.default_rng(1), step * np.arange(count)
