@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from grail.core.time import Epoch as Epoch
     from grail.gravity.field import GravityField as GravityField
     from grail.mission.campaign import Campaign as Campaign
+    from grail.mission.mission import Mission as Mission
     from grail.mission.running import run_campaign as run_campaign
     from grail.od.attitude import Attitude as Attitude
     from grail.od.determination import determine_orbits as determine_orbits
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from grail.od.strategy import Strategy as Strategy
     from grail.od.tracking import Tracking as Tracking
     from grail.products.product import Product as Product
+    from grail.products.telemetry import Telemetry as Telemetry
     from grail.ranging.arc import KBRArc as KBRArc
     from grail.ranging.crn import CRNFilter as CRNFilter
     from grail.reading import read as read
@@ -39,6 +41,7 @@ _HOMES = {
     "GrailError": "grail.core.errors",
     "GravityField": "grail.gravity.field",
     "KBRArc": "grail.ranging.arc",
+    "Mission": "grail.mission.mission",
     "Orbit": "grail.od.orbit",
     "OrbitDifference": "grail.od.difference",
     "Product": "grail.products.product",
@@ -47,6 +50,7 @@ _HOMES = {
     "Solution": "grail.od.solution",
     "Spacecraft": "grail.core.spacecraft",
     "Strategy": "grail.od.strategy",
+    "Telemetry": "grail.products.telemetry",
     "Tracking": "grail.od.tracking",
     "determine_orbits": "grail.od.determination",
     "load_kernels": "grail.core.spice",

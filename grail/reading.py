@@ -56,7 +56,7 @@ def read(path: AnyPath) -> DataObject:
 
 def _restore(path: AnyPath) -> DataObject:
     name, data = load_dataset(path)
-    kind = Telemetry if name == Telemetry.__name__ else getattr(grail, str(name), None)
+    kind = getattr(grail, str(name), None)
     if not (isinstance(kind, type) and issubclass(kind, DataObject)):
         raise FormatError.at(path, f"it holds a {name}, which this version of grail does not have")
     return kind(data)

@@ -9,6 +9,7 @@ from grail.cli.campaign import campaign
 from grail.cli.info import info
 from grail.cli.kbr import kbr
 from grail.cli.od import od
+from grail.cli.process import demo, process
 from grail.cli.simulate import simulate
 
 app = typer.Typer(
@@ -22,6 +23,8 @@ app.command()(kbr)
 app.command()(od)
 app.command()(campaign)
 app.command()(simulate)
+app.command()(process)
+app.command()(demo)
 
 
 def main() -> None:

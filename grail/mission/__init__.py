@@ -1,1 +1,1 @@
-"""Whole missions: campaigns of many arcs."""
+"""Whole missions: the Level-1 loop over a folder, campaigns of many arcs, and reports."""

@@ -20,6 +20,7 @@ from grail.od.determination import determine_orbits
 from grail.od.forces import Burn, Force
 from grail.od.guesses import opened_guesses, sort_guesses
 from grail.od.observables import Correction
+from grail.od.solution import Solution
 from grail.od.strategy import Strategy
 from grail.products.product import Product
 
@@ -63,10 +64,11 @@ def run_campaign(
     folder, settings = require_folder(folder), Strategy.from_any(strategy)
     if (seconds := si_float(length, "s", "length")) < _SHORTEST_ARC:
         raise InputError(f"an arc of {seconds:g} s is too short; bare numbers are seconds")
-    catalogue, guesses = Catalogue(data), sort_guesses(opened_guesses(guess))
+    catalogue, given = Catalogue(data), opened_guesses(guess)
+    guesses = sort_guesses(given)
     limits = zip((start, end), catalogue.span, strict=True)
     whole = Span(
-        *(held if given is None else Epoch.parse(given).to("UTC") for given, held in limits)
+        *(held if limit is None else Epoch.parse(limit).to("UTC") for limit, held in limits)
     )
     histories = [item for item in catalogue.standing if isinstance(item, Product)]
     arcs = list(
@@ -81,8 +83,9 @@ def run_campaign(
 
     def job(arc: Span) -> Job:
         inputs = catalogue.inputs(arc)
-        first, last = inputs.with_attitude(*(epoch.to("TDB") for epoch in arc))
-        states = [item.nearest(first) for item in guesses.values()]
+        first, last = (epoch.to("TDB") for epoch in arc)
+        earlier = [item for item in given if isinstance(item, Solution) and item.start == first]
+        states = earlier[:1] or [item.nearest(first) for item in guesses.values()]
         # A burn matters to the arc if it lies in it, or between it and the guess.
         times = [first, last, *(state.start for state in states)]
         acting = [

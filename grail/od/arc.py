@@ -68,7 +68,7 @@ class Arc:
 
         every = models.observables_of(strategy, inputs, self.field, corrections)
         usable = selection.with_guess(every, self._guesses, self.notes)
-        self.start, self.end = selection.arc_span(usable, inputs, start, end)
+        self.start, self.end = selection.arc_span(usable, start, end)
         length = self.end - self.start
         self.ephemeris = Ephemeris(self.start.time, -_MARGIN, length + _MARGIN)
         self.observables = selection.inside_arc(usable, self.ephemeris, length, self.notes)

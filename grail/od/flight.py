@@ -99,13 +99,18 @@ class State:
     def body_axes(self) -> Floats:
         """Matrices from the spacecraft's mechanical frame to J2000.
 
-        Without a measured attitude this is science pointing as one spacecraft alone can know it:
+        Where no attitude was measured this is science pointing, as one spacecraft can know it:
         the nadir side toward the Moon, and the solar cells (-X) on the Sun's side of the orbit
         plane. It is exact for a partner 4.2° away, and off in pitch by half of any excess.
         """
-        if self.flight.attitude is not None:
-            return self.flight.attitude.matrices(self.flight.ephemeris.times(self.time))
+        attitude, times = self.flight.attitude, self.flight.ephemeris.times(self.time)
+        measured = np.zeros(len(times), bool) if attitude is None else attitude.covers(times)
+        if attitude is not None and measured.all():
+            return attitude.matrices(times)
         normal = self.orbit_axes[:, :, 2]
         x = normal * np.where(dot(normal, self.body("SUN")) > 0, -1.0, 1.0)[:, None]
         y = -self.flight.spacecraft.nadir_axis[1] * unit(self.position)
-        return np.stack([x, y, np.cross(x, y)], axis=-1)
+        axes = np.stack([x, y, np.cross(x, y)], axis=-1)
+        if attitude is not None and measured.any():
+            axes[measured] = attitude.matrices(times[measured])
+        return axes

@@ -95,11 +95,6 @@ class Inputs:
         """A spacecraft, with whatever mass and antennas were supplied."""
         return self.spacecraft.get(letter) or Spacecraft.from_name(letter)
 
-    def with_attitude(self, start: Epoch, end: Epoch) -> tuple[Epoch, Epoch]:
-        """The part of a span in TDB that lies within every attitude's."""
-        attitudes = self.attitudes.values()
-        return max([start, *(a.start for a in attitudes)]), min([end, *(a.end for a in attitudes)])
-
     def between(self, start: Epoch, end: Epoch) -> Inputs:
         """What bears on the time from `start` to `end`; the rest could change without effect."""
         start, end = start - _MARGIN, end + _MARGIN

@@ -6,6 +6,7 @@ import numpy as np
 
 from grail.od.counts import LINKS
 from grail.od.estimator import Problem
+from grail.od.flight import Flight
 from grail.od.forces import Burn
 from grail.od.inputs import Inputs
 from grail.od.observables import Observable
@@ -23,7 +24,7 @@ def describe_models(
         yield from _describe_tracking(inputs.tracking, doppler, strategy)
     for letter, dynamics in problem.dynamics.items():
         craft = dynamics.flight.spacecraft
-        assumed = ["points nominally"] * (dynamics.flight.attitude is None)
+        assumed = list(_describe_pointing(dynamics.flight))
         if craft.data.mass.attrs["source"] == "nominal":
             assumed.append(f"has its nominal mass of {craft.data.mass.item():g} kg")
         links = {item.name for item in doppler if item.spacecraft == letter}
@@ -46,6 +47,14 @@ def describe_models(
     for burn in (burn for burn in burns if burn in acting):
         fate = "estimated" if burn.sigma.any() else "taken as given"
         yield f"GRAIL-{burn.spacecraft}'s firing of {burn.duration:g} s at {burn.start} is {fate}."
+
+
+def _describe_pointing(flight: Flight) -> Iterator[str]:
+    seconds = flight.ephemeris.times(np.arange(flight.start, flight.end))
+    if flight.attitude is None:
+        yield "points nominally"
+    elif missing := (~flight.attitude.covers(seconds)).sum():
+        yield f"points nominally for the {missing:,} s that its attitude does not cover"
 
 
 def _describe_tracking(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -198,6 +198,33 @@ class Orbit(DataObject):
             )
         orbit = cls.from_arrays(times, position, velocity, data.attrs["spacecraft"], scale_of(data))
         return cls._create(orbit.data, f"from {data.attrs.get('source') or name}")
+
+    @classmethod
+    def join(cls, orbits: Iterable[Orbit]) -> Self:
+        """One spacecraft's orbits end to end; where two overlap, the later takes over midway."""
+        parts: list[Orbit] = []
+        for orbit in sorted(orbits, key=lambda orbit: (orbit.start, -orbit.end.et)):
+            if parts and (orbit.spacecraft, orbit.scale) != (parts[0].spacecraft, parts[0].scale):
+                raise InputError(f"{orbit!r} does not continue {parts[0]!r}")
+            parts += [orbit] if not parts or orbit.end > parts[-1].end else []
+        if not parts:
+            raise NoDataError("there are no orbits to join")
+        pieces, first = [], parts[0].start.time
+        for orbit, following in zip(parts, [*parts[1:], None], strict=True):
+            times = orbit.data.time.values
+            last = times[-1]
+            if following is not None and following.start.time <= last:
+                shared = following.data.time.values[following.data.time.values <= last]
+                last = shared[len(shared) // 2] - SEAM
+            inner = times[(times >= first) & (times < last - duration(SAMPLING / 10))]
+            kept = np.r_[inner, last]
+            pieces.append(orbit.at(kept[orbit.covers(kept)]).data)
+            if len(pieces) > 1:
+                pieces[-1]["segment"] += (
+                    pieces[-2].segment.values[-1] + 1 - pieces[-1].segment[0].item()
+                )
+            first = last + SEAM
+        return cls._create(xr.concat(pieces, "time"), f"joined {len(parts)} orbits")
 
     @property
     def spacecraft(self) -> str:

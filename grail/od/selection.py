@@ -33,9 +33,9 @@ def with_guess(
 
 
 def arc_span(
-    observables: list[Observable], inputs: Inputs, start: EpochLike, end: EpochLike
+    observables: list[Observable], start: EpochLike, end: EpochLike
 ) -> tuple[Epoch, Epoch]:
-    """The arc in TDB. Where it is not given, it holds all data that have an attitude."""
+    """The arc in TDB. Where it is not given, it holds all the data."""
     earliest, latest = [], []
     for item in observables:
         (before, after), times = item.reach(), item.data.time.values
@@ -43,9 +43,8 @@ def arc_span(
         latest.append(Epoch(times.max(), item.scale).to("TDB") + np.max(after))
     outward = min(earliest), max(latest) + (1 - 1e-9)
     held = [Epoch(epoch.time.astype("M8[s]"), "TDB") for epoch in outward]
-    first, last = inputs.with_attitude(*held)
-    first = first if start is None else Epoch.parse(start).to("TDB")
-    last = last if end is None else Epoch.parse(end).to("TDB")
+    first = held[0] if start is None else Epoch.parse(start).to("TDB")
+    last = held[1] if end is None else Epoch.parse(end).to("TDB")
     if not max(first, held[0]) < min(last, held[1]):
         raise NoDataError(
             f"the arc from {first} to {last} has no data; they run from {held[0]} to {held[1]}"

@@ -31,7 +31,9 @@ class Folder:
             raise InputError(f"{path} is not a folder")
         self._files: dict[tuple[str, str], list[Path]] = defaultdict(list)
         self._damaged: dict[str, GrailError] = {}
-        for file in _latest_releases(_walk(self.path)):
+        #: Every file that is considered, product or not.
+        self.paths = _latest_releases(_walk(self.path))
+        for file in self.paths:
             try:
                 self._index(file)
             except GrailError as error:  # it matters only once that product is asked for

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 from grail.core.errors import NoDataError
@@ -16,6 +17,15 @@ def parse_name(name: AnyPath) -> tuple[str, str, str]:
     """The product, spacecraft and release in a Level-0 or Level-1 name; empty for other names."""
     match = _DAILY.match(Path(name).name.upper())
     return (match[1], match[2], match[3]) if match else ("", "", "")
+
+
+def parse_date(name: AnyPath) -> np.datetime64 | None:
+    """The day in a Level-0 or Level-1 name, if it has one."""
+    match = re.search(r"(\d{4})[-_](\d\d)[-_](\d\d)", Path(name).name)
+    try:
+        return np.datetime64("-".join(match.groups()), "D") if match else None
+    except ValueError:
+        return None
 
 
 def archive_name(data: xr.Dataset) -> str:

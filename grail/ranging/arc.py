@@ -163,8 +163,8 @@ class KBRArc(DataObject):
 
         `orbits` is both spacecraft's PLT1A, `Orbit` or GNI1B. `attitudes` is their PCI1A, or else
         their `Attitude` or SCA1B, which need orbits and the `antennas` that `antenna_correction`
-        describes; a folder's own VKB1B serves. None leaves that correction as it is. Epochs that
-        the inputs do not cover are dropped and counted.
+        describes; a folder's or a `Mission`'s own VKB1B serves. None leaves that correction as it
+        is. Epochs that the inputs do not cover are dropped and counted.
         """
         self._require("range", "correct")
         arc, letters, crn = self, self._letters, self._filter()
@@ -176,7 +176,8 @@ class KBRArc(DataObject):
         if measured:
             if not (paths and isinstance(paths[0], Orbit)):
                 raise InputError("the antenna correction from attitudes needs both orbits")
-            source = inputs.as_folder(attitudes) if antennas is None else antennas
+            source = getattr(attitudes, "antennas", None) if antennas is None else antennas
+            source = inputs.as_folder(attitudes) if source is None else source
             each = zip(pointing, paths, paths[::-1], inputs.antennas(source, letters), strict=True)
             pointing = [correction_at(self.data.time.values, *given, crn) for given in each]
         if paths:

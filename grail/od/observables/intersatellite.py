@@ -19,7 +19,7 @@ from grail.products.layouts import layout_of
 LARGEST_TIME_BIAS = 5.0
 
 _TERMS = {"bias": "m/s", "drift": "m/s**2", "cos": "m/s", "sin": "m/s"}
-_SCREENED = ("antenna_unreliable", "filled_near")
+_SCREENED = ("antenna_unreliable", "filled_near", "filled_far")
 
 
 class RangeRate(Observable):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -18,6 +17,7 @@ from grail.core.time import J2000, SECOND
 from grail.core.types import AnyPath, Bools, Floats, Ints, Times
 from grail.products.layouts import layout_of
 from grail.products.level1 import with_derived
+from grail.products.names import parse_date
 from grail.products.product import Product
 from grail.products.telemetry.boots import BiasTimes, Boots
 from grail.products.telemetry.messages import MESSAGES, decode_messages
@@ -28,7 +28,6 @@ from grail.products.telemetry.records import MICRO, Records
 from grail.products.telemetry.sfdu import Sfdus, keep, read_sfdus
 from grail.products.telemetry.stamps import decode_correlations, decode_stamps
 
-_DATE = re.compile(r"(\d{4})[-_](\d\d)[-_](\d\d)")
 _STAMP_AGREEMENT = 0.1  # seconds; a pulse message's travel time varies by much less
 
 
@@ -70,8 +69,8 @@ def decode_telemetry(
 def _days(files: Iterable[AnyPath]) -> list[tuple[Path, ...]]:
     dated, undated = defaultdict(list), []
     for file in map(Path, files):
-        if date := _DATE.search(file.name):
-            dated[date.groups()].append(file)
+        if (date := parse_date(file)) is not None:
+            dated[date].append(file)
         else:
             undated.append((file,))
     return [tuple(dated[date]) for date in sorted(dated)] + undated

@@ -1,0 +1,185 @@
+"""`Mission`: a folder of products, at whichever level it holds them."""
+
+from __future__ import annotations
+
+import tempfile
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from grail.core.errors import InputError, NoDataError
+from grail.core.files import require_folder, staged_folder
+from grail.core.quantities import si_float
+from grail.core.time import Epoch
+from grail.core.types import AnyPath, EpochLike, QuantityLike
+from grail.gravity.field import GravityField
+from grail.mission import clockwork, level1a, level1b, sources
+from grail.mission.holdings import ALWAYS, ONE_DAY, Holdings, Window
+from grail.mission.processed import Processed
+from grail.mission.processing import Processor
+from grail.od.attitude import Attitude
+from grail.od.guesses import opened_guesses
+from grail.od.orbit import Orbit
+from grail.od.strategy import Strategy
+from grail.od.tracking import Tracking
+from grail.products.folder import Folder
+from grail.products.telemetry import OWN_PROFILE, LinkProfile
+from grail.ranging.arc import KBRArc
+from grail.timing.clock import Clock
+from grail.timing.estimation_settings import ClockSettings
+
+_CLOCK_LEAD = np.timedelta64(120, "s")  # by which an onboard tag may differ from UTC, and a window
+
+
+class Mission:
+    """The files below a folder, or those of some span of time.
+
+    Files are found by their content, in the archive's subfolders or in none, and read only when
+    needed. `process` runs the whole chain; the other methods give its parts.
+    """
+
+    def __init__(self, folder: Folder, window: Window = ALWAYS) -> None:
+        self._folder, self._window = folder, window
+
+    @classmethod
+    def open(cls, folder: AnyPath, profile: LinkProfile = OWN_PROFILE) -> Self:
+        """Index a folder. `profile` is the framing of its telemetry."""
+        return cls(Folder(folder, profile))
+
+    def between(self, start: EpochLike = None, end: EpochLike = None) -> Self:
+        """The part from `start` to `end`."""
+        limits = zip((start, end), self._window, strict=True)
+        first, last = (
+            old if new is None else Epoch.parse(new).to("UTC").time for new, old in limits
+        )
+        if first >= last:
+            raise InputError(f"the start, {Epoch(first, 'UTC')}, is not before the end")
+        return (
+            self if start is None and end is None else type(self)(self._folder, Window(first, last))
+        )
+
+    def day(self, date: EpochLike) -> Self:
+        """One day of UTC."""
+        midnight = Epoch.parse(date).time.astype("M8[D]")
+        return self.between(midnight, midnight + ONE_DAY)
+
+    def tracking(self) -> Tracking:
+        """The Doppler of the ODF and TDM files, with any media cards."""
+        files = self._holdings.files
+        parts = [Tracking.from_odf(path) for path in files("ODF")]
+        parts += [Tracking.from_tdm(path) for path in files("TDM")]
+        if not parts:
+            raise NoDataError(f"{self._folder.path} has no ODF or TDM")
+        tracking, cards = Tracking.join(parts), [*files("TRO"), *files("ION")]
+        tracking = tracking.with_media(*cards) if cards else tracking
+        return tracking if self._window is ALWAYS else tracking.select(*self._window)
+
+    def orbits(self) -> dict[str, Orbit]:
+        """Both orbits, from the GNI1B or else from the SPK files."""
+        guesses = sources.folder_guesses(self._holdings, self._window)
+        orbits = sources.covering_orbits(
+            guesses, sources.measured_span(self._holdings, self._window)
+        )
+        if len(orbits) < 2:
+            raise NoDataError(f"no GNI1B or SPK gives both spacecraft throughout {self!r}")
+        return orbits
+
+    def solve_clocks(self, settings: ClockSettings | None = None) -> dict[str, Clock]:
+        """Both clocks, estimated with the folder's orbits; its own CLK1B if they cannot be."""
+        holdings, window = self._holdings, self._near
+        if not clockwork.can_solve(holdings):
+            return clockwork.given_clocks(holdings, window).clocks
+        return clockwork.estimate_clocks(holdings, window, self.orbits(), settings=settings).clocks
+
+    def attitudes(self) -> dict[str, Attitude]:
+        """Both attitudes in TDB. They bring the folder's Ka antenna vectors to `KBRArc.correct`."""
+        clocks = self.solve_clocks() if self._holdings.have("SCA1A") else {}
+        if len(attitudes := level1b.pointing(self._holdings, self._near, clocks)) < 2:
+            raise NoDataError(f"{self!r} has no SCA1B, SCA1A or SCA00 of both spacecraft")
+        return attitudes
+
+    def kbr(self) -> KBRArc:
+        """Both spacecraft's raw Ka phases; or the finished range, if there is only KBR1C."""
+        holdings = self._holdings
+        window = self._window if self._window is ALWAYS else self._window.widened(_CLOCK_LEAD)
+        if holdings.files("KBR1A") or not holdings.files("KBR1C"):
+            return KBRArc.from_phases([holdings.need("KBR1A", letter, window) for letter in "AB"])
+        return KBRArc.from_product(holdings.need("KBR1C", "X", window))
+
+    def process(
+        self,
+        output: AnyPath,
+        guess: Any = None,
+        strategy: Strategy | AnyPath = "default",
+        *,
+        field: GravityField | None = None,
+        step: QuantityLike = 2.0,
+        clock_settings: ClockSettings | None = None,
+        fit: bool = True,
+        max_passes: int = 6,
+        workers: int | None = None,
+        scheduler: Any = None,
+    ) -> Processed:
+        """Iterate clocks, KBR1C and orbits until they settle, from the lowest level at hand.
+
+        Every product goes into `output` under the archive's name, with ``orbit.bsp`` and
+        ``report.html``; if the run fails, nothing does.
+
+        Parameters
+        ----------
+        guess
+            As for `determine_orbits`; by default the folder's GNI1B or SPK files.
+        field
+            By default the one in the folder, or else GRGM1200A to the strategy's degree.
+        step
+            Of the KBR1C.
+        fit
+            If false there is one pass, on the orbits of the guess.
+        workers, scheduler
+            As for `run_campaign`. A single arc needs no worker.
+        """
+        from grail.mission.report import write_report
+
+        output, settings = require_folder(output), Strategy.from_any(strategy)
+        seconds = si_float(step, "s", "step", positive=True)
+        if max_passes < 2:
+            raise InputError(f"it takes two passes to see whether they settle, not {max_passes}")
+        given = opened_guesses(guess)
+        # An earlier run's products inside the folder are no input to this one.
+        skip = (
+            None
+            if self._folder.path.resolve().is_relative_to(output.resolve())
+            else output.resolve()
+        )
+        with staged_folder(output) as stage:
+            holdings = Holdings(self._folder, stage, skip)
+            guesses = given or sources.folder_guesses(holdings, self._window)
+            field = field or sources.folder_field(holdings)
+            cluster = {"workers": workers, "scheduler": scheduler, "progress": False}
+            processor = Processor(
+                holdings, self._window, guesses, settings, field, seconds, clock_settings, cluster
+            )
+            result = processor.run(max_passes, fit)
+            result.folder = output
+            write_report(result, stage)
+        return result
+
+    @cached_property
+    def _holdings(self) -> Holdings:
+        """With any telemetry decoded into a scratch folder that lasts as long as this object."""
+        self._scratch = tempfile.TemporaryDirectory(prefix="grail-")
+        holdings = Holdings(self._folder, Path(self._scratch.name))
+        level1a.decode(holdings, self._window)
+        level1a.convert_attitude(holdings, self._near)
+        return holdings
+
+    @property
+    def _near(self) -> Window:
+        return self._window if self._window is ALWAYS else self._window.widened()
+
+    def __repr__(self) -> str:
+        held = repr(self._folder).removeprefix("<Folder ").removesuffix(">")
+        first, last = (time.astype("M8[s]") for time in self._window)
+        return f"<Mission {held}{f'; {first} to {last} UTC' * (self._window is not ALWAYS)}>"

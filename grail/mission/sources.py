@@ -1,0 +1,105 @@
+"""What a mission's folder offers besides products: its span, orbits to start from, and a field."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from grail.core.dataset import NETCDF_SIGNATURE, load_dataset
+from grail.core.errors import GrailError, InputError, NoDataError
+from grail.core.files import read_bytes
+from grail.core.spacecraft import Spacecraft
+from grail.core.time import Epoch
+from grail.gravity.field import GravityField
+from grail.mission.arcs import Span
+from grail.mission.holdings import ALWAYS, Holdings, Window
+from grail.od.guesses import sort_guesses
+from grail.od.orbit import Orbit
+from grail.od.spk import is_spk, spk_spans
+from grail.products.product import Product
+
+_FIELD_SUFFIXES = (".nc", ".gfc", ".cof", ".sha", ".tab")
+_LGRS_FROM_UTC = np.timedelta64(25, "s")  # the Level-1 ATBD has them about 20 s apart
+_SLACK = 300.0  # seconds at each end of a span that an orbit may lack
+
+
+def measured_span(holdings: Holdings, window: Window) -> Span:
+    """The part of a window, in UTC, that the Ka band or else the tracking covers."""
+    if (phases := holdings.span("KBR1A")) is not None:
+        held = Window(*(time.astype("M8[s]") for time in phases.widened(_LGRS_FROM_UTC)))
+    elif tdb := holdings.span("KBR1C") or holdings.span("GNI1B"):
+        held = Window(*(Epoch(time, "TDB").to("UTC").time for time in tdb))
+    elif files := [*holdings.files("ODF"), *holdings.files("TDM")]:
+        tags = np.concatenate([Product.read(path).data.time.values for path in files])
+        held = Window(tags.min(), tags.max())
+    else:
+        raise NoDataError(
+            f"there is nothing to process in {holdings.folder!r}: no telemetry, KBR1A, KBR1C or "
+            "tracking"
+        )
+    if not held.meets(window):
+        raise NoDataError(
+            f"{holdings.folder.path} has no data in that span; they run from "
+            f"{held.first.astype('M8[m]')} to {held.last.astype('M8[m]')}"
+        )
+    ends = max(held.first, window.first), min(held.last, window.last)
+    return Span(*(Epoch(end, "UTC") for end in ends))
+
+
+def folder_guesses(holdings: Holdings, window: Window) -> list[Any]:
+    """The folder's GNI1B as orbits, or else its SPK files of either spacecraft."""
+    near = window if window is ALWAYS else window.widened()
+    if orbits := [Orbit.from_product(item) for item in holdings.each("GNI1B", near).values()]:
+        return orbits
+    ours = {Spacecraft.from_name(letter).naif_id for letter in "AB"}
+    kernels = (path for path in holdings.paths() if path.suffix.lower() in (".bsp", ".spk"))
+    return [path for path in kernels if is_spk(path) and ours & spk_spans(path).keys()]
+
+
+def covering_orbits(guesses: Sequence[Any], span: Span) -> dict[str, Orbit]:
+    """Those spacecraft's orbits that the guesses give over the whole of a span."""
+    start, end = (epoch.to("TDB") for epoch in span)
+    orbits = {}
+    for letter, guess in sort_guesses(guesses).items():
+        parts = []
+        for source in guess.sources:
+            if isinstance(source, Path):
+                held = np.array(spk_spans(source)[Spacecraft.from_name(letter).naif_id])
+                low, high = max(held.min(), start.et - _SLACK), min(held.max(), end.et + _SLACK)
+                ends = (Epoch.from_et(et) for et in (np.ceil(low), np.floor(high)))
+                parts += [Orbit.from_spk(source, letter, *ends)] if high - low > 2 else []
+            elif isinstance(source, Orbit) and source.start < end and source.end > start:
+                parts += [source] if source.data.sizes["time"] > 1 else []
+        if (
+            parts
+            and (orbit := Orbit.join(parts)).start < start + _SLACK
+            and orbit.end > end - _SLACK
+        ):
+            orbits[letter] = orbit
+    return orbits
+
+
+def folder_field(holdings: Holdings) -> GravityField | None:
+    """The gravity field in the folder, if there is one."""
+    fields = [path for path in holdings.paths() if _holds_field(path)]
+    if len(fields) > 1:
+        names = ", ".join(path.name for path in fields)
+        raise InputError(f"{holdings.folder.path} holds several fields ({names}); choose one")
+    if not fields:
+        return None
+    saved = fields[0].suffix.lower() == ".nc"
+    return GravityField.load(fields[0]) if saved else GravityField.from_file(fields[0])
+
+
+def _holds_field(path: Path) -> bool:
+    from grail.gravity.formats import is_gravity_file
+
+    if path.suffix.lower() not in _FIELD_SUFFIXES:
+        return False
+    try:
+        if read_bytes(path, len(NETCDF_SIGNATURE)) == NETCDF_SIGNATURE:
+            return load_dataset(path)[0] == GravityField.__name__
+        return is_gravity_file(path)
+    except GrailError:  # some other file of the user's
+        return False
