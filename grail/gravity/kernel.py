@@ -15,12 +15,22 @@ from numba import njit
 from grail.core.compiled import compiled
 from grail.core.types import Floats, Ints
 from grail.gravity.harmonics import Series, scaled_recursion
-from grail.gravity.lanes import WIDTH, accumulate, fetch, spread, store, zeros_like
+from grail.gravity.lanes import (
+    WIDTH,
+    accumulate,
+    fetch,
+    multiply_subtract,
+    spread,
+    store,
+    zeros_like,
+)
 
 # The recursion starts from cos^m φ times this, so that no term that matters can underflow
 # below degree 2600.
 _HEADROOM = 2.0**500
 _TILE = 16  # registers of points that share one pass over the coefficients
+# Their sums and the recursion must fit the registers: 32 wide ones, or else 16.
+_SERIES_AT_ONCE = 8 if WIDTH == 8 else 5
 _LONE = 3  # fewer points than this go one at a time
 
 
@@ -28,12 +38,25 @@ class Synthesis:
     """Evaluates a fixed set of series (see `harmonics`) at body-fixed points."""
 
     def __init__(self, series: Sequence[Series]) -> None:
+        ends = range(len(series), 0, -_SERIES_AT_ONCE)
+        self._passes = [
+            _Pass(series[max(end - _SERIES_AT_ONCE, 0) : end]) for end in reversed(ends)
+        ]
+
+    def __call__(self, points: Floats) -> Floats:
+        """Values (n, series) at `points` (n, 3), given in units of the reference radius."""
+        return np.hstack([one(points) for one in self._passes])
+
+
+class _Pass:
+    """As many series as one recursion feeds."""
+
+    def __init__(self, series: Sequence[Series]) -> None:
         self._series = series
         self._size = max(map(len, series))
         self._sums = (0.0,) * (2 * len(series))  # its length specialises the compiled loops
 
     def __call__(self, points: Floats) -> Floats:
-        """Values (n, series) at `points` (n, 3), given in units of the reference radius."""
         if len(points) < _LONE:
             return _by_order(*self._order_table, self._sums, self._size, points)
         # Neighbours in latitude share a register, so that they skip the same high orders.
@@ -88,9 +111,10 @@ def _column(table: Floats, start: int, stop: int, sums: Any, q: Any, u: Any, w: 
     before = spread(0.0)
     for index in range(start, stop, 2 * entries):
         sums = accumulate(sums, table, index + 1, q)
-        before = fetch(table, index) * u * q - w * before
+        # Only one operation waits for the last degree, so the loop is not bound by latency.
+        before = multiply_subtract(fetch(table, index) * u, q, w * before)
         sums = accumulate(sums, table, index + entries + 1, before)
-        q = fetch(table, index + entries) * u * before - w * q
+        q = multiply_subtract(fetch(table, index + entries) * u, before, w * q)
     return sums
 
 

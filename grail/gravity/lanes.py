@@ -113,6 +113,20 @@ def accumulate(typing: Any, sums: Any, table: Any, index: Any, factor: Any) -> A
     return sums(sums, table, types.intp, _lanes), build
 
 
+@intrinsic
+def multiply_subtract(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """``a * b - c`` with this product fused, where the operators would leave the choice to LLVM."""
+
+    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        signature = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
+        fused = cgutils.get_or_insert_function(
+            builder.module, signature, f"llvm.fmuladd.v{WIDTH}f64"
+        )
+        return builder.call(fused, [args[0], args[1], builder.fneg(args[2])])
+
+    return _lanes(_lanes, _lanes, _lanes), build
+
+
 def _define(symbol: Callable[..., Any], instruction: str) -> None:
     """Give registers a Python operator; products and sums may fuse into one rounding."""
 
