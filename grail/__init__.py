@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from grail.core.spacecraft import Spacecraft as Spacecraft
     from grail.core.spice import load_kernels as load_kernels
     from grail.core.time import Epoch as Epoch
+    from grail.gravity.comparison import FieldComparison as FieldComparison
     from grail.gravity.field import GravityField as GravityField
     from grail.mission.campaign import Campaign as Campaign
     from grail.mission.mission import Mission as Mission
@@ -38,6 +39,7 @@ _HOMES = {
     "Campaign": "grail.mission.campaign",
     "Clock": "grail.timing.clock",
     "Epoch": "grail.core.time",
+    "FieldComparison": "grail.gravity.comparison",
     "GrailError": "grail.core.errors",
     "GravityField": "grail.gravity.field",
     "KBRArc": "grail.ranging.arc",

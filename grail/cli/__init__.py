@@ -5,6 +5,7 @@ The commands import the library only when they run, which keeps ``grail --help``
 
 import typer
 
+from grail.cli import gravity
 from grail.cli.campaign import campaign
 from grail.cli.info import info
 from grail.cli.kbr import kbr
@@ -25,6 +26,7 @@ app.command()(campaign)
 app.command()(simulate)
 app.command()(process)
 app.command()(demo)
+app.add_typer(gravity.app, name="gravity")
 
 
 def main() -> None:

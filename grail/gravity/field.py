@@ -16,9 +16,12 @@ from grail.core.errors import InputError
 from grail.core.plotting import panels
 from grail.core.quantities import quantity, si_array, si_float
 from grail.core.types import AnyPath, Floats, QuantityLike
+from grail.gravity.arrays import stacked
+from grail.gravity.comparison import FieldComparison
 from grail.gravity.default import default_field
-from grail.gravity.formats import MAX_DEGREE, SHAPE, FieldFile, read_field
+from grail.gravity.formats import SHAPE, FieldFile, read_field
 from grail.gravity.harmonics import Series, derivatives
+from grail.gravity.writers import write_icgem, write_shadr
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -81,21 +84,22 @@ class GravityField(DataObject):
         gm: QuantityLike,
         radius: QuantityLike,
         *,
+        sigma_c: Floats | None = None,
+        sigma_s: Floats | None = None,
         name: str = "field",
         frame: str | None = None,
+        tide_system: str | None = None,
+        k2: float | None = None,
     ) -> Self:
-        """Wrap square arrays indexed [degree, order]; ``c[0, 0]`` is 1 for the central term."""
-        c, s = si_array(c, "", "c"), si_array(s, "", "s")
-        if c.shape != s.shape or c.ndim != 2 or not 0 < len(c) == c.shape[1] <= MAX_DEGREE + 1:
-            raise InputError(
-                f"c and s must be equal squares of degree at most {MAX_DEGREE}, "
-                f"but have shapes {c.shape} and {s.shape}"
-            )
-        if np.triu(c, 1).any() or np.triu(s, 1).any():
-            raise InputError("an order exceeds its degree; index the arrays as [degree, order]")
+        """Wrap square arrays indexed [degree, order]; ``c[0, 0]`` is 1 for the central term.
+
+        `sigma_c` and `sigma_s` are the formal errors, and `k2` the Love number.
+        """
+        stack = stacked(c, s, sigma_c, sigma_s)
+        k2 = None if k2 is None else si_float(k2, "", "k2")
         gm = si_float(gm, "m**3/s**2", "gm", positive=True)
         radius = si_float(radius, "m", "radius", positive=True)
-        parsed = FieldFile("arrays", np.array([c, s]), gm, radius, name, frame)
+        parsed = FieldFile("arrays", stack, gm, radius, name, frame, tide_system, k2)
         return cls._from_parsed(parsed, None, "built from arrays")
 
     @classmethod
@@ -197,6 +201,21 @@ class GravityField(DataObject):
         """The root mean square of the 2n + 1 coefficients of each degree."""
         return _rms(self.data.c, self.data.s)
 
+    def compare(self, other: GravityField, degree: int | None = None) -> FieldComparison:
+        """Degree amplitudes and correlation against `other`, to `degree` or as far as both go."""
+        if not isinstance(other, GravityField):
+            raise InputError(f"a field compares with another, not with {type(other).__name__}")
+        degree = min(self.degree, other.degree) if degree is None else degree
+        return FieldComparison._between(self.truncate(degree), other.truncate(degree))
+
+    def to_icgem(self, path: AnyPath) -> Path:
+        """Write an ICGEM ``.gfc`` file, with the name, frame, tide system and any errors."""
+        return write_icgem(self._complete(), path)
+
+    def to_shadr(self, path: AnyPath) -> Path:
+        """Write a PDS SHADR table, which has no place for the name or the frame."""
+        return write_shadr(self._complete(), path)
+
     def summary(self) -> dict[str, Any]:
         """The facts that ``grail info`` prints."""
         constants = {"gm_m3_s2": "gm", "radius_m": "radius", "k2": "k2"}
@@ -228,6 +247,20 @@ class GravityField(DataObject):
 
     def _describe(self) -> str:
         return f"{self.name}, degree {self.degree}, frame {self.frame}"
+
+    def _stack(self) -> Floats:
+        """C, S and any errors of them, indexed [which, degree, order]."""
+        return np.array([self.data[name].values for name in _VARIABLES if name in self.data])
+
+    def _has_constants(self) -> bool:
+        """Whether GM and the radius are known. A shape is refused, as by `constants`."""
+        known = self.data.attrs["format"] == SHAPE or {"gm", "radius"} <= set(self.data)
+        return known and bool(self.constants)
+
+    def _complete(self) -> xr.Dataset:
+        """The dataset, which must have GM and a radius."""
+        gm, radius = self.constants
+        return self.data.assign(gm=gm, radius=radius)
 
     def _points(self, xyz: QuantityLike) -> tuple[Floats, tuple[int, ...]]:
         """Points (n, 3) in units of the reference radius, and the shape they came in."""

@@ -1,0 +1,79 @@
+"""The coefficient triangle, and maps."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from grail.core.plotting import plain
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DECADES = 6  # the most that a triangle's colours span
+
+
+def triangle(c: xr.DataArray, s: xr.DataArray, title: str, label: str) -> Figure:
+    """Magnitudes from degree 2 downwards, S to the left of order 0 and C to its right."""
+    from matplotlib import colors, pyplot, ticker
+
+    sizes = np.abs(np.hstack([s.values[:, :0:-1], c.values]))
+    sizes[:2] = 0
+    shown = sizes[sizes > 0] if sizes.any() else np.ones(1)
+    high = shown.max()
+    low = np.clip(np.percentile(shown, 1), high / 10**_DECADES, high / 10)
+    edge = len(sizes) - 0.5
+    figure, axes = pyplot.subplots(figsize=(8, 4), layout="constrained")
+    image = axes.imshow(
+        np.ma.masked_equal(sizes, 0),
+        norm=colors.LogNorm(low, high),
+        extent=(-edge, edge, edge, -0.5),
+        aspect="auto",
+        interpolation="nearest",
+    )
+    axes.set(title=plain(title), xlabel="order: S on the left, C on the right", ylabel="degree")
+    axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, symmetric=True))
+    axes.xaxis.set_major_formatter(lambda order, _: f"{abs(order):.0f}")
+    figure.colorbar(image, label=label, extend="min")
+    return figure
+
+
+def globe(grid: xr.DataArray, title: str, label: str, centre: float = 0.0) -> Figure:
+    """A global grid on Mollweide's projection, north up and east to the right.
+
+    `centre` is the east longitude of the middle, in degrees.
+    """
+    from matplotlib import pyplot
+
+    stride = -(-grid.sizes["longitude"] // 1440)  # more cells than a figure has pixels are slow
+    grid = grid[::stride, ::stride]
+    grid = grid.assign_coords(longitude=(grid.longitude - centre + 180) % 360 - 180)
+    grid = grid.sortby(["latitude", "longitude"])
+    limit = float(np.percentile(np.abs(grid), 99.8)) or 1.0
+    figure, axes = pyplot.subplots(
+        figsize=(9, 5.4), layout="constrained", subplot_kw={"projection": "mollweide"}
+    )
+    mesh = axes.pcolormesh(
+        _edges(grid.longitude, 180),
+        _edges(grid.latitude, 90),
+        grid.values,
+        cmap="RdYlBu_r",
+        vmin=-limit,
+        vmax=limit,
+        rasterized=True,
+    )
+    meridians = np.arange(-120, 121, 60)
+    axes.set_xticks(np.radians(meridians), [f"{(x + centre) % 360:g}°E" for x in meridians])
+    axes.set_yticks(np.radians(np.arange(-60, 61, 30)))
+    axes.tick_params(labelsize="small")
+    axes.grid(color="k", alpha=0.2)
+    axes.set_title(plain(title))
+    figure.colorbar(mesh, label=label, location="bottom", shrink=0.6, aspect=35, extend="both")
+    return figure
+
+
+def _edges(centres: xr.DataArray, limit: float) -> np.ndarray:
+    """The edges in radians of the cells around ascending `centres`, out to ±`limit` degrees."""
+    return np.radians([-limit, *(centres.values[1:] + centres.values[:-1]) / 2, limit])
