@@ -1,13 +1,20 @@
-"""Accuracy at full size, which takes too long for the tests: about a quarter of an hour."""
+"""Accuracy at full size, which takes too long for the tests: about half an hour.
 
+Name one of the functions as an argument to run it alone.
+"""
+
+import sys
 import tempfile
+from pathlib import Path
 
 import numpy as np
 import spiceypy
 
 import grail
 from grail import units as u
+from grail.mission.demo import errors
 from grail.od.forces import Burn, LunarField
+from grail.simulation.level0 import Truth, simulate
 
 DESATURATION = {"spacecraft": "A", "start": "2012-04-10 22:00", "duration": 20 * u.s}
 
@@ -62,6 +69,20 @@ def primary_mission() -> None:
         print(f"overlap of {letter}: rms {difference.rms:.3f}, largest {difference.largest:.3f}")
 
 
+def level_0() -> None:
+    """36 h from Level 0 at degree 120, through every kind of fault, with and without noise."""
+    for noiseless in (False, True):
+        with tempfile.TemporaryDirectory() as name:
+            folder = Path(name, "in")
+            settings = {"start": "2012-04-09 18:00", "duration": 36 * u.h, "degree": 120}
+            simulate(folder, noiseless=noiseless, **settings)
+            result = grail.Mission.open(folder).process(Path(name, "out"))
+            print(f"{'without' if noiseless else 'with'} noise, {len(result.passes)} passes:")
+            for quantity, sizes in errors(result, Truth(folder)).items():
+                print(f"  {quantity}:", ", ".join(f"{k} {size:.2e}" for k, size in sizes.items()))
+
+
 if __name__ == "__main__":
-    primary_mission()
-    integrator()
+    for check in (integrator, primary_mission, level_0):
+        if check.__name__ in sys.argv or len(sys.argv) == 1:
+            check()

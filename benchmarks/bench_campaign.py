@@ -7,13 +7,11 @@ from pathlib import Path
 import grail
 from grail import units as u
 
-DEGREE = 200
-
 
 def main() -> None:
-    """Fit the same eight 6 h arcs on one worker and on two."""
-    flight = grail.Scenario.primary(duration=48 * u.h, degree=DEGREE).fly()
-    strategy = grail.Strategy.from_name("final").replace(degree=DEGREE)
+    """Fit the same eight 6 h arcs at degree 660 on one worker and on two."""
+    flight = grail.Scenario.primary(duration=48 * u.h).fly()
+    strategy = grail.Strategy.from_name("final")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         flight.write(folder / "data")

@@ -8,7 +8,7 @@ import numpy as np
 from grail.core.errors import InputError
 from grail.core.time import J2000, SECOND
 from grail.gravity.field import GravityField
-from grail.mission.holdings import MARGIN, Holdings, Window
+from grail.mission.holdings import MARGIN, Holdings, Window, cut
 from grail.od.orbit import Orbit
 from grail.products.product import Product
 from grail.products.telemetry.boots import Boots
@@ -83,7 +83,8 @@ def estimate_clocks(
         )
 
     made = [*rel1a, *frequencies]
-    made += [p for chain in chains.values() for p in chain.values() if holdings.have(*_CORRELATED)]
+    if holdings.have(*_CORRELATED):
+        made += [cut(product, window) for chain in chains.values() for product in chain.values()]
     counts: dict[str, int] = {}
     if len(sbr1a := holdings.each("SBR1A", window)) == 2:
         a, b = orbits["A"], orbits["B"]

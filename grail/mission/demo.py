@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from grail.core.files import require_folder
-from grail.core.types import AnyPath, Floats
+from grail.core.time import Epoch, seconds_since
+from grail.core.types import AnyPath, Bools, Floats, Times
 from grail.mission.mission import Mission
 from grail.mission.processed import Processed
 from grail.products.layouts import layout_of
@@ -18,6 +19,7 @@ from grail.timing.clock import Clock
 _LOG = logging.getLogger("grail")
 
 _HOURS = 6
+_HALF_WINDOW = 37.3  # seconds, of CRN-9-747
 _SAMPLE = 5  # records of a clock, of which one is scored
 
 
@@ -52,7 +54,7 @@ def errors(result: Processed, truth: Truth) -> dict[str, dict[str, float]]:
         true_rate = truth.separation.range_rate.sel(time=ranges.time)
         error = (ranges.corrected_rate - true_rate).values
         filled = ranges.flags.values & layout_of("KBR1C").mask("filled_near", "filled_far") != 0
-        scores["range_rate_m_s"] = _score(error[~filled])
+        scores["range_rate_m_s"] = _score(error[~filled & ~_near_burns(truth, ranges.time.values)])
         scores |= {"filled_range_rate_m_s": _score(error[filled])} if filled.any() else {}
     for letter, orbit in result.orbits.items():
         offset = orbit.compare(truth.orbits[letter]).data
@@ -61,6 +63,16 @@ def errors(result: Processed, truth: Truth) -> dict[str, dict[str, float]]:
         formal = np.concatenate([np.linalg.norm(sigma, axis=0) for sigma in sigmas])
         scores[f"orbit_{letter}_m"] = _score(distance.values, formal)
     return scores
+
+
+def _near_burns(truth: Truth, times: Times) -> Bools:
+    """Where the CRN filter rounds off a burn, which the unfiltered truth does not."""
+    near = np.zeros(len(times), bool)
+    for force in truth.settings["scenario"]["forces"]:
+        if "start" in force:
+            elapsed = seconds_since(times, Epoch.parse(force["start"]).time)
+            near |= (elapsed > -_HALF_WINDOW) & (elapsed < force["duration"] + _HALF_WINDOW)
+    return near
 
 
 def _score(error: Floats, formal: Floats | None = None) -> dict[str, float]:

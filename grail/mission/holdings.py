@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -34,7 +35,7 @@ class Window(NamedTuple):
 
     def widened(self, margin: np.timedelta64 = MARGIN) -> Window:
         """Longer at both ends."""
-        return Window(self.first - margin, self.last + margin)
+        return self if self is ALWAYS else Window(self.first - margin, self.last + margin)
 
     def holds(self, times: np.ndarray) -> np.ndarray:
         """Which times lie in it."""
@@ -46,9 +47,11 @@ class Window(NamedTuple):
 
     def days(self) -> Iterator[Window]:
         """Its part of each calendar day."""
-        for day in np.arange(self.first.astype("M8[D]"), self.last + ONE_DAY, ONE_DAY, "M8[D]"):
-            if day < self.last:
-                yield Window(max(day.astype("M8[ns]"), self.first), min(day + ONE_DAY, self.last))
+        first = self.first
+        while first < self.last:
+            midnight = (first.astype("M8[D]") + ONE_DAY).astype("M8[ns]")
+            yield Window(first, min(midnight, self.last))
+            first = midnight
 
 
 ALWAYS = Window(np.datetime64("1900", "ns"), np.datetime64("2200", "ns"))
@@ -118,6 +121,12 @@ class Holdings:
         """Write about a day of a product, beside what has been made of it already."""
         if not product.data.sizes["time"]:
             return
+        if self._simulated and self._simulated not in (
+            own := product.data.attrs.get("remarks", "")
+        ):
+            product = Product(
+                product.data.assign_attrs(remarks=f"{self._simulated}\n{own}".strip())
+            )
         key, path = (product.name, product.spacecraft), self.workspace / archive_name(product.data)
         if path in self._made.setdefault(key, []):
             product = Product.join([path, product])
@@ -138,6 +147,16 @@ class Holdings:
             for path in self._made.pop((name, letter), ()):
                 path.unlink()
                 self._forget((name, letter), path)
+
+    @cached_property
+    def _simulated(self) -> str:
+        """The remark that marks the folder's products as simulated, which ours then inherit."""
+        for path in (
+            p for name in ("STC00", "KBR1A", "KBR1C") for p in self.folder.files(name)[:1]
+        ):
+            remarks = parse_header(read_text_bytes(path, HEADER_BYTES), path).remarks
+            return next((line for line in remarks if line.startswith("Simulated")), "")
+        return ""
 
     def _counts(self, path: Path) -> bool:
         return self._skip is None or not path.resolve().is_relative_to(self._skip)

@@ -17,7 +17,7 @@ _LOG = logging.getLogger("grail")
 def decode(holdings: Holdings, window: Window = ALWAYS) -> dict[str, dict[str, Counter[str]]]:
     """Decode any telemetry, and count each spacecraft's good ``packets`` and its ``damage``."""
     counts = {}
-    near = window.widened(ONE_DAY) if window is not ALWAYS else window
+    near = window.widened(ONE_DAY)
     for letter in "AB":
         every = {path for name in STREAMS.values() for path in holdings.files(name, letter)}
         files = [

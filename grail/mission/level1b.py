@@ -78,7 +78,8 @@ def make_level1b(
     retagged = [key for key in "AB" if knows_btc(clocks, key) and holdings.files("SCA1A", key)]
     for name in ("SCA1B", "PCI1A", "KBR1C"):
         holdings.withdraw(name)
-    result, parts = Ranging(), []
+    result = Ranging()
+    parts: list[xr.Dataset] = []
     for day in window.days():
         _LOG.info("Level 1B of %s", day.first.astype("M8[D]"))
         attitudes = pointing(holdings, day.widened(), clocks)

@@ -78,32 +78,33 @@ class Mission:
 
     def orbits(self) -> dict[str, Orbit]:
         """Both orbits, from the GNI1B or else from the SPK files."""
-        guesses = sources.folder_guesses(self._holdings, self._window)
-        orbits = sources.covering_orbits(
-            guesses, sources.measured_span(self._holdings, self._window)
-        )
-        if len(orbits) < 2:
+        if len(orbits := self._orbits(self._window)) < 2:
             raise NoDataError(f"no GNI1B or SPK gives both spacecraft throughout {self!r}")
         return orbits
 
     def solve_clocks(self, settings: ClockSettings | None = None) -> dict[str, Clock]:
-        """Both clocks, estimated with the folder's orbits; its own CLK1B if they cannot be."""
-        holdings, window = self._holdings, self._near
-        if not clockwork.can_solve(holdings):
-            return clockwork.given_clocks(holdings, window).clocks
-        return clockwork.estimate_clocks(holdings, window, self.orbits(), settings=settings).clocks
+        """Both clocks, estimated with the folder's orbits; its own CLK1B if they cannot be.
+
+        Direct-to-Earth passes are rare, so a day on either side helps where the orbits reach.
+        """
+        if not clockwork.can_solve(self._holdings):
+            return clockwork.given_clocks(self._holdings, self._window.widened()).clocks
+        window = self._window.widened(ONE_DAY)
+        if len(orbits := self._orbits(window)) < 2:
+            window, orbits = self._window.widened(), self.orbits()
+        return clockwork.estimate_clocks(self._holdings, window, orbits, settings=settings).clocks
 
     def attitudes(self) -> dict[str, Attitude]:
         """Both attitudes in TDB. They bring the folder's Ka antenna vectors to `KBRArc.correct`."""
         clocks = self.solve_clocks() if self._holdings.have("SCA1A") else {}
-        if len(attitudes := level1b.pointing(self._holdings, self._near, clocks)) < 2:
+        if len(attitudes := level1b.pointing(self._holdings, self._window.widened(), clocks)) < 2:
             raise NoDataError(f"{self!r} has no SCA1B, SCA1A or SCA00 of both spacecraft")
         return attitudes
 
     def kbr(self) -> KBRArc:
         """Both spacecraft's raw Ka phases; or the finished range, if there is only KBR1C."""
         holdings = self._holdings
-        window = self._window if self._window is ALWAYS else self._window.widened(_CLOCK_LEAD)
+        window = self._window.widened(_CLOCK_LEAD)
         if holdings.files("KBR1A") or not holdings.files("KBR1C"):
             return KBRArc.from_phases([holdings.need("KBR1A", letter, window) for letter in "AB"])
         return KBRArc.from_product(holdings.need("KBR1C", "X", window))
@@ -172,12 +173,12 @@ class Mission:
         self._scratch = tempfile.TemporaryDirectory(prefix="grail-")
         holdings = Holdings(self._folder, Path(self._scratch.name))
         level1a.decode(holdings, self._window)
-        level1a.convert_attitude(holdings, self._near)
+        level1a.convert_attitude(holdings, self._window.widened())
         return holdings
 
-    @property
-    def _near(self) -> Window:
-        return self._window if self._window is ALWAYS else self._window.widened()
+    def _orbits(self, window: Window) -> dict[str, Orbit]:
+        guesses = sources.folder_guesses(self._holdings, window)
+        return sources.covering_orbits(guesses, sources.measured_span(self._holdings, window))
 
     def __repr__(self) -> str:
         held = repr(self._folder).removeprefix("<Folder ").removesuffix(">")

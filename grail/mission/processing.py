@@ -13,7 +13,7 @@ from grail.gravity.field import GravityField
 from grail.mission import clockwork, level1a, level1b
 from grail.mission.arcs import LENGTH
 from grail.mission.fitting import Fits, fit_orbits, reboots
-from grail.mission.holdings import ALWAYS, Holdings, Window
+from grail.mission.holdings import Holdings, Window
 from grail.mission.processed import Pass, Processed
 from grail.mission.sources import covering_orbits, measured_span
 from grail.od.orbit import Orbit
@@ -47,7 +47,7 @@ class Processor:
         self.holdings, self.guesses, self.strategy, self.field = holdings, guesses, strategy, field
         self.step, self.clock_settings = step, clock_settings
         self.telemetry = level1a.decode(holdings, window)
-        level1a.convert_attitude(holdings, window if window is ALWAYS else window.widened())
+        level1a.convert_attitude(holdings, window.widened())
         self.span = measured_span(holdings, window)
         self.window = Window(*(epoch.to("TDB").time for epoch in self.span))
         lone = self.span.end - self.span.start < _ONE_ARC and cluster["scheduler"] is None

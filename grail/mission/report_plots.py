@@ -65,8 +65,8 @@ def spectra(data: xr.Dataset, solutions: Sequence[Solution]) -> Figure | None:
     if not found:
         return None
     figure, (axes,) = panels("Spectra", "frequency (Hz)", "µm/s/√Hz")
-    for name, (frequencies, density) in found.items():
-        axes.loglog(frequencies, 1e6 * density, lw=1, label=name)
+    for name, (frequencies, amplitudes) in found.items():
+        axes.loglog(frequencies, 1e6 * amplitudes, lw=1, label=name)
     axes.legend()
     return figure
 

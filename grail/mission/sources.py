@@ -13,7 +13,7 @@ from grail.core.spacecraft import Spacecraft
 from grail.core.time import Epoch
 from grail.gravity.field import GravityField
 from grail.mission.arcs import Span
-from grail.mission.holdings import ALWAYS, Holdings, Window
+from grail.mission.holdings import Holdings, Window
 from grail.od.guesses import sort_guesses
 from grail.od.orbit import Orbit
 from grail.od.spk import is_spk, spk_spans
@@ -49,9 +49,8 @@ def measured_span(holdings: Holdings, window: Window) -> Span:
 
 def folder_guesses(holdings: Holdings, window: Window) -> list[Any]:
     """The folder's GNI1B as orbits, or else its SPK files of either spacecraft."""
-    near = window if window is ALWAYS else window.widened()
-    if orbits := [Orbit.from_product(item) for item in holdings.each("GNI1B", near).values()]:
-        return orbits
+    if products := holdings.each("GNI1B", window.widened()):
+        return [Orbit.from_product(product) for product in products.values()]
     ours = {Spacecraft.from_name(letter).naif_id for letter in "AB"}
     kernels = (path for path in holdings.paths() if path.suffix.lower() in (".bsp", ".spk"))
     return [path for path in kernels if is_spk(path) and ours & spk_spans(path).keys()]

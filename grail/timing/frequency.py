@@ -11,11 +11,9 @@ from grail.core.quantities import si_float
 from grail.core.spacecraft import Spacecraft
 from grail.core.time import J2000, convert, duration, from_j2000, seconds_since, time_coordinate
 from grail.core.types import Bools, Floats, Times
+from grail.od.counts import BEACONS
 from grail.od.solution import Solution
 from grail.products.product import Product
-
-#: X-band beacons in Hz at the nominal USO frequencies. Unverified: the multipliers are not public.
-NOMINAL_BEACONS = {"A": 8451.6e6, "B": 8451.8e6}
 
 _TERMS = ("bias", "drift", "drift_rate")
 
@@ -28,11 +26,11 @@ def oscillator_frequency(
     Each record is the mean of the fitted beacon over the counts used in one of its sub-arcs, per
     second of proper time, with the formal error that the fit's covariance gives that mean.
 
-    `multiplier` is the beacon over the USO frequency. The default, from `NOMINAL_BEACONS`, is
+    `multiplier` is the beacon over the USO frequency. The default, from the nominal beacon, is
     unverified; a wrong one adds a constant to ``frequency_offset``, which `solve_clocks` estimates.
     """
     craft = Spacecraft.from_name(spacecraft)
-    nominal = NOMINAL_BEACONS[craft.letter]
+    nominal = BEACONS[craft.letter, "F1"]
     if multiplier is not None:
         nominal = si_float(multiplier, "", "multiplier", positive=True)
         nominal *= craft.uso_frequency.m_as("Hz")
