@@ -121,12 +121,8 @@ class Holdings:
         """Write about a day of a product, beside what has been made of it already."""
         if not product.data.sizes["time"]:
             return
-        if self._simulated and self._simulated not in (
-            own := product.data.attrs.get("remarks", "")
-        ):
-            product = Product(
-                product.data.assign_attrs(remarks=f"{self._simulated}\n{own}".strip())
-            )
+        if self.simulated and self.simulated not in (own := product.data.attrs.get("remarks", "")):
+            product = Product(product.data.assign_attrs(remarks=f"{self.simulated}\n{own}".strip()))
         key, path = (product.name, product.spacecraft), self.workspace / archive_name(product.data)
         if path in self._made.setdefault(key, []):
             product = Product.join([path, product])
@@ -149,7 +145,7 @@ class Holdings:
                 self._forget((name, letter), path)
 
     @cached_property
-    def _simulated(self) -> str:
+    def simulated(self) -> str:
         """The remark that marks the folder's products as simulated, which ours then inherit."""
         for path in (
             p for name in ("STC00", "KBR1A", "KBR1C") for p in self.folder.files(name)[:1]

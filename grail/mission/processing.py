@@ -53,7 +53,7 @@ class Processor:
         lone = self.span.end - self.span.start < _ONE_ARC and cluster["scheduler"] is None
         self.cluster = cluster | ({"workers": 0} if lone and cluster["workers"] is None else {})
         self.tracked = any(holdings.files(name) for name in ("ODF", "TDM", "GNI1B"))
-        self.notes: list[str] = []
+        self.notes = [holdings.simulated] if holdings.simulated else []
         self.fits: Fits | None = None
 
     def run(self, max_passes: int, fit: bool) -> Processed:

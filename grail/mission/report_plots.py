@@ -56,8 +56,9 @@ def ranges(data: xr.Dataset) -> Figure:
 
 
 def spectra(data: xr.Dataset, solutions: Sequence[Solution]) -> Figure | None:
-    """Amplitude spectral densities, each of the longest unbroken run; None if there is none."""
-    series = {"range rate": data.corrected_rate}
+    """Amplitude spectral densities, each of the longest unfilled run; None if there is none."""
+    filled = data.flags.values & layout_of("KBR1C").mask("filled_near", "filled_far") != 0
+    series = {"range rate": data.corrected_rate[~filled]}
     for solution in [solution for solution in solutions if "KBRR" in solution.observables][:1]:
         records = solution.residuals("KBRR")
         series["residuals"] = records.residual[records.used]
