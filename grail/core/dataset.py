@@ -130,12 +130,16 @@ class DataObject:
         return f"<p><code>{html.escape(repr(self))}</code></p>{self.data._repr_html_()}"
 
 
-def load_dataset(path: AnyPath) -> tuple[str, xr.Dataset]:
-    """Return the class name and the dataset of a file that `DataObject.save` wrote."""
+def load_dataset(path: AnyPath, lazy: bool = False) -> tuple[str, xr.Dataset]:
+    """Return the class name and the dataset of a file that `DataObject.save` wrote.
+
+    If `lazy`, values stay in the file, and are read afresh whenever they are asked for.
+    """
     if read_bytes(path, len(NETCDF_SIGNATURE)) != NETCDF_SIGNATURE:
         raise FormatError.at(path, "this is not a netCDF-4 file")
     try:
-        data = xr.load_dataset(Path(path), engine="h5netcdf", decode_timedelta=False)
+        read = xr.open_dataset if lazy else xr.load_dataset
+        data = read(Path(path), engine="h5netcdf", decode_timedelta=False, cache=not lazy)
     except (OSError, ValueError, KeyError) as error:
         raise FormatError.at(path, f"the netCDF file is damaged ({error})") from None
     if "grail_class" not in data.attrs or "grail_format_version" not in data.attrs:
@@ -144,7 +148,9 @@ def load_dataset(path: AnyPath) -> tuple[str, xr.Dataset]:
         raise FormatError.at(
             path, f"format version {version} is newer than {FORMAT_VERSION}; upgrade grail-lunar"
         )
-    return data.attrs.pop("grail_class"), data.drop_encoding()
+    plain = data.drop_encoding()
+    plain.set_close(data.close if lazy else None)
+    return plain.attrs.pop("grail_class"), plain
 
 
 def dataset_of(value: DataObject | xr.Dataset, what: str, *variables: str) -> xr.Dataset:

@@ -46,6 +46,10 @@ class Trajectory:
         """Accelerations (n, 3)."""
         return self._dense_acceleration(self._checked(seconds))
 
+    def transition(self, seconds: Floats) -> Floats:
+        """The matrices (n, 6, 6) of the state's partials for the initial state."""
+        return self._transition[0](self._checked(seconds)).reshape(-1, 6, 6)
+
     def jumps(self) -> Floats:
         """The interior times at which the velocity jumps, or the acceleration does sharply."""
         breaks = self.dynamics.breaks

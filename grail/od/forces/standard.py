@@ -2,7 +2,7 @@
 
 from grail.gravity.field import GravityField
 from grail.od.forces.base import Force
-from grail.od.forces.gravity import K2, EarthOblateness, LunarField, SolidTides, ThirdBodies
+from grail.od.forces.gravity import K2, K3, EarthOblateness, LunarField, SolidTides, ThirdBodies
 from grail.od.forces.radiation import LunarRadiation, SolarPressure, ThermalRadiation
 from grail.od.forces.relativity import Relativity
 
@@ -18,8 +18,9 @@ def lunar_field(field: GravityField | None, degree: int | None) -> GravityField:
 
 
 def gravitational_forces(field: GravityField) -> list[Force]:
-    """The field, tides with its own k2 if it has one, other bodies and relativity."""
-    tides = SolidTides(float(field.data.get("k2", K2)), radius=field.constants[1])
+    """The field, tides with its own Love numbers if it has any, other bodies and relativity."""
+    k2, k3 = float(field.data.get("k2", K2)), float(field.data.get("k3", K3))
+    tides = SolidTides(k2, k3, field.constants[1])
     return [LunarField(field), ThirdBodies(), EarthOblateness(), tides, Relativity()]
 
 
