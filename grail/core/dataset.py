@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -138,8 +139,8 @@ def load_dataset(path: AnyPath, lazy: bool = False) -> tuple[str, xr.Dataset]:
     if read_bytes(path, len(NETCDF_SIGNATURE)) != NETCDF_SIGNATURE:
         raise FormatError.at(path, "this is not a netCDF-4 file")
     try:
-        read = xr.open_dataset if lazy else xr.load_dataset
-        data = read(Path(path), engine="h5netcdf", decode_timedelta=False, cache=not lazy)
+        read = partial(xr.open_dataset, cache=False) if lazy else xr.load_dataset
+        data = read(Path(path), engine="h5netcdf", decode_timedelta=False)
     except (OSError, ValueError, KeyError) as error:
         raise FormatError.at(path, f"the netCDF file is damaged ({error})") from None
     if "grail_class" not in data.attrs or "grail_format_version" not in data.attrs:
