@@ -14,8 +14,11 @@ if TYPE_CHECKING:
     from grail.core.time import Epoch as Epoch
     from grail.gravity.comparison import FieldComparison as FieldComparison
     from grail.gravity.field import GravityField as GravityField
+    from grail.gravity.maps import GravityMap as GravityMap
+    from grail.gravity.topography import Topography as Topography
     from grail.mission.campaign import Campaign as Campaign
     from grail.mission.mission import Mission as Mission
+    from grail.mission.recovering import recover_gravity as recover_gravity
     from grail.mission.running import run_campaign as run_campaign
     from grail.od.attitude import Attitude as Attitude
     from grail.od.determination import determine_orbits as determine_orbits
@@ -29,6 +32,9 @@ if TYPE_CHECKING:
     from grail.ranging.arc import KBRArc as KBRArc
     from grail.ranging.crn import CRNFilter as CRNFilter
     from grail.reading import read as read
+    from grail.recovery.normals import NormalEquations as NormalEquations
+    from grail.recovery.solution import FieldSolution as FieldSolution
+    from grail.recovery.solving import Kaula as Kaula
     from grail.simulation.flight import SimulatedFlight as SimulatedFlight
     from grail.simulation.scenario import Scenario as Scenario
     from grail.timing.clock import Clock as Clock
@@ -40,10 +46,14 @@ _HOMES = {
     "Clock": "grail.timing.clock",
     "Epoch": "grail.core.time",
     "FieldComparison": "grail.gravity.comparison",
+    "FieldSolution": "grail.recovery.solution",
     "GrailError": "grail.core.errors",
     "GravityField": "grail.gravity.field",
+    "GravityMap": "grail.gravity.maps",
     "KBRArc": "grail.ranging.arc",
+    "Kaula": "grail.recovery.solving",
     "Mission": "grail.mission.mission",
+    "NormalEquations": "grail.recovery.normals",
     "Orbit": "grail.od.orbit",
     "OrbitDifference": "grail.od.difference",
     "Product": "grail.products.product",
@@ -53,10 +63,12 @@ _HOMES = {
     "Spacecraft": "grail.core.spacecraft",
     "Strategy": "grail.od.strategy",
     "Telemetry": "grail.products.telemetry",
+    "Topography": "grail.gravity.topography",
     "Tracking": "grail.od.tracking",
     "determine_orbits": "grail.od.determination",
     "load_kernels": "grail.core.spice",
     "read": "grail.reading",
+    "recover_gravity": "grail.mission.recovering",
     "run_campaign": "grail.mission.running",
 }
 

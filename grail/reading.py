@@ -7,6 +7,7 @@ from grail.core.dataset import NETCDF_SIGNATURE, DataObject, load_dataset
 from grail.core.errors import FormatError
 from grail.core.files import read_bytes, read_text_bytes
 from grail.core.types import AnyPath
+from grail.gravity import lola
 from grail.products.product import Product, find_reader
 from grail.products.telemetry import OWN_PROFILE, Telemetry
 from grail.products.telemetry.sfdu import is_telemetry
@@ -25,19 +26,21 @@ _UNSUPPORTED = (
     (rb"(?:[\t-~]\0){16}|(?:\0[\t-~]){16}", "UTF-16 with no byte-order mark; save it as UTF-8"),
     (rb"version https://git-lfs", "a Git LFS pointer, not the data; run git lfs pull"),
 )
-_SUPPORTED = "Level-1, telemetry, MAS00, ODF, TDM, .tro, .ion, gravity-field and its own netCDF"
+_SUPPORTED = "Level-1, telemetry, MAS00, ODF, TDM, .tro, .ion, gravity, LOLA and its own netCDF"
 
 
 def read(path: AnyPath) -> DataObject:
     """Read a file, whatever its name; the result holds its dataset as ``.data``.
 
-    Archive files give a `Product`, SFDUs a `Telemetry`, gravity models a `GravityField`, and a file
-    that an object's ``save`` wrote gives that object again.
+    Archive files give a `Product`, SFDUs a `Telemetry`, gravity models a `GravityField`, a LOLA
+    image or its label a `Topography`, and a file that an object's ``save`` wrote that object again.
     """
     if read_bytes(path, len(NETCDF_SIGNATURE)) == NETCDF_SIGNATURE:
         return _restore(path)
     if find_reader(path) is not None:
         return Product.read(path)
+    if lola.is_image_label(path):
+        return grail.Topography.from_file(path)
     start = read_text_bytes(path, 2**13)
     for pattern, what in _UNSUPPORTED:
         if re.match(pattern, start):
@@ -51,6 +54,8 @@ def read(path: AnyPath) -> DataObject:
         from grail.gravity.field import GravityField
 
         return GravityField.from_file(path)
+    if lola.is_image(path):
+        return grail.Topography.from_file(path)
     raise FormatError.at(path, f"the format is not recognised; grail reads {_SUPPORTED} files")
 
 

@@ -38,7 +38,6 @@ def test_neither_name_nor_encoding_matters(data, tmp_path, name):
         ("kernels/earthstns_itrf93_050714.bsp", "SPICE trajectory kernel"),
         ("kernels/earth_topo_050714.tf", "SPICE kernel"),
         ("kbr_analytic/truth.csv", "not recognised"),
-        ("topography/LDEM_4.IMG", "not recognised"),
     ],
 )
 def test_other_files_are_named(data, name, cause):

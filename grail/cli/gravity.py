@@ -1,5 +1,76 @@
 """``grail gravity``: the commands for gravity fields."""
 
+from pathlib import Path
+from typing import Annotated, Any
+
 import typer
 
+from grail.cli.output import JsonFlag, reporting_errors, show
+
 app = typer.Typer(help="Compare and recover gravity fields.", no_args_is_help=True)
+
+_SPECTRA = ("signal", "error", "difference", "correlation")
+
+
+@app.command()
+def compare(
+    field: Annotated[str, typer.Argument(metavar="FIELD", help="A field's file, or 'default'.")],
+    degree: Annotated[int, typer.Option(help="The highest degree compared.")],
+    other: Annotated[
+        str | None, typer.Argument(metavar="FIELD", help="The field to compare it with.")
+    ] = None,
+    topography: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="A LOLA label or image, or a shape's coefficients. "
+            "The correlation is then the first field's with the gravity of this relief.",
+        ),
+    ] = None,
+    topography_frame: Annotated[
+        str | None,
+        typer.Option(metavar="FRAME", help="MOON_ME or MOON_PA, for a shape without a label."),
+    ] = None,
+    density: Annotated[
+        float | None, typer.Option(help="The relief's, in kg/m³.", show_default="2560")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="DIR", help="Write report.html here.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Compare a field, degree by degree, with another field or with topography."""
+    from grail.core.errors import InputError
+    from grail.core.files import require_folder
+    from grail.gravity.field import GravityField
+    from grail.gravity.report import Assessment
+    from grail.gravity.topography import CRUST_DENSITY, Topography
+
+    def load(name: str) -> GravityField:
+        return GravityField.default() if name == "default" else GravityField.from_file(name)
+
+    with reporting_errors(as_json):
+        if not topography and (topography_frame or density is not None):
+            raise InputError("--density and --topography-frame need --topography")
+        if output:
+            require_folder(output)
+        assessment = Assessment(
+            load(field),
+            None if other is None else load(other),
+            Topography.from_file(topography, frame=topography_frame) if topography else None,
+            degree,
+            CRUST_DENSITY if density is None else density,
+        )
+        facts = assessment.summary()
+        facts["report"] = str(assessment.write_report(output)) if output else None
+    show(facts if as_json else _abridged(facts, assessment.table_degrees()), as_json)
+
+
+def _abridged(facts: dict[str, Any], degrees: list[int]) -> dict[str, Any]:
+    """The facts with their long lists cut to a table of a few degrees."""
+    lines = [f"{'n':>4}" + "".join(f"{name:>13}" for name in _SPECTRA)]
+    for n in degrees:
+        *amplitudes, correlation = (facts[name][n] for name in _SPECTRA)
+        cells = "".join(f"{value:13.3e}" for value in amplitudes) + f"{correlation:13.4f}"
+        lines.append(f"{n:4d}{cells}".replace("nan", "  -"))
+    return {key: item for key, item in facts.items() if key not in _SPECTRA} | {"spectra": lines}

@@ -7,6 +7,9 @@ from grail.core.quantities import si_array
 from grail.core.types import Floats
 from grail.gravity.formats import MAX_DEGREE
 
+#: The frame or tide system of a file that names none.
+UNKNOWN = "unknown"
+
 
 def stacked(
     c: Floats,

@@ -8,9 +8,11 @@ import numpy as np
 import xarray as xr
 
 from grail.core.dataset import DataObject
+from grail.core.errors import InputError
 from grail.core.plotting import panels, plain
 from grail.core.types import Floats
 from grail.gravity import plots
+from grail.gravity.arrays import UNKNOWN
 from grail.gravity.spectra import amplitudes, correlation, rescaled
 
 if TYPE_CHECKING:
@@ -35,15 +37,16 @@ class FieldComparison(DataObject):
     def _between(cls, field: GravityField, other: GravityField) -> Self:
         """Compare fields of one degree."""
         first, second = field._stack(), other._stack()
-        notes = []
-        constants = [each.constants for each in (other, field) if each._has_constants()]
-        if len(constants) == 2:
-            second = rescaled(second, *constants)
+        notes = _frame_notes(field, other)
+        if silent := [each.name for each in (field, other) if not each._has_constants()]:
+            notes.append(f"No GM or radius is known for {' and '.join(silent)}: none was rescaled.")
+        elif not 0.9 < other.constants[1] / field.constants[1] < 1.1:
+            raise InputError(
+                f"{field.name} and {other.name} are not of one body: their reference radii are "
+                f"{field.constants[1] / 1e3:g} and {other.constants[1] / 1e3:g} km"
+            )
         else:
-            silent = " and ".join(each.name for each in (field, other) if not each._has_constants())
-            notes.append(f"No GM or radius is known for {silent}: nothing was rescaled.")
-        if len({field.frame, other.frame} - {"unknown"}) == 2:
-            notes.append(f"The frames differ, {field.frame} and {other.frame}: neither was turned.")
+            second = rescaled(second, other.constants, field.constants)
         delta = first[:2] - second[:2]
         spectra = (
             *_signal_and_error(first),
@@ -105,7 +108,8 @@ class FieldComparison(DataObject):
 
     def plot_triangle(self) -> Figure:
         """Draw the size of each coefficient's difference."""
-        return plots.triangle(self.data.delta_c, self.data.delta_s, self._title, "|difference|")
+        c, s = self.data.delta_c.values, self.data.delta_s.values
+        return plots.triangle(c, s, self._title, "|difference|")
 
     @property
     def _title(self) -> str:
@@ -113,6 +117,14 @@ class FieldComparison(DataObject):
 
     def _describe(self) -> str:
         return f"{self._title}, to degree {self.data.sizes['degree'] - 1}"
+
+
+def _frame_notes(field: GravityField, other: GravityField) -> list[str]:
+    if unknown := [each.name for each in (field, other) if each.frame == UNKNOWN]:
+        return [f"No frame is stated for {' and '.join(unknown)}: both are taken to share one."]
+    if field.frame != other.frame:
+        return [f"The rotation between {field.frame} and {other.frame} is not removed."]
+    return []
 
 
 def _signal_and_error(stack: Floats) -> tuple[Floats, Floats]:

@@ -13,14 +13,16 @@ import xarray as xr
 
 from grail.core.dataset import DataObject
 from grail.core.errors import InputError
-from grail.core.plotting import panels
 from grail.core.quantities import quantity, si_array, si_float
 from grail.core.types import AnyPath, Floats, QuantityLike
-from grail.gravity.arrays import stacked
+from grail.gravity import plots, transforms
+from grail.gravity.arrays import UNKNOWN, stacked, whole_degree
 from grail.gravity.comparison import FieldComparison
 from grail.gravity.default import default_field
 from grail.gravity.formats import SHAPE, FieldFile, read_field
 from grail.gravity.harmonics import Series, derivatives
+from grail.gravity.maps import GravityMap
+from grail.gravity.spectra import amplitudes
 from grail.gravity.writers import write_icgem, write_shadr
 
 if TYPE_CHECKING:
@@ -29,7 +31,6 @@ if TYPE_CHECKING:
     from grail.gravity.kernel import Synthesis
 
 _VARIABLES = ("c", "s", "sigma_c", "sigma_s")
-_UNKNOWN = "unknown"
 # Below this share of the reference radius a point is taken for a slip of units.
 _LOWEST = 0.5
 # Nor may (R/r)^degree exceed this, well before which the sum means nothing; it would overflow.
@@ -103,6 +104,11 @@ class GravityField(DataObject):
         return cls._from_parsed(parsed, None, "built from arrays")
 
     @classmethod
+    def from_pyshtools(cls, field: Any, *, frame: str | None = None) -> Self:
+        """Convert a ``pyshtools.SHGravCoeffs`` in SI units, of any normalisation and phase."""
+        return cls.from_arrays(**transforms.field_arguments(field), frame=frame)
+
+    @classmethod
     def _from_parsed(cls, parsed: FieldFile, degree: int | None, note: str) -> Self:
         parsed.coefficients.flags.writeable = False  # the kernel's tables are derived only once
         unit = "m" if parsed.format == SHAPE else "1"
@@ -117,8 +123,8 @@ class GravityField(DataObject):
         attrs = {
             "name": parsed.name,
             "format": parsed.format,
-            "frame": parsed.frame or _UNKNOWN,
-            "tide_system": parsed.tide_system or _UNKNOWN,
+            "frame": parsed.frame or UNKNOWN,
+            "tide_system": parsed.tide_system or UNKNOWN,
         }
         data = xr.Dataset(variables, {"degree": index, "order": index}, attrs)
         field = cls._create(data, note)
@@ -163,9 +169,7 @@ class GravityField(DataObject):
 
     def truncate(self, degree: int) -> Self:
         """Keep the terms up to and including `degree`."""
-        if not isinstance(degree, int | np.integer) or degree < 0:
-            raise InputError(f"the degree must be a whole number from 0, but is {degree!r}")
-        if degree > self.degree:
+        if whole_degree(degree) > self.degree:
             raise InputError(
                 f"degree {degree} was asked for, but {self.name} ends at degree {self.degree}"
             )
@@ -199,7 +203,11 @@ class GravityField(DataObject):
 
     def degree_rms(self) -> xr.DataArray:
         """The root mean square of the 2n + 1 coefficients of each degree."""
-        return _rms(self.data.c, self.data.s)
+        return _by_degree(self._stack()[:2], self.data)
+
+    def error_rms(self) -> xr.DataArray:
+        """The same of the formal errors: the error degree amplitudes."""
+        return _by_degree(self._errors(), self.data)
 
     def compare(self, other: GravityField, degree: int | None = None) -> FieldComparison:
         """Degree amplitudes and correlation against `other`, to `degree` or as far as both go."""
@@ -208,13 +216,22 @@ class GravityField(DataObject):
         degree = min(self.degree, other.degree) if degree is None else degree
         return FieldComparison._between(self.truncate(degree), other.truncate(degree))
 
+    def free_air(self, degree: int | None = None, **options: Any) -> GravityMap:
+        """Map the gravity beyond the central term, to `degree`; `GravityMap` lists the options."""
+        field = self if degree is None else self.truncate(degree)
+        return GravityMap._of(field, field._stack()[:2], "free-air", **options)
+
+    def to_pyshtools(self) -> Any:
+        """The field as a ``pyshtools.SHGravCoeffs``, with any errors."""
+        return transforms.pyshtools_field(self._stack(), *self.constants, self.name)
+
     def to_icgem(self, path: AnyPath) -> Path:
         """Write an ICGEM ``.gfc`` file, with the name, frame, tide system and any errors."""
-        return write_icgem(self._complete(), path)
+        return write_icgem(self.data, *self.constants, path)
 
     def to_shadr(self, path: AnyPath) -> Path:
         """Write a PDS SHADR table, which has no place for the name or the frame."""
-        return write_shadr(self._complete(), path)
+        return write_shadr(self.data, *self.constants, path)
 
     def summary(self) -> dict[str, Any]:
         """The facts that ``grail info`` prints."""
@@ -233,14 +250,12 @@ class GravityField(DataObject):
 
     def plot(self) -> Figure:
         """Draw the spectrum, and that of the uncertainties if the file has them."""
-        unit = " (m)" if self.data.attrs["format"] == SHAPE else ""
-        figure, (axes,) = panels(self.name, "degree", f"coefficient rms{unit}")
-        axes.semilogy(self.data.degree[2:], self.degree_rms()[2:], label="field")
-        if "sigma_c" in self.data:
-            errors = _rms(self.data.sigma_c, self.data.sigma_s)
-            axes.semilogy(self.data.degree[2:], errors[2:], label="uncertainty")
-            axes.legend()
-        return figure
+        return plots.spectrum(self.name, self._stack(), self.data.c.attrs["units"])
+
+    def plot_triangle(self, errors: bool = False) -> Figure:
+        """Draw the size of each coefficient, or of its formal error, by degree and order."""
+        c, s = self._errors() if errors else self._stack()[:2]
+        return plots.triangle(c, s, self.name, "formal error" if errors else "|coefficient|")
 
     def __getstate__(self) -> dict[str, Any]:
         return {"data": self.data}  # the kernel's tables are quicker to rebuild than to send
@@ -252,15 +267,15 @@ class GravityField(DataObject):
         """C, S and any errors of them, indexed [which, degree, order]."""
         return np.array([self.data[name].values for name in _VARIABLES if name in self.data])
 
+    def _errors(self) -> Floats:
+        if "sigma_c" not in self.data:
+            raise InputError(f"{self.name} has no formal errors")
+        return self._stack()[2:]
+
     def _has_constants(self) -> bool:
         """Whether GM and the radius are known. A shape is refused, as by `constants`."""
         known = self.data.attrs["format"] == SHAPE or {"gm", "radius"} <= set(self.data)
         return known and bool(self.constants)
-
-    def _complete(self) -> xr.Dataset:
-        """The dataset, which must have GM and a radius."""
-        gm, radius = self.constants
-        return self.data.assign(gm=gm, radius=radius)
 
     def _points(self, xyz: QuantityLike) -> tuple[Floats, tuple[int, ...]]:
         """Points (n, 3) in units of the reference radius, and the shape they came in."""
@@ -325,5 +340,5 @@ def _synthesis(*series: Series) -> Synthesis:
     return Synthesis(series)
 
 
-def _rms(c: xr.DataArray, s: xr.DataArray) -> xr.DataArray:
-    return ((c**2 + s**2).sum("order") / (2 * c.degree + 1)) ** 0.5
+def _by_degree(stack: Floats, data: xr.Dataset) -> xr.DataArray:
+    return xr.DataArray(amplitudes(stack), [data.degree], attrs=data.c.attrs)

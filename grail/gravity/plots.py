@@ -1,4 +1,4 @@
-"""The coefficient triangle, and maps."""
+"""Spectra, the coefficient triangle and maps."""
 
 from __future__ import annotations
 
@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from grail.core.plotting import plain
+from grail.core.plotting import panels, plain
+from grail.core.types import Floats
+from grail.gravity.spectra import amplitudes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -15,11 +17,23 @@ if TYPE_CHECKING:
 _DECADES = 6  # the most that a triangle's colours span
 
 
-def triangle(c: xr.DataArray, s: xr.DataArray, title: str, label: str) -> Figure:
+def spectrum(title: str, stack: Floats, unit: str) -> Figure:
+    """The degree amplitudes of C and S from degree 2, and of their errors if these follow."""
+    label = "coefficient rms" if unit == "1" else f"coefficient rms ({unit})"
+    figure, (axes,) = panels(title, "degree", label)
+    degrees = np.arange(2, stack.shape[1])
+    axes.semilogy(degrees, amplitudes(stack[:2])[2:], label="field")
+    if len(stack) > 2:
+        axes.semilogy(degrees, amplitudes(stack[2:])[2:], label="uncertainty")
+        axes.legend()
+    return figure
+
+
+def triangle(c: Floats, s: Floats, title: str, label: str) -> Figure:
     """Magnitudes from degree 2 downwards, S to the left of order 0 and C to its right."""
     from matplotlib import colors, pyplot, ticker
 
-    sizes = np.abs(np.hstack([s.values[:, :0:-1], c.values]))
+    sizes = np.abs(np.hstack([s[:, :0:-1], c]))
     sizes[:2] = 0
     shown = sizes[sizes > 0] if sizes.any() else np.ones(1)
     high = shown.max()
@@ -53,7 +67,7 @@ def globe(grid: xr.DataArray, title: str, label: str, centre: float = 0.0) -> Fi
     grid = grid.sortby(["latitude", "longitude"])
     limit = float(np.percentile(np.abs(grid), 99.8)) or 1.0
     figure, axes = pyplot.subplots(
-        figsize=(9, 5.4), layout="constrained", subplot_kw={"projection": "mollweide"}
+        figsize=(9, 5.8), layout="constrained", subplot_kw={"projection": "mollweide"}
     )
     mesh = axes.pcolormesh(
         _edges(grid.longitude, 180),
@@ -74,6 +88,6 @@ def globe(grid: xr.DataArray, title: str, label: str, centre: float = 0.0) -> Fi
     return figure
 
 
-def _edges(centres: xr.DataArray, limit: float) -> np.ndarray:
+def _edges(centres: xr.DataArray, limit: float) -> Floats:
     """The edges in radians of the cells around ascending `centres`, out to ±`limit` degrees."""
     return np.radians([-limit, *(centres.values[1:] + centres.values[:-1]) / 2, limit])

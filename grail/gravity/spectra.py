@@ -1,7 +1,7 @@
 """Spectra of fully normalised coefficients, as arrays indexed [C or S, degree, order].
 
-The definitions are equations 8 and 9 of Arnold et al. (2015), "GRAIL gravity field determination
-using the Celestial Mechanics Approach", Icarus 261.
+The definitions are equations 8 and 9 of Arnold et al. (2015), who recover GRAIL's field by the
+Celestial Mechanics Approach.
 """
 
 import numpy as np

@@ -19,14 +19,14 @@ _ICGEM_KEYWORD = re.compile(
 )
 
 
-def write_icgem(data: xr.Dataset, path: AnyPath) -> Path:
-    """Write a field in the ICGEM format (Barthelmes and Förste 2011), with ``frame`` added."""
+def write_icgem(data: xr.Dataset, gm: float, radius: float, path: AnyPath) -> Path:
+    """Write a field in the ICGEM format, with the keyword ``frame`` added."""
     errors = "sigma_c" in data
     header = {
         "product_type": "gravity_field",
         "modelname": _word(data.attrs["name"]),
-        "earth_gravity_constant": f"{float(data.gm):.16e}",  # the format's name, for any body
-        "radius": f"{float(data.radius):.16e}",
+        "earth_gravity_constant": f"{gm:.16e}",  # the format's name, for any body
+        "radius": f"{radius:.16e}",
         "max_degree": data.sizes["degree"] - 1,
         "errors": "formal" if errors else "no",
         "norm": "fully_normalized",
@@ -40,10 +40,10 @@ def write_icgem(data: xr.Dataset, path: AnyPath) -> Path:
     return _write(path, chain(head, ["end_of_head"], rows), "\n")
 
 
-def write_shadr(data: xr.Dataset, path: AnyPath) -> Path:
+def write_shadr(data: xr.Dataset, gm: float, radius: float, path: AnyPath) -> Path:
     """Write a field as a PDS SHADR table: kilometres, 122-byte records, rows from degree 1."""
     degree = data.sizes["degree"] - 1
-    constants = (float(data.radius) / 1e3, float(data.gm) / 1e9, 0, degree, degree, 1, 0, 0)
+    constants = (radius / 1e3, gm / 1e9, 0, degree, degree, 1, 0, 0)
     head = "%23.16e,%23.16e,%23.16e,%5d,%5d,%5d,%23.16e,%23.16e" % constants  # noqa: UP031
     implied = degree > 0 and data.c.values[0, 0] == 1
     row = "%5d,%5d" + ",%23.16e" * 4

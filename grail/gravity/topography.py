@@ -1,0 +1,215 @@
+"""The Moon's shape, and the gravity of its relief."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import xarray as xr
+
+from grail.core.constants import GM, MOON_RADIUS
+from grail.core.dataset import DataObject
+from grail.core.errors import FormatError, InputError
+from grail.core.quantities import quantity, si_float
+from grail.core.types import AnyPath, Floats, QuantityLike
+from grail.gravity import lola, plots, transforms
+from grail.gravity.arrays import UNKNOWN, stacked, whole_degree
+from grail.gravity.field import GravityField
+from grail.gravity.formats import SHAPE, is_gravity_file, read_field
+from grail.gravity.frames import euler_angles, loaded_frame
+from grail.gravity.maps import GravityMap
+from grail.gravity.spectra import rescaled
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+#: The density of the highland crust in kg/m³ that Arnold et al. (2015, section 4.6) use.
+CRUST_DENSITY = 2560.0
+_REFERENCE = (GM["MOON"], 1738e3)  # the radius is that of GRAIL's fields
+_POWERS, _MAX_POWERS = 9, 20
+
+
+class Topography(DataObject):
+    """The Moon's radius in metres, as coefficients ``c`` and ``s`` on (degree, order).
+
+    They are normalised as a `GravityField`'s, so ``c[0, 0]`` is the mean radius.
+    """
+
+    @classmethod
+    def from_file(
+        cls, path: AnyPath, degree: int | None = None, *, frame: str | None = None
+    ) -> Self:
+        """Read a LOLA image or its PDS3 label, or a table of ``n m C S`` in metres.
+
+        An image of n lines resolves degree n/2 - 1. `frame` replaces the label's; a table has none.
+        """
+        note = f"read {Path(path).name}"
+        if lola.is_image_label(path) or lola.is_image(path):
+            image = lola.read_image(path)
+            stack = transforms.expand_pixels(image.radii, image.west)
+            shape = cls._from_stack(stack, image.name, frame or image.frame, note)
+            shape.data.attrs["lines"] = len(image.radii)
+        elif is_gravity_file(path) and (table := read_field(path)).format == SHAPE:
+            shape = cls._from_stack(table.coefficients[:2], Path(path).name, frame, note)
+        else:
+            raise FormatError.at(
+                path, "this is no LOLA image or label, nor a table that starts with a mean radius"
+            )
+        return shape if degree is None else shape.truncate(degree)
+
+    @classmethod
+    def from_arrays(
+        cls, c: Floats, s: Floats, *, name: str = "shape", frame: str | None = None
+    ) -> Self:
+        """Wrap square arrays of lengths, indexed [degree, order]."""
+        return cls._from_stack(stacked(c, s, unit="m"), name, frame, "built from arrays")
+
+    @classmethod
+    def from_pyshtools(cls, shape: Any, *, frame: str | None = None) -> Self:
+        """Convert a ``pyshtools.SHCoeffs`` of radii in metres, in any normalisation and phase."""
+        shape = transforms.in_our_convention(shape, "SHCoeffs")
+        return cls.from_arrays(*shape.coeffs, name=shape.name or "shape", frame=frame)
+
+    @classmethod
+    def _from_stack(cls, stack: Floats, name: str, frame: str | None, note: str) -> Self:
+        if not 0.9 < stack[0, 0, 0] / MOON_RADIUS < 1.1:
+            raise InputError(
+                f"{name} has a mean radius of {stack[0, 0, 0]:.7g} m, which is not the Moon's; "
+                "a shape is the whole radius, in metres"
+            )
+        index = np.arange(stack.shape[1])
+        variables = {
+            key: (("degree", "order"), values, {"units": "m"})
+            for key, values in zip("cs", stack, strict=True)
+        }
+        attrs = {"name": name, "frame": frame or UNKNOWN}
+        return cls._create(xr.Dataset(variables, {"degree": index, "order": index}, attrs), note)
+
+    @property
+    def name(self) -> str:
+        """The product's name, or its file's."""
+        return str(self.data.attrs["name"])
+
+    @property
+    def degree(self) -> int:
+        """The highest degree and order."""
+        return self.data.sizes["degree"] - 1
+
+    @property
+    def frame(self) -> str:
+        """The body-fixed frame, or "unknown"."""
+        return str(self.data.attrs["frame"])
+
+    @property
+    def mean_radius(self) -> Any:
+        """The radius, averaged over the sphere."""
+        return quantity(float(self.data.c[0, 0]), "m")
+
+    def truncate(self, degree: int) -> Self:
+        """Keep the terms up to and including `degree`."""
+        keep = slice(self._resolved(degree) + 1)
+        return self._derive(self.data.isel(degree=keep, order=keep), f"truncated to {degree}")
+
+    def heights(self, per_degree: int | None = None) -> xr.DataArray:
+        """Metres above the 1737.4 km sphere, on latitude and east longitude in degrees."""
+        stack = self._stack()
+        stack[0, 0, 0] -= MOON_RADIUS
+        grid = transforms.synthesise(stack, per_degree, "m")
+        return grid.rename("height").assign_attrs(frame=self.frame)
+
+    def gravity(
+        self,
+        degree: int | None = None,
+        *,
+        density: QuantityLike = CRUST_DENSITY,
+        frame: str = "MOON_PA",
+        powers: int = _POWERS,
+    ) -> GravityField:
+        """The field of the relief about the mean sphere, at one density, turned into `frame`.
+
+        The finite-amplitude series of Wieczorek and Phillips (1998) is summed over `powers` powers
+        of the relief, all of whose degrees take part. The field has the Moon's GM, a radius of
+        1738 km and, in place of the central term, the relief's small net mass. A shape whose own
+        frame is unknown is not turned, and its field's frame is unknown too.
+        """
+        degree = self.degree if degree is None else self._resolved(degree)
+        rho = si_float(density, "kg/m**3", "the density", positive=True)
+        if rho < 100:
+            raise InputError(f"the density is in kg/m³, so {rho:g} is far too low for rock")
+        if not isinstance(powers, int | np.integer) or not 1 <= powers <= _MAX_POWERS:
+            raise InputError(f"powers must be from 1 to {_MAX_POWERS}, but is {powers!r}")
+        source = target = UNKNOWN
+        if self.frame != UNKNOWN:
+            source, target = loaded_frame(self.frame), loaded_frame(frame)
+        gm = _REFERENCE[0]
+        stack, mean = transforms.relief_potential(self._stack(), degree, rho, gm, powers)
+        if source != target:
+            stack = transforms.rotate(stack, euler_angles(source, target))
+        c, s = rescaled(stack, (gm, mean), _REFERENCE)
+        field = GravityField.from_arrays(
+            c, s, *_REFERENCE, name=f"{self.name} relief", frame=target
+        )
+        turn = "not turned" if source == target else f"turned from {source} to {target}"
+        note = f"gravity of {self.name} at {rho:g} kg/m³, to the power {powers}, {turn}"
+        return field._derive(field.data, note)
+
+    def gravity_for(
+        self, field: GravityField, degree: int, density: QuantityLike = CRUST_DENSITY
+    ) -> GravityField:
+        """`gravity` in the frame of `field`, or in the principal axes if that is unknown."""
+        frame = "MOON_PA" if field.frame == UNKNOWN else field.frame
+        return self.gravity(degree, density=density, frame=frame)
+
+    def bouguer(
+        self,
+        field: GravityField,
+        degree: int | None = None,
+        *,
+        density: QuantityLike = CRUST_DENSITY,
+        **options: Any,
+    ) -> GravityMap:
+        """Map `field` less the gravity of this relief, to `degree` or as far as both go.
+
+        `GravityMap` lists the `options`.
+        """
+        field = field.truncate(min(field.degree, self.degree) if degree is None else degree)
+        return GravityMap._bouguer(field, self.gravity_for(field, field.degree, density), **options)
+
+    def to_pyshtools(self) -> Any:
+        """The shape as a ``pyshtools.SHCoeffs``."""
+        import pyshtools
+
+        return pyshtools.SHCoeffs.from_array(self._stack(), name=self.name, units="m")
+
+    def summary(self) -> dict[str, Any]:
+        """The facts that ``grail info`` prints."""
+        return {
+            "product": "topography",
+            "name": self.name,
+            "degree": self.degree,
+            "records": (self.degree + 1) * (self.degree + 2) // 2,
+            "start": None,
+            "end": None,
+            "frame": self.frame,
+            "mean_radius_m": float(self.data.c[0, 0]),
+        }
+
+    def plot(self, centre: float = 0.0) -> Figure:
+        """Map the heights, around the east longitude `centre` in degrees."""
+        title = f"{self.name}, to degree {self.degree}"
+        return plots.globe(self.heights() / 1e3, title, "height above 1737.4 km (km)", centre)
+
+    def _resolved(self, degree: int) -> int:
+        if whole_degree(degree) <= self.degree:
+            return degree
+        limit = f"{self.name} ends at degree {self.degree}"
+        if (lines := self.data.attrs.get("lines")) == 2 * self.degree + 2:
+            limit = f"the {lines} lines of {self.name}'s grid resolve only degree {self.degree}"
+        raise InputError(f"degree {degree} was asked for, but {limit}")
+
+    def _stack(self) -> Floats:
+        return np.array([self.data.c.values, self.data.s.values])
+
+    def _describe(self) -> str:
+        return f"{self.name}, degree {self.degree}, frame {self.frame}"

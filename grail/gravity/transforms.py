@@ -1,0 +1,117 @@
+"""Grids, rotations and the gravity of relief, through pyshtools, which is imported on use.
+
+Coefficients are fully normalised, without the Condon-Shortley phase, and indexed
+[C or S, degree, order].
+"""
+
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from grail.core.errors import InputError
+from grail.core.types import Floats
+from grail.gravity.formats import MAX_DEGREE
+
+# Without ducc0, pyshtools rotates with a table of 8 (degree + 1)³ bytes: 3 GB at this degree.
+_MAX_TABLE_DEGREE = 720
+
+
+def expand_pixels(values: Floats, west: float) -> Floats:
+    """The coefficients, to degree n/2 - 1, of n by 2n pixels whose western edge is `west` degrees.
+
+    Driscoll and Healy's (1994) nodes lie on the pixels' corners. Continued over the poles, the grid
+    is periodic both ways, so a Fourier shift takes it there without smoothing it.
+    """
+    import pyshtools
+    from scipy import fft, ndimage
+
+    n = len(values)
+    torus = np.vstack([values, np.roll(values[::-1], n, axis=1)])
+    spectrum = ndimage.fourier_shift(fft.rfft2(torus), (0.5, 0.5 + west * n / 180), n=2 * n)
+    return np.ascontiguousarray(pyshtools.expand.SHExpandDH(fft.irfft2(spectrum)[:n], sampling=2))
+
+
+def synthesise(coefficients: Floats, per_degree: int | None, unit: str) -> xr.DataArray:
+    """A series on a global grid with `per_degree` nodes to a degree; None resolves the series."""
+    import pyshtools
+
+    degree = coefficients.shape[1] - 1
+    least = degree // 90 + 1
+    nodes = max(least, 2) if per_degree is None else per_degree
+    most = MAX_DEGREE // 90 + 1
+    if not isinstance(nodes, int | np.integer) or not 1 <= nodes <= most:
+        raise InputError(f"per_degree must be a whole number from 1 to {most}, but is {nodes!r}")
+    if nodes < least:
+        raise InputError(
+            f"a grid of {nodes} per degree resolves degree {90 * nodes - 1}, not {degree}; "
+            f"lower the degree, or give per_degree={least}"
+        )
+    grid = pyshtools.expand.MakeGridDH(
+        coefficients, lmax=90 * nodes - 1, lmax_calc=degree, sampling=2, extend=True
+    )
+    angles, attrs = np.arange(360 * nodes) / nodes, {"units": "degree"}
+    axes = [("latitude", 90 - angles[: len(grid)], attrs), ("longitude", angles, attrs)]
+    return xr.DataArray(grid[:, :-1], axes, attrs={"units": unit})
+
+
+def rotate(coefficients: Floats, angles: tuple[float, float, float]) -> Floats:
+    """The same function in axes turned about z, the new y and the new z, by `angles` in radians."""
+    import pyshtools
+
+    if coefficients.shape[1] - 1 > _MAX_TABLE_DEGREE and not find_spec("ducc0"):
+        raise InputError(
+            f"a rotation to degree {coefficients.shape[1] - 1} needs "
+            f"{8e-9 * coefficients.shape[1] ** 3:.0f} GB; install ducc0, with which pyshtools "
+            f"needs far less, or stop at degree {_MAX_TABLE_DEGREE}"
+        )
+    series = pyshtools.SHCoeffs.from_array(coefficients)
+    return np.asarray(series.rotate(*angles, degrees=False, convention="y", body=False).coeffs)
+
+
+def relief_potential(
+    shape: Floats, degree: int, density: float, gm: float, powers: int
+) -> tuple[Floats, float]:
+    """The potential of the relief about its mean sphere, and that sphere's radius.
+
+    This is the finite-amplitude series of Wieczorek and Phillips (1998).
+    """
+    import pyshtools
+
+    top = shape.shape[1] - 1
+    # Fine enough that the square of the relief, the largest correction, is not aliased.
+    resolved = min(max(top + degree // 2 + 1, 89), MAX_DEGREE)
+    grid = pyshtools.expand.MakeGridDH(shape, lmax=resolved, lmax_calc=top)
+    mass = gm / pyshtools.constants.G.value
+    potential, radius = pyshtools.gravmag.CilmPlusDH(grid, powers, mass, density, lmax=degree)
+    return potential, float(radius)
+
+
+def in_our_convention(series: Any, kind: str) -> Any:
+    """A real pyshtools object of the class `kind`, converted to our normalisation and phase."""
+    import pyshtools
+
+    if not isinstance(series, getattr(pyshtools, kind)) or series.kind != "real":
+        raise InputError(f"a real pyshtools.{kind} is needed, not {type(series).__name__}")
+    return series.convert(normalization="4pi", csphase=1)
+
+
+def field_arguments(field: Any) -> dict[str, Any]:
+    """The arguments of `GravityField.from_arrays` for a ``pyshtools.SHGravCoeffs``."""
+    field = in_our_convention(field, "SHGravCoeffs")
+    arguments = {"gm": field.gm, "radius": field.r0, "name": field.name or "field"}
+    arguments["c"], arguments["s"] = field.coeffs
+    if field.errors is not None:
+        arguments["sigma_c"], arguments["sigma_s"] = np.abs(field.errors)  # the phase signs them
+    return arguments
+
+
+def pyshtools_field(stack: Floats, gm: float, radius: float, name: str) -> Any:
+    """A ``pyshtools.SHGravCoeffs`` of C, S and any errors."""
+    import pyshtools
+
+    errors = stack[2:] if len(stack) > 2 else None
+    return pyshtools.SHGravCoeffs.from_array(
+        stack[:2], gm, radius, errors=errors, name=name, set_degree0=False
+    )
