@@ -9,7 +9,7 @@ import xarray as xr
 
 from grail.core.errors import InputError
 from grail.core.spacecraft import Spacecraft, spacecraft_letter
-from grail.core.time import duration, seconds_since
+from grail.core.time import convert, duration, seconds_since
 
 Columns: TypeAlias = dict[str, np.ndarray]
 
@@ -32,9 +32,9 @@ _ONE_WAY, _TWO_WAY = 11, 12
 # A transponder's ratio is a downlink number over an uplink number; by the ODF's band codes.
 _DOWNLINK = np.array([np.nan, 240, 880, 3344])
 _UPLINK = np.array([np.nan, 221, 749, 3599])
-# What a TDM's sky frequencies are counted from. B's are its ODFs' references; A's are rounded
-# from amateur reports. The estimated beacon bias takes up the difference.
-_BEACONS = {
+#: Nominal downlinks in Hz, unverified: B's are its ODFs' references, and A's are rounded from
+#: amateur reports. An estimated bias takes up the difference.
+BEACONS = {
     ("A", "F1"): 8451.6e6,
     ("B", "F1"): 8451.8e6,
     ("A", "F1S"): 2279.511e6,
@@ -49,12 +49,18 @@ def select(columns: Columns, rows: np.ndarray) -> Columns:
     return {name: column[rows] for name, column in columns.items()}
 
 
+def owners(odf: xr.Dataset) -> np.ndarray:
+    """The letter of each record's spacecraft; empty for another mission's."""
+    letters = np.full(odf.sizes["time"], "")
+    for letter in "AB":
+        letters[odf.spacecraft_number.values == -Spacecraft.from_name(letter).naif_id] = letter
+    return letters
+
+
 def from_odf(odf: xr.Dataset, dropped: Counter[str]) -> Columns:
     """GRAIL's one- and two-way counts; the other records are added to `dropped` by reason."""
     raw = {str(name): odf[name].values for name in odf.variables if odf[name].dims == ("time",)}
-    letters = np.full(len(raw["time"]), "")
-    for letter in "AB":
-        letters[raw["spacecraft_number"] == -Spacecraft.from_name(letter).naif_id] = letter
+    letters = owners(odf)
     one_way, two_way = raw["data_type"] == _ONE_WAY, raw["data_type"] == _TWO_WAY
     down = _DOWNLINK[raw["downlink_band"]]
     # A one-way reference is quoted at S band.
@@ -124,13 +130,13 @@ def _sky_frequencies(
     offset, value = records.frequency_offset.values, records.value.values
     sky = float(np.median(offset + value))
     link = "F1" if sky > 5e9 else "F1S"
-    if abs(sky / _BEACONS[letter, link] - 1) > _FARTHEST:
+    if abs(sky / BEACONS[letter, link] - 1) > _FARTHEST:
         raise InputError(f"{sky:.6g} Hz is the frequency of no beacon of GRAIL-{letter}")
     constants = {
         "spacecraft": letter,
         "link": link,
         "station": int(station[1]),
-        "reference_frequency": _BEACONS[letter, link],
+        "reference_frequency": BEACONS[letter, link],
         "turnaround": 0.0,
         "count_time": count_time,
         "receiver_delay": meta["receive_delay"][receiver],
@@ -139,7 +145,7 @@ def _sky_frequencies(
     shift = duration(count_time * _TO_MIDDLE[meta["integration_reference"]])
     return {name: np.full(len(value), constant) for name, constant in constants.items()} | {
         "time": records.time.values + shift,
-        "doppler": (_BEACONS[letter, link] - offset) - value,
+        "doppler": (BEACONS[letter, link] - offset) - value,
     }
 
 
@@ -154,7 +160,7 @@ def merge(parts: list[Columns], dropped: Counter[str]) -> Columns:
     dropped["repeated"] += int(repeated.sum())
     order = order[~repeated]
     columns = select(columns, order[np.argsort(columns["time"][order], kind="stable")])
-    for letter, link in _BEACONS:
+    for letter, link in BEACONS:
         rows = (columns["spacecraft"] == letter) & (columns["link"] == link)
         references = columns["reference_frequency"][rows]
         columns["doppler"][rows] += references[:1] - references
@@ -173,8 +179,10 @@ def compress(columns: Columns, count_time: float, dropped: Counter[str]) -> Colu
     size = np.rint(size).astype(int)
     steps = np.diff(seconds_since(columns["time"], columns["time"][0]), prepend=0.0)
     continues &= np.abs(steps - given) < 1e-6
-    for name in ("receiver_delay", "transmitter_delay"):
-        continues[1:] &= np.diff(columns[name]) == 0
+    # Across a leap second, tags a count apart in UTC do not touch.
+    leaps = convert(columns["time"], "UTC", "TAI") - columns["time"]
+    for constant in (columns["receiver_delay"], columns["transmitter_delay"], leaps):
+        continues[1:] &= constant[1:] == constant[:-1]
     place = np.arange(len(size)) - np.flatnonzero(~continues)[np.cumsum(~continues) - 1]
     firsts = np.flatnonzero(place % size == 0)
     members = np.diff(firsts, append=len(size))

@@ -45,18 +45,17 @@ class Tracking(DataObject):
     @classmethod
     def from_odf(cls, source: _Sources) -> Self:
         """Take GRAIL's one- and two-way Doppler from one or several orbit data files."""
-        parts = []
-        for product in _products(source, "ODF"):
-            dropped: Counter[str] = Counter()
-            columns = counts.from_odf(product.data, dropped)
-            part = cls._from_counts([columns], dropped, product)
-            ramps = product.data[list(_RAMP)].drop_attrs(deep=False)
-            owned = [
-                ramps.assign(ramp_spacecraft=("ramp", np.full(ramps.sizes["ramp"], letter)))
-                for letter in part.spacecraft
-            ]
-            parts.append(cls(part.data.merge(xr.concat(owned, "ramp"))))
-        return cls.join(parts)
+        products, dropped = _products(source, "ODF"), Counter[str]()
+        parts = [counts.from_odf(product.data, dropped) for product in products]
+        tracking = cls._from_counts(parts, dropped, products)
+        ramps = [
+            odf[list(_RAMP)]
+            .drop_attrs(deep=False)
+            .assign(ramp_spacecraft=("ramp", np.full(odf.sizes["ramp"], letter)))
+            for odf in (product.data for product in products)
+            for letter in np.intersect1d(counts.owners(odf), tracking.spacecraft)
+        ]
+        return cls(tracking.data.merge(_stacked(ramps, "ramp")))
 
     @classmethod
     def from_tdm(cls, source: _Sources, spacecraft: str | int | Spacecraft | None = None) -> Self:
@@ -65,21 +64,21 @@ class Tracking(DataObject):
         `spacecraft` is needed where the transmitting participant's name does not tell it.
         """
         letter = None if spacecraft is None else spacecraft_letter(spacecraft)
-        parts = []
-        for product in _products(source, "TDM"):
-            dropped: Counter[str] = Counter()
-            columns = counts.from_tdm(product.data, letter, dropped)
-            parts.append(cls._from_counts(columns, dropped, product))
-        return cls.join(parts)
+        products, dropped = _products(source, "TDM"), Counter[str]()
+        parts = [part for tdm in products for part in counts.from_tdm(tdm.data, letter, dropped)]
+        return cls._from_counts(parts, dropped, products)
 
     @classmethod
     def _from_counts(
-        cls, parts: list[counts.Columns], dropped: Counter[str], product: Product
+        cls, parts: list[counts.Columns], dropped: Counter[str], products: list[Product]
     ) -> Self:
-        source = product.data.attrs.get("source", f"the {product.name}")
+        source = ", ".join(item.data.attrs.get("source", f"the {item.name}") for item in products)
         if not any(len(part["time"]) for part in parts):
             reasons = ", ".join(f"{n} {why.replace('_', ' ')}" for why, n in (+dropped).items())
-            raise NoDataError(f"{source} holds no one- or two-way Doppler of GRAIL ({reasons})")
+            raise NoDataError(
+                f"{source or 'an empty list'} holds no one- or two-way Doppler of GRAIL "
+                f"({reasons or 'no records'})"
+            )
         return cls._create(_dataset(counts.merge(parts, dropped), dropped), f"from {source}")
 
     @classmethod

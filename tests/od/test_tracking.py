@@ -125,3 +125,17 @@ def test_other_missions_and_empty_selections_are_refused(tracking, data):
         tracking.select(spacecraft="Ebb")
     with pytest.raises(GrailError, match="no multiple of the data's 1 s"):
         tracking.compress(2.5)
+
+
+def test_an_odf_without_doppler_spares_the_others(odf, tracking):
+    ranging = type(odf)(odf.data.assign(data_type=0 * odf.data.data_type + 37))
+    both = Tracking.from_odf([ranging, odf])
+    assert both.dropped == {"other_data_type": 33_070}
+    np.testing.assert_array_equal(both.data.doppler, tracking.data.doppler)
+
+
+def test_no_count_is_joined_across_a_leap_second(tracking):
+    counts = tracking.select(links="F2").data.isel(time=slice(20)).drop_dims("ramp")
+    times = np.datetime64("2012-06-30T23:59:55.5", "ns") + np.arange(20).astype("m8[s]")
+    joined = Tracking(counts.assign_coords(time=counts.time.copy(data=times))).compress(10)
+    assert list(joined.data.time.values) == [np.datetime64("2012-07-01T00:00:05")]
