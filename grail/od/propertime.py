@@ -11,7 +11,7 @@ CLOCK_DEGREE = 40
 
 
 def proper_time_rate(state: State, field: GravityField | None = None) -> Floats:
-    """``dτ/dTDB - 1 = L_B - (U + v²/2)/c²`` (Moyer 2000, eq. 2-20), about +6.3e-10 for GRAIL.
+    """``dτ/dTDB - 1 = L_B - (U + v²/2)/c²`` (Moyer 2000, ch. 2), about +6.3e-10 for GRAIL.
 
     The speed is barycentric. The potential is that of the Sun, the planets and the Moon, which is
     a point mass unless its `field` is given.

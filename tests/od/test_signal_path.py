@@ -158,3 +158,15 @@ def test_ionosphere_advances_the_phase_as_the_inverse_square_of_frequency(leg, c
     x_band = Ionosphere(cards).delay(replace(leg, frequency=leg.frequency * 11 / 3))
     assert (s_band < -1).all()
     np.testing.assert_allclose(x_band, s_band * 9 / 121)
+
+
+def test_a_seasonal_card_replaces_the_built_in_model(leg, tmp_path):
+    card = (
+        "ADJUST(ALL) BY TRIG(31557600., {}) MODEL({} NUPART)\n"
+        "FROM(12/01/01,00:00) TO(13/01/01,00:00) DSN(C10).\n"
+    )
+    (tmp_path / "seasonal.tro").write_text(
+        card.format("2.0, 0., 0.", "DRY") + card.format("0., 0., 0.", "WET")
+    )
+    delay = Troposphere(grail.read(tmp_path / "seasonal.tro").data).delay(leg)
+    np.testing.assert_allclose(delay * np.sin(leg.elevation), 2.0, rtol=0.03)

@@ -41,7 +41,7 @@ class Correction:
 
 
 class ShapiroDelay(Correction):
-    """The gravitational delay of the Sun, the Earth and the Moon (Moyer 2000, eq. 8-55)."""
+    """The gravitational delay of the Sun, the Earth and the Moon (Moyer 2000, ch. 8)."""
 
     name = "shapiro"
 

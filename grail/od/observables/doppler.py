@@ -164,7 +164,7 @@ class TwoWayDoppler(_Doppler):
 
 
 class OneWayDoppler(_Doppler):
-    """F1: ``f_ref - (1/Tc) ∫ f_beacon dτ``, with τ the spacecraft's proper time (eq. 13-105).
+    """F1: ``f_ref - (1/Tc) ∫ f_beacon dτ``, with τ the spacecraft's proper time.
 
     The beacon is the reference frequency plus polynomials ``bias + drift t + drift_rate t²/2``
     about the middle of their data. `beacon` lists them: for each, the a priori sigmas of the

@@ -24,7 +24,7 @@ from grail.od.trajectory import Trajectory
 LONGEST_LIGHT_TIME = 1.5
 
 _C = SPEED_OF_LIGHT
-# A geocentric length in barycentric coordinates (Moyer's eq. 4-10). The Sun's potential is taken
+# A geocentric length in barycentric coordinates (Moyer's ch. 4). The Sun's potential is taken
 # at one astronomical unit, which is good to a millimetre.
 _SCALE = 1 - L_C - GM["SUN"] / (ASTRONOMICAL_UNIT * _C**2)
 _NEWTON_STEPS = 2  # from within 20 ms, each squares the error and divides it by 1e8 s

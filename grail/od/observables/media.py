@@ -69,7 +69,10 @@ class _Medium(Correction):
 
 
 class Troposphere(_Medium):
-    """The seasonal zenith delays, plus the cards' where there are any, on Niell's mapping."""
+    """The seasonal zenith delays, plus the cards' where there are any, on Niell's mapping.
+
+    A TRIG card is a seasonal model itself, and takes the place of ours.
+    """
 
     name = "troposphere"
 
@@ -79,8 +82,12 @@ class Troposphere(_Medium):
         years = (seconds_since(leg.tag, SEASONAL_EPOCH) + leg.since_tag) / JULIAN_YEAR
         zenith = {model: self._calibration(leg, model) for model in ("dry", "wet")}
         sites = complex_of(stations.number)
+        seasonal = self.cards
+        if seasonal is not None:
+            seasonal = seasonal.isel({seasonal.series.dims[0]: seasonal.series.values == "trig"})
         for (site, model), coefficients in SEASONAL.items():
-            zenith[model][sites == site] += fourier_series(coefficients, years[sites == site])
+            rows = (sites == site) & ~calibration(seasonal, model, 0, stations.number, leg.tag)[1]
+            zenith[model][rows] += fourier_series(coefficients, years[rows])
         day = 1 + years * JULIAN_YEAR / DAY
         dry = niell.dry_mapping(leg.elevation, stations.latitude, stations.height, day)
         return zenith["dry"] * dry + zenith["wet"] * self._slant(leg)
