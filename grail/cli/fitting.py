@@ -22,7 +22,10 @@ States = Annotated[
 ]
 StateEpoch = Annotated[str | None, Option(help="The time of --state.")]
 Owner = Annotated[str | None, Option(help="Whose a single --state is: A or B.")]
-Guesses = Annotated[list[Path] | None, Option(help="An SPK, GNI1B or solution.nc; repeatable.")]
+Guesses = Annotated[
+    list[Path] | None,
+    Option(help="An SPK, a GNI1B or a folder of them, or a solution.nc; repeatable."),
+]
 Start = Annotated[str | None, Option(help="Start; UTC unless it ends in a scale's name.")]
 End = Annotated[str | None, Option(help="End.")]
 StrategyName = Annotated[
@@ -86,6 +89,8 @@ def states(
         states = 1e3 * np.array(numbers, float).reshape(-1 if texts else 0, 6)
     except ValueError:
         raise InputError(f'--state takes six numbers, "x y z vx vy vz", not {texts}') from None
+    if spacecraft and len(states) != 1:
+        raise InputError("--spacecraft only says whose a single --state is; leave it out")
     owners = ("A", "B") if len(states) == 2 else (spacecraft,) if spacecraft else tracked
     if len(states) and len(states) != len(owners):
         raise InputError(

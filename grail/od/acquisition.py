@@ -73,7 +73,8 @@ def acquire(
             iterate = fit(Iterate(problem, values), _EDIT, _MAX_ITERATIONS, _TOLERANCE).iterate
         except ConvergenceError as error:
             raise _lost(part, "the search does not settle") from error
-        if (misfit := min(iterate.spreads())) > allowed:
+        sizes = zip(iterate.spreads(), iterate.candidates, strict=True)
+        if (misfit := min(size for size, rows in sizes if rows.any())) > allowed:
             raise _lost(part, f"the best leaves {misfit:.3g} m/s")
         values = iterate.values
         if part.end == flight.end:
@@ -95,8 +96,10 @@ def _shifted(
     before = integrate(dynamics, state, flight.start, flight.start - half)
     begin = np.array([flight.start - half])
     path = integrate(dynamics, before(begin)[0], begin[0], min(first + 2 * half, flight.end) + half)
-    item = max(observables, key=lambda item: item.data.sizes["time"])
-    computed = item.compute({item.spacecraft: path}, {})
+    item, computed = max(
+        ((item, item.compute({item.spacecraft: path}, {})) for item in observables),
+        key=lambda pair: np.isfinite(pair[1].value).sum(),
+    )
     residuals = item.data.observed.values - computed.value
     rows = np.flatnonzero(np.isfinite(residuals))
     rows = rows[:: len(rows) // _SEARCHED + 1]

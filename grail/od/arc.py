@@ -12,7 +12,7 @@ import numpy as np
 from grail.core.constants import GM
 from grail.core.ephemeris import Ephemeris
 from grail.core.errors import InputError
-from grail.core.types import EpochLike, Floats
+from grail.core.types import AnyPath, EpochLike, Floats
 from grail.gravity.field import GravityField
 from grail.od import models, selection
 from grail.od.acquisition import acquire, coarse_forces
@@ -33,7 +33,7 @@ _LOG = logging.getLogger("grail")
 
 _NEAR_GUESS = 6 * 3600.0  # a guess within this of the arc is tried as it is, in the full field
 #: Residuals, in m/s or metres, beyond which the guess needs a search first.
-_OUT_OF_REACH = dict.fromkeys(LINKS, 0.3) | {"GNI": 300.0}
+_OUT_OF_REACH = {"F2": 0.3, "F1": 0.3, "GNI": 300.0}
 _MARGIN = 4 * 3600.0  # of the ephemeris beyond the arc, for the search along the orbit
 _CREDIBLE = 5.0  # a priori sigmas within which a guess remains the a priori
 
@@ -48,12 +48,13 @@ class Arc:
         strategy: Strategy,
         start: EpochLike = None,
         end: EpochLike = None,
-        field: GravityField | None = None,
+        field: GravityField | AnyPath | None = None,
         forces: Sequence[Force] = (),
         corrections: Sequence[Correction] = (),
     ) -> None:
         self.strategy, self.inputs = strategy, replace(Inputs.sort(data))
-        self.field = GravityField.default(strategy.degree) if field is None else field
+        self.field = models.field_of(strategy, field)
+        forces, corrections = models.listed(forces, Force), models.listed(corrections, Correction)
         #: What the user should know about the fit, a sentence each.
         self.notes: list[str] = []
         inputs, self._given = self.inputs, opened_guesses(guess)
@@ -72,6 +73,7 @@ class Arc:
         length = self.end - self.start
         self.ephemeris = Ephemeris(self.start.time, -_MARGIN, length + _MARGIN)
         self.observables = selection.inside_arc(usable, self.ephemeris, length, self.notes)
+        self.notes += selection.describe_coverage(self.observables, self.ephemeris, length)
         for item in self.observables:
             selection.flag_wheels(item, inputs, strategy)
         added = [*forces, *models.recorded_firings(strategy, inputs, self.start, self.end, forces)]

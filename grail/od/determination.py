@@ -21,7 +21,7 @@ def determine_orbits(
     *,
     start: EpochLike = None,
     end: EpochLike = None,
-    field: GravityField | None = None,
+    field: GravityField | AnyPath | None = None,
     forces: Sequence[Force] = (),
     corrections: Sequence[Correction] = (),
 ) -> Solution:
@@ -35,15 +35,15 @@ def determine_orbits(
         In support: media cards, `Attitude` or SCA1B, `Spacecraft`, mass histories, VGS1B, and WRS1B
         or any dataset of ``wheel_speed`` in rad/s with the attribute ``spacecraft``.
     guess
-        For each spacecraft to fit: an `Orbit`, even of one state days away, an SPK, a GNI1B or an
-        earlier `Solution`, which also lends its parameters if its arc starts at the same time.
-        Positions among the data serve where there is none.
+        For each spacecraft to fit: an `Orbit`, even of one state days away, an SPK, a GNI1B or
+        a folder of them, or an earlier `Solution`, which also lends its parameters if its arc
+        starts at the same time. Positions among the data serve where there is none.
     strategy
         A `Strategy`, its name, or its TOML file.
     start, end
         The arc; by default the span of the measurements.
     field
-        The lunar field; by default GRGM1200A to the strategy's degree.
+        The lunar field or its file; by default GRGM1200A to the strategy's degree.
     forces, corrections
         Further forces, such as a `Burn`, and further corrections to the Doppler.
     """

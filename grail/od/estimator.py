@@ -80,7 +80,8 @@ class Iterate:
             self.candidates.append(~np.any(left_out, axis=0))
         if not any(rows.any() for rows in self.candidates):
             reasons = {why for c in self.computed for why, rows in c.unusable.items() if rows.any()}
-            raise NoDataError(f"no record can be used: all are {', '.join(reasons) or 'screened'}")
+            flags = ", ".join(sorted(reasons)) or "screened"
+            raise NoDataError(f"no record can be used: all are {flags}")
 
     def spreads(self) -> list[float]:
         """The robust standard deviation of each observable's residuals."""
@@ -158,7 +159,7 @@ def fit(iterate: Iterate, threshold: float, max_iterations: int, tolerance: floa
 
     It ends when a further step would lower the weighted sum of squares by less than `tolerance`
     of it, or would be a tenth of the error that the covariance expects. Editing starts afresh on
-    each iterate, so a record can come back.
+    each iterate, so a record can come back, until the fit has been near for a few of them.
     """
     observables, near, rounds, last_gain = iterate.problem.observables, False, 0, np.inf
     for iteration in range(1, max_iterations + 1):
@@ -174,17 +175,19 @@ def fit(iterate: Iterate, threshold: float, max_iterations: int, tolerance: floa
                 break
             near = True
         rounds += near
-        _LOG.info("iteration %d: %s", iteration, _report(iterate, used))
+        report = _report(iterate, used)
+        _LOG.info("iteration %d: %s", iteration, report)
         # Once rounding in the integration drives the steps, they stop shrinking.
         stalled = last_gain / 2 < srif.gain < 100 * tolerance * srif.remainder
         if near and (srif.gain < max(0.01 * len(srif.data), tolerance * srif.remainder) or stalled):
             return Fit(iterate, used, srif, iteration)
-        last_gain, report = srif.gain, _report(iterate, used)
+        last_gain = srif.gain
         if iteration < max_iterations:
             iterate = _step(iterate, srif, used, sigmas)
     raise ConvergenceError(
         f"the fit has not converged after {max_iterations} iterations ({report}); check the guess, "
-        "look for a manoeuvre in the arc, or raise the strategy's max_iterations"
+        "look for a manoeuvre in the arc, lengthen an arc of under a revolution, or raise the "
+        "strategy's max_iterations"
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from grail.core.constants import DAY, GM
 from grail.core.ephemeris import Ephemeris
-from grail.core.errors import ConvergenceError, InputError
+from grail.core.errors import ConvergenceError, InputError, NoDataError
 from grail.core.spacecraft import Spacecraft, spacecraft_letter
 from grail.core.time import Epoch, require_scale, seconds_since
 from grail.core.types import AnyPath, Floats
@@ -24,6 +24,7 @@ from grail.od.integrator import integrate
 from grail.od.orbit import Orbit
 from grail.od.solution import Solution
 from grail.od.spk import is_spk, spk_spans
+from grail.products.folder import Folder
 from grail.products.product import Product
 
 #: Seconds from an arc beyond which a guess is of no use: the field has reshaped its orbit by then.
@@ -56,13 +57,22 @@ class Guess:
 
 
 def opened_guesses(guess: Any) -> list[Orbit | Solution | Path]:
-    """One guess or a collection, each as an `Orbit`, a `Solution` or the path of an SPK."""
+    """One guess or a collection, each as an `Orbit`, a `Solution` or the path of an SPK.
+
+    A folder stands for the GNI1B files in it.
+    """
     found: list[Orbit | Solution | Path] = []
     for item in flattened(() if guess is None else guess):
-        if isinstance(item, str | os.PathLike) and is_spk(item):
+        if isinstance(item, str | os.PathLike) and Path(item).is_dir():
+            if not (files := Folder(item).files("GNI1B")):
+                raise NoDataError(f"{item} holds no GNI1B to guess from; name an SPK itself")
+            found += opened_guesses(files)
+        elif isinstance(item, str | os.PathLike) and is_spk(item):
             found.append(Path(item))
-        elif isinstance(held := opened(item), Orbit | Solution | Product):
-            found.append(Orbit.from_product(held) if isinstance(held, Product) else held)
+        elif isinstance(held := opened(item), Orbit | Solution):
+            found.append(held)
+        elif isinstance(held, Product) and "position" in held.data:
+            found.append(Orbit.from_product(held))
         else:
             raise InputError(
                 f"a guess is an Orbit, a Solution, a GNI1B or an SPK file, not {held!r:.120}"

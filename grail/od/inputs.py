@@ -18,12 +18,13 @@ from grail.core.dataset import NETCDF_SIGNATURE, DataObject, load_dataset
 from grail.core.errors import InputError, NoDataError
 from grail.core.files import read_bytes
 from grail.core.spacecraft import Spacecraft, spacecraft_letter
-from grail.core.time import Epoch, convert, scale_of
+from grail.core.time import Epoch, convert, require_scale, scale_of
 from grail.core.types import Times
 from grail.od.attitude import Attitude
 from grail.od.observables import Observable
 from grail.od.orbit import Orbit
 from grail.od.solution import Solution
+from grail.od.spk import is_spk
 from grail.od.tracking import Tracking
 from grail.products.folder import Folder
 from grail.products.product import Product
@@ -76,7 +77,9 @@ class Inputs:
             else:
                 ranges.append(held)
         cards = []
-        for (name, letter), group in sorted(products.items()):
+        # KBR1C replaced KBR1B, so it comes first and holds where both have a record.
+        for name, letter in sorted(products, key=lambda key: (USABLE.index(key[0]), key[1])):
+            group = products[name, letter]
             if name in ("ODF", "TDM"):
                 trackings.append((Tracking.from_odf if name == "ODF" else Tracking.from_tdm)(group))
             elif name in ("TRO", "ION"):
@@ -103,7 +106,7 @@ class Inputs:
             first, last = (epoch.to(scale_of(data, dim)).time for epoch in (start, end))
             times = data[dim].values
             if dim != "time":  # a step function: keep the record that holds at the start
-                first = times[times <= first].max(initial=times[0])
+                first, last = times[times <= first].max(initial=times[0]), max(last, times[0])
             return data.isel({dim: (times >= first) & (times <= last)})
 
         def each(held: dict[str, Any]) -> dict[str, Any]:
@@ -167,7 +170,9 @@ def sources(data: Any) -> Iterator[Any]:
     for item in flattened(data):
         if isinstance(item, str | os.PathLike) and Path(item).is_dir():
             folder = Folder(item)
-            yield from (file for name in USABLE for file in folder.files(name))
+            if not (files := [file for name in USABLE for file in folder.files(name)]):
+                raise NoDataError(f"{item} holds none of the products of a fit: {_listed()}")
+            yield from files
         else:
             yield item
 
@@ -176,6 +181,8 @@ def opened(item: Any) -> Any:
     """What a path holds; anything else as it is."""
     if not isinstance(item, str | os.PathLike):
         return item
+    if is_spk(item):
+        raise InputError(f"{item} is an SPK: give it as the guess or as a kernel, not as data")
     if read_bytes(item, len(NETCDF_SIGNATURE)) != NETCDF_SIGNATURE:
         return Product.read(item)
     kind, data = load_dataset(item)
@@ -197,10 +204,11 @@ def _joined(parts: list[xr.Dataset]) -> xr.Dataset:
     for part in parts:
         if part.attrs.get("spacecraft") == "Y":
             raise InputError("these range rates are GRACE-FO's, not GRAIL's")
+        require_scale(part, "TDB", "inter-satellite range rates")
         if not part.sizes["time"]:
             raise NoDataError("a set of range rates is empty")
     filled = [
-        xr.Dataset({name: part.get(name, 0 * part.range_rate) for name in _RANGE_VARIABLES})
+        xr.Dataset({key: part.get(key, xr.zeros_like(part.range_rate)) for key in _RANGE_VARIABLES})
         for part in parts
     ]
     data = xr.concat(filled, "time").drop_duplicates("time").sortby("time")

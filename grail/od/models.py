@@ -1,11 +1,14 @@
 """From a `Strategy` and the inputs to the forces and the observables of a fit."""
 
+import os
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
-from grail.core.errors import NoDataError
+from grail.core.errors import InputError, NoDataError
 from grail.core.time import Epoch
+from grail.core.types import AnyPath
 from grail.gravity.field import GravityField
 from grail.od.counts import LINKS
 from grail.od.forces import (
@@ -18,7 +21,7 @@ from grail.od.forces import (
     ThermalRadiation,
 )
 from grail.od.forces.standard import gravitational_forces
-from grail.od.inputs import Inputs
+from grail.od.inputs import Inputs, flattened
 from grail.od.observables import Correction, Observable
 from grail.od.observables.corrections import AntennaOffset, ShapiroDelay, StationTides
 from grail.od.observables.doppler import OneWayDoppler, TwoWayDoppler
@@ -31,14 +34,33 @@ from grail.od.tracking import Tracking
 
 # A mass history dates a firing up to nine minutes after its end.
 _SAME_FIRING = 900.0
-#: What a search for the orbit uses of the Doppler.
+#: What a search for the orbit uses of the Doppler. The S-band beacon wanders too much to serve.
 _SEARCH = Strategy(
+    observables=("F2", "F1"),
     f2_sigma=0.01,
     f1_sigma=0.01,
-    f1s_sigma=0.1,
     oscillator_sigma=(1e5, 1e-3, 0.0),
     antenna_offsets=False,
 )
+
+
+def field_of(strategy: Strategy, field: GravityField | AnyPath | None) -> GravityField:
+    """The field that was given, or else the default one to the strategy's degree."""
+    if field is None:
+        return GravityField.default(strategy.degree)
+    if isinstance(field, str | os.PathLike):
+        return GravityField.from_file(field)
+    if not isinstance(field, GravityField):
+        raise InputError(f"the field is a GravityField or its file, not {field!r:.80}")
+    return field
+
+
+def listed(given: Any, kind: type) -> list[Any]:
+    """A user's forces or corrections, one or several, as a list."""
+    items = list(flattened(given))
+    for wrong in (item for item in items if not isinstance(item, kind)):
+        raise InputError(f"expected {kind.__name__} objects, not {wrong!r:.80}")
+    return items
 
 
 def forces_of(strategy: Strategy, field: GravityField) -> list[Force]:
@@ -86,7 +108,7 @@ def observables_of(
             RangeRate(inputs.ranges, strategy.kbrr_sigma, strategy.kbrr_corrected, terms, *timing)
         )
     # Positions also stand in for Doppler that the strategy expects and a spacecraft lacks.
-    tracked = {item.spacecraft for item in observables}
+    tracked = () if inputs.tracking is None else inputs.tracking.spacecraft
     for letter, orbit in inputs.positions.items():
         lacking = letter not in tracked and set(LINKS) & set(strategy.observables)
         if lacking or "GNI" in strategy.observables:
@@ -103,8 +125,8 @@ def observables_of(
 
 def search_observables(strategy: Strategy, tracking: Tracking, letter: str) -> list[Observable]:
     """One spacecraft's Doppler with loose weights, and few corrections and parameters."""
-    plain = _SEARCH.replace(observables=strategy.observables)
-    return [o for o in _doppler(plain, tracking, Inputs(), None, ()) if o.spacecraft == letter]
+    doppler = _doppler(_SEARCH, tracking, Inputs(), None, ())
+    return [o for o in doppler if o.spacecraft == letter and o.name in strategy.observables]
 
 
 def _doppler(

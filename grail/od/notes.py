@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import xarray as xr
 
 from grail.od.counts import LINKS
 from grail.od.estimator import Problem
@@ -22,6 +23,8 @@ def describe_models(
     doppler = [item for item in problem.observables if item.name in LINKS]
     if inputs.tracking is not None and doppler:
         yield from _describe_tracking(inputs.tracking, doppler, strategy)
+    if inputs.ranges is not None:
+        yield from _describe_ranges(inputs.ranges, strategy)
     for letter, dynamics in problem.dynamics.items():
         craft = dynamics.flight.spacecraft
         assumed = list(_describe_pointing(dynamics.flight))
@@ -44,9 +47,19 @@ def describe_models(
     for letter in sorted(inputs.spacecraft.keys() - problem.dynamics.keys()):
         yield f"The mass or antennas of GRAIL-{letter} were given, but it is not fitted."
     acting = [force for dynamics in problem.dynamics.values() for force in dynamics.groups.values()]
-    for burn in (burn for burn in burns if burn in acting):
+    for burn in burns:
         fate = "estimated" if burn.sigma.any() else "taken as given"
+        fate = fate if burn in acting else "outside the fit"
         yield f"GRAIL-{burn.spacecraft}'s firing of {burn.duration:g} s at {burn.start} is {fate}."
+
+
+def _describe_ranges(ranges: xr.Dataset, strategy: Strategy) -> Iterator[str]:
+    if "KBRR" not in strategy.observables:
+        yield "The inputs also hold KBRR, which the fit leaves out."
+    elif strategy.kbrr_corrected:
+        for name, what in (("light_time_rate", "time-of-flight"), ("antenna_rate", "antenna")):
+            if not ranges[name].values.any():
+                yield f"The range rates have no {what} correction."
 
 
 def _describe_pointing(flight: Flight) -> Iterator[str]:
@@ -65,9 +78,12 @@ def _describe_tracking(
         yield f"Tracking records left out: {reasons}."
     if unused := sorted(set(tracking.data.link.values.tolist()) - set(strategy.observables)):
         yield f"The tracking also holds {' and '.join(unused)}, which the fit leaves out."
-    stations, tags = (
-        np.concatenate([item.data[name].values for item in doppler]) for name in ("station", "time")
+    stations, tags, count_times = (
+        np.concatenate([item.data[name].values for item in doppler])
+        for name in ("station", "time", "count_time")
     )
+    if longer := (count_times > strategy.count_time + 1e-6).sum():
+        yield f"{longer:,} counts are longer than {strategy.count_time:g} s, and stay as they are."
     for model, medium, instead in (
         ("wet", "troposphere", "the seasonal model alone"),
         ("ionosphere", "ionosphere", "no a priori delay"),

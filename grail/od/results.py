@@ -1,17 +1,17 @@
 """The last iterate of a fit, laid out as the dataset of a `Solution`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import xarray as xr
 
 from grail.core.dataset import XYZ
 from grail.core.spice import lunar_frame
-from grail.core.time import convert, time_coordinate
-from grail.core.types import Floats
+from grail.core.time import Epoch, convert, time_coordinate
+from grail.core.types import Bools, Floats
 from grail.gravity.field import GravityField
 from grail.od.estimator import Fit, Iterate
-from grail.od.observables import Computed, Sensitivity
+from grail.od.observables import Computed, Observable, Sensitivity
 from grail.od.propagation import to_orbit
 from grail.od.solution import STATE, Solution, prefixed
 from grail.od.strategy import Strategy
@@ -20,6 +20,7 @@ _COVARIANCE_STEP = 120.0  # seconds
 _EPOCHS_AT_ONCE = 256
 _SUSPECT = 10.0  # times its weighting sigma, at which an observable's rms earns a warning
 _MANY_REJECTED = 0.1
+_LONG_RUN = 10  # outliers in a row, which no noise explains
 # What a count keeps beside its residual; the rest is in the `Tracking`.
 _NOT_KEPT = ("turnaround", "receiver_delay", "transmitter_delay", "reference_frequency")
 
@@ -106,6 +107,8 @@ def _residuals(fit: Fit, name: str) -> xr.Dataset:
         part["residual"] = "time", iterate.residuals[index], unit
         part["sigma"] = "time", np.full(len(used), item.sigma), unit
         flags = computed.unusable | {"used": used, "outlier": iterate.candidates[index] & ~used}
+        if (missing := ~np.isfinite(item.data.observed.values)).any():
+            flags["missing"] = missing
         part = part.assign({key: ("time", rows) for key, rows in flags.items()})
         part = part.assign({k: ("time", share, unit) for k, share in computed.corrections.items()})
         for key, (values, units) in computed.geometry.items():
@@ -129,16 +132,32 @@ def _residuals(fit: Fit, name: str) -> xr.Dataset:
     return data.isel(time=np.argsort(data.time.values, kind="stable"))
 
 
-def _warnings(fit: Fit) -> list[str]:
-    warnings = []
-    observables = fit.iterate.problem.observables
-    for item, residuals, used in zip(observables, fit.iterate.residuals, fit.used, strict=True):
+def _warnings(fit: Fit) -> Iterator[str]:
+    iterate = fit.iterate
+    parts = iterate.problem.observables, iterate.residuals, iterate.candidates, fit.used
+    for item, residuals, candidates, used in zip(*parts, strict=True):
         who = f"Warning: {item.name} of {item.spacecraft}"
         if (share := 1 - used.mean()) > _MANY_REJECTED:
-            warnings.append(f"{who} has {share:.0%} of its records left out of the fit.")
+            yield f"{who} has {share:.0%} of its records left out of the fit."
+        if run := _longest_run(item, candidates, used):
+            yield (
+                f"{who} has {run}. If a thruster fired near either time, give it as a Burn or "
+                "with --burn; until then the orbit may be far outside its formal errors."
+            )
         if used.any() and (size := np.sqrt(np.mean(residuals[used] ** 2))) > _SUSPECT * item.sigma:
-            warnings.append(
+            yield (
                 f"{who} fits {size / item.sigma:.0f} times worse than its weight assumes, so the "
                 "formal errors are too small."
             )
-    return warnings
+
+
+def _longest_run(item: Observable, candidates: Bools, used: Bools) -> str:
+    """The longest unbroken run of outliers in words, if it is long."""
+    edges = np.flatnonzero(np.diff(~used[candidates], prepend=False, append=False))
+    runs = zip(edges[::2], edges[1::2], strict=True)
+    start, stop = max(runs, key=lambda run: run[1] - run[0], default=(0, 0))
+    if stop - start < _LONG_RUN:
+        return ""
+    times = item.data.time.values[candidates].astype("M8[s]")
+    first, last = (Epoch(times[index], item.scale) for index in (start, stop - 1))
+    return f"{stop - start:,} outliers in a row, from {first} to {last}"

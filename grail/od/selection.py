@@ -1,6 +1,6 @@
 """Which span a fit covers, and which records it takes. What is left out goes into `notes`."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from grail.od.strategy import Strategy
 
 #: The longest arc that is fitted in one piece, in seconds.
 LONGEST_ARC = 32 * DAY
+
+_REVOLUTION = 6600.0  # seconds, roughly
 
 
 def with_guess(
@@ -45,6 +47,8 @@ def arc_span(
     held = [Epoch(epoch.time.astype("M8[s]"), "TDB") for epoch in outward]
     first = held[0] if start is None else Epoch.parse(start).to("TDB")
     last = held[1] if end is None else Epoch.parse(end).to("TDB")
+    if start is not None and end is not None and not first < last:
+        raise InputError(f"the arc's end, {last}, is not after its start, {first}")
     if not max(first, held[0]) < min(last, held[1]):
         raise NoDataError(
             f"the arc from {first} to {last} has no data; they run from {held[0]} to {held[1]}"
@@ -52,7 +56,7 @@ def arc_span(
     if last - first > LONGEST_ARC:
         raise InputError(
             f"the arc from {first} to {last} is longer than {LONGEST_ARC / DAY:.0f} days; "
-            "give a start and an end, or run a campaign"
+            "give a start and an end that are closer, or run a campaign"
         )
     return first, last
 
@@ -70,6 +74,30 @@ def inside_arc(
     if outside := sum(item.data.sizes["time"] for item in observables) - count:
         notes.append(f"{outside:,} records lie outside the arc, or too near its ends.")
     return [item for item in inside if item.data.sizes["time"]]
+
+
+def describe_coverage(
+    observables: list[Observable], ephemeris: Ephemeris, length: float
+) -> Iterator[str]:
+    """Where the orbit of an arc of `length` seconds rests on no data."""
+    for letter in "AB":
+        ends = [
+            ephemeris.seconds(item.data.time.values[[0, -1]], item.scale)
+            for item in observables
+            if letter in item.spacecraft
+        ]
+        if not ends:
+            continue
+        first, last = np.min(ends), np.max(ends)
+        if last - first < _REVOLUTION / 4:
+            yield (
+                f"Warning: the records of GRAIL-{letter} span only {last - first:.0f} s, so its "
+                "orbit rests on the guess and the a priori."
+            )
+        for seconds, where in ((first, "before its first"), (length - last, "after its last")):
+            if seconds > _REVOLUTION:
+                hours = seconds / 3600
+                yield f"GRAIL-{letter}'s orbit is extrapolated for {hours:.1f} h {where} record."
 
 
 def flag_wheels(item: Observable, inputs: Inputs, strategy: Strategy) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import difflib
+import os
 import tomllib
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -65,7 +66,8 @@ class Strategy:
     # The standard deviations that weight the data.
     f2_sigma: float = _weight(3e-4, "m/s")
     f1_sigma: float = _weight(3e-4, "m/s")
-    f1s_sigma: float = _weight(1e-2, "m/s")
+    #: GRAIL-B's S-band beacon wandered by this much on 10 April 2012.
+    f1s_sigma: float = _weight(5.0, "m/s")
     kbrr_sigma: float = _weight(6e-8, "m/s")
     gni_sigma: float = _weight(1.0, "m")
 
@@ -147,6 +149,8 @@ class Strategy:
         """A strategy from itself, its name or the path of a TOML file."""
         if isinstance(source, Strategy):
             return source
+        if not isinstance(source, str | os.PathLike):
+            raise InputError(f"a strategy is a Strategy, a name or a TOML file, not {source!r:.80}")
         named = isinstance(source, str) and not Path(source).suffix and "/" not in source
         return cls.from_name(str(source)) if named else cls.load(source)
 

@@ -65,6 +65,7 @@ def test_other_days_converge_from_the_same_guess(day, data, tmp_path):
         (["--burn", "B"], {}, "--burn takes"),
         (["--spacecraft", "A"], {}, "the guess is of GRAIL-A"),
         ([], {"state": None}, "needs a guess"),
+        (["--spacecraft", "B"], {"state": None}, "whose a single --state is"),
         ([], {"state": "1 2 3"}, "six numbers"),
         ([], {"state": "560711 -452275 -1640707 -571 1439 -580"}, "in km"),
         ([], {"epoch": "tomorrow"}, "cannot read 'tomorrow' as a time"),
@@ -78,6 +79,13 @@ def test_bad_input_names_the_cause_and_writes_nothing(options, guessed, cause, d
     result = od(odf(data, 101), *options, "-o", tmp_path / "out", **guessed)
     assert (result.exit_code, list(tmp_path.iterdir())) == (2, [])
     assert cause in result.stderr
+
+
+def test_the_wandering_s_band_beacon_is_weighted_for_what_it_is(data, tmp_path):
+    options = ["--observables", "f2,f1s", "--degree", 60, "--end", "2012-04-10 12:00"]
+    facts = json.loads(od(odf(data, 101), *options, "-o", tmp_path).stdout)
+    assert facts["observables"]["F1S"]["rms_mm_s"] > 100
+    assert not any("F1S of B fits" in note for note in facts["notes"])
 
 
 def test_a_truncated_file_writes_nothing(data, tmp_path):
@@ -94,6 +102,9 @@ def test_both_spacecraft_from_a_folder_and_an_spk(tmp_path):
     facts = json.loads(od(tmp_path, *options, state=None).stdout)
     assert facts["spacecraft"] == "A B"
     assert facts["observables"]["KBRR"]["rms_mm_s"] == pytest.approx(3e-5, rel=0.1)
+    assert "give it as the guess" in od(options[1], *options, state=None).stderr
+    options = ["--guess", tmp_path, "--end", "2012-04-09 18:30", *options[2:]]
+    assert od(*tmp_path.glob("*.odf"), *options, state=None).exit_code == 0
 
 
 def test_help_and_import_load_no_heavy_library():

@@ -1,5 +1,7 @@
 """Fits to simulated flights, whose signals are traced by code that od/ does not share."""
 
+import re
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -8,9 +10,11 @@ from scipy.stats import chi2
 import grail
 from grail import units as u
 from grail.core.errors import ConvergenceError, GrailError
-from grail.core.time import time_coordinate
+from grail.core.time import Epoch, time_coordinate
 from grail.od import Parameters
+from grail.od.arc import Arc
 from grail.od.forces import Burn, Force
+from grail.od.inputs import Inputs
 from grail.od.observables import Computed, Correction, Observable, Sensitivity
 
 DEGREE = 20
@@ -267,9 +271,7 @@ def test_a_user_adds_a_force_an_observable_and_a_correction(flight, products):
 
 def test_a_fit_that_diverges_says_so(flight, products):
     state = flight.orbits["B"].states[0]
-    wrong = grail.Orbit.from_state(
-        state[:3], -state[3:], flight.orbits["B"].start, "B"
-    )
+    wrong = grail.Orbit.from_state(state[:3], -state[3:], flight.orbits["B"].start, "B")
     with pytest.raises(ConvergenceError, match="diverges"):
         grail.determine_orbits(only(products, "ODF"), wrong, strategy())
     with pytest.raises(ConvergenceError, match="not converged after 1 iterations"):
@@ -285,9 +287,80 @@ def test_a_fit_that_diverges_says_so(flight, products):
         (["ODF"], {"strategy": "cma"}, "the fit is of KBRR, GNI, but the inputs hold F1, F2"),
         (["ODF"], {"guess": 3.0}, "a guess is an Orbit"),
         (["ODF"], {"strategy": "best"}, "no strategy is named"),
+        (["ODF"], {"strategy": None}, "a strategy is a Strategy"),
+        (["ODF"], {"field": 660}, "the field is a GravityField"),
+        (["ODF"], {"corrections": ["cable"]}, "expected Correction objects"),
+        (["ODF"], {"start": "2012-04-09 20:00", "end": "2012-04-09 19:00"}, "not after its start"),
+        (["ODF", "GNI1B"], {"strategy": strategy(observables="F1S")}, "the fit is of F1S"),
     ],
 )
 def test_bad_input_names_the_cause(names, settings, cause, flight, products):
     arguments = {"guess": flight.orbits, "strategy": strategy()} | settings
     with pytest.raises(GrailError, match=cause):
         grail.determine_orbits(only(products, *names), **arguments)
+
+
+def notes_before_fitting(data, guess, settings, **more):
+    arc = Arc(data, guess, settings, **more)
+    arc.first_iterate()
+    return "\n".join(arc.notes)
+
+
+def test_an_unmodelled_firing_is_dated_in_a_warning():
+    burn = Burn("B", "2012-04-09 19:40", [3e-4, 3e-4, -3e-4], 20)
+    flight = grail.Scenario.primary(duration=2 * u.h, degree=DEGREE, forces=[burn]).fly()
+    data = only(flight.products(), "ODF", "KBR1C", "SCA1B")
+    notes = grail.determine_orbits(data, flight.orbits, strategy()).notes
+    (start,) = re.findall(r"KBRR of AB has \d+ outliers in a row, from (.*?) to", "\n".join(notes))
+    assert abs(Epoch.parse(start) - burn.start) < 30
+
+
+def test_notes_tell_what_the_fit_cannot_use(flight, products):
+    ranges = only(products, "KBR1C")[0].data[["range_rate"]]
+    data, early = [*only(products, "ODF"), ranges], Burn("A", "2012-04-01", sigma=0.01)
+    span = {"start": "2012-04-09 16:00", "end": "2012-04-09 18:10"}
+    notes = notes_before_fitting(data, flight.orbits, strategy(count_time=1), forces=early, **span)
+    for words in (
+        "no time-of-flight correction",
+        "longer than 1 s",
+        "is outside the fit",
+        "GRAIL-B's orbit is extrapolated for 2.0 h before its first record",
+        "the records of GRAIL-A span only 59",
+    ):
+        assert words in notes
+    notes = notes_before_fitting(data, flight.orbits, strategy(observables="F2"), end=span["end"])
+    assert "also hold KBRR" in notes
+
+
+def test_range_rates_are_of_one_scale_and_kbr1c_outranks_kbr1b(products):
+    (ranges,) = only(products, "KBR1C")
+    older = ranges.data.assign(range_rate=ranges.data.range_rate + 1).assign_attrs(product="KBR1B")
+    joined = Inputs.sort([type(ranges)(older), ranges]).ranges
+    np.testing.assert_array_equal(joined.range_rate, ranges.data.range_rate)
+    with pytest.raises(GrailError, match="tagged in TDB, but is in UTC"):
+        Inputs.sort([ranges, older.assign_coords(time=older.time.assign_attrs(scale="UTC"))])
+
+
+def test_a_time_tag_bias_beyond_its_limit_is_named(flight, products):
+    ranges = only(products, "KBR1C")[0].data
+    ranges = ranges.assign_coords(time=ranges.time.copy(data=ranges.time - np.timedelta64(30, "s")))
+    with pytest.raises(ConvergenceError, match="time-tag bias of the range rates passes"):
+        grail.determine_orbits(
+            [ranges, *only(products, "GNI1B")], None, strategy("cma"), end="2012-04-09 19:00"
+        )
+
+
+def test_an_antenna_switch_takes_effect_inside_the_arc(flight, products):
+    times = np.array(["2012-04-09T00", "2012-04-09T20"], "M8[ns]")
+    history = xr.Dataset(
+        {"length": ("time", [0.0, 1.0]), "direction": (("time", "xyz"), [[0, 0, -1.0]] * 2)},
+        {"time": time_coordinate(times, "UTC")},
+    )
+    craft = grail.Spacecraft.from_name("B").with_antenna("s_band", history)
+    arc = Arc([*only(products, "ODF"), craft], flight.orbits["B"], strategy(observables="F2"))
+    shares = arc.first_iterate().computed[0].corrections["antenna"]
+    np.testing.assert_array_equal(shares != 0, arc.observables[0].data.time > times[1])
+    assert np.abs(shares).max() < 1e-3  # a metre that turns once a revolution, and no jump
+    early = Inputs.sort(craft).between(Epoch.parse("2012-04-01"), Epoch.parse("2012-04-02"))
+    with pytest.raises(GrailError, match="add the product of an earlier day"):
+        early.craft("B").antenna("s_band", "2012-04-01")

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 import xarray as xr
 
+from grail.core.errors import CoverageError
 from grail.core.time import require_scale
 from grail.core.types import EpochLike
 from grail.core.vectors import dot, norm
@@ -78,7 +79,14 @@ class RangeRate(Observable):
         tags = self.seconds(a.flight)
         shift = sum(group.active(tags) * group.current(values)[0] for group in time_tags)
         seconds = tags + shift
-        position, velocity = np.hsplit(b(seconds) - a(seconds), 2)
+        try:
+            position, velocity = np.hsplit(b(seconds) - a(seconds), 2)
+        except CoverageError:
+            raise CoverageError(
+                f"the time-tag bias of the range rates passes its limit of {LARGEST_TIME_BIAS:g} "
+                "s. Correct the tags; or, if the field is coarse or the arc short, lower the "
+                "strategy's time_tag_sigma and raise its kbrr_sigma"
+            ) from None
         distance = norm(position)[:, None]
         sight = position / distance
         rate = dot(sight, velocity)
