@@ -94,7 +94,7 @@ class Campaign(DataObject):
         facts["observables"] = {}
         for name in self._observables():
             used, rms = data[f"{name}_used"].fillna(0), data[f"{name}_rms"]
-            size = float(np.sqrt((used * rms**2).sum() / max(float(used.sum()), 1.0)))
+            size = float(np.sqrt((rms**2).weighted(used).mean()))
             key, size = (
                 ("rms_mm_s", 1e3 * size) if rms.units == "m/s" else (f"rms_{rms.units}", size)
             )
@@ -120,8 +120,9 @@ class Campaign(DataObject):
         """Write ``campaign.png``, and the residuals of each arc beside its solution."""
         folder = Path(self.data.attrs["folder"])
         for arc in np.flatnonzero(self.data.status.values != "failed"):
-            picture = (folder / self.data.file.values[arc]).with_suffix(".png")
-            if self.data.status.values[arc] == "done" or not picture.exists():
+            file = folder / self.data.file.values[arc]
+            picture = file.with_suffix(".png")
+            if not picture.exists() or picture.stat().st_mtime <= file.stat().st_mtime:
                 save_figure(self.solution(int(arc)).plot(), picture)
         if self._observables():
             save_figure(self.plot(), folder / "campaign.png")

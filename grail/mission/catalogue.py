@@ -4,8 +4,6 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-import xarray as xr
-
 from grail.core.constants import DAY
 from grail.core.dataset import DataObject
 from grail.core.errors import NoDataError
@@ -15,6 +13,7 @@ from grail.mission.arcs import Span
 from grail.od.attitude import Attitude
 from grail.od.inputs import Inputs, opened, sources
 from grail.od.observables import Observable
+from grail.od.orbit import Orbit
 from grail.products.product import Product
 
 _MEASUREMENTS = ("ODF", "TDM", "KBR1C", "KBR1B", "GNI1B")
@@ -38,6 +37,8 @@ class Catalogue:
         self._entries: list[_Entry] = []
         #: What holds for any arc: spacecraft, mass and antenna histories, and media cards.
         self.standing: list[Any] = []
+        #: Whether there are positions, which can serve as a guess.
+        self.has_positions = False
         for source in sources(data):
             item = opened(source)
             name = item.name if isinstance(item, Product) else None
@@ -45,9 +46,11 @@ class Catalogue:
                 self.standing.append(item)
                 continue
             held = item.data if isinstance(item, DataObject | Observable) else item
-            if not isinstance(held, xr.Dataset) or not held.sizes.get("time"):
+            if name is None:
                 Inputs.sort(item)  # which names the fault, if there is one
+            if not held.sizes.get("time"):
                 continue
+            self.has_positions |= isinstance(item, Orbit) or name == "GNI1B"
             ends = (
                 Epoch(t, scale_of(held)) for t in (held.time.values.min(), held.time.values.max())
             )

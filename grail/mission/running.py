@@ -19,6 +19,7 @@ from grail.mission.catalogue import Catalogue
 from grail.od.determination import determine_orbits
 from grail.od.forces import Burn, Force
 from grail.od.guesses import opened_guesses, sort_guesses
+from grail.od.models import field_of, listed
 from grail.od.observables import Correction
 from grail.od.solution import Solution
 from grail.od.strategy import Strategy
@@ -35,7 +36,7 @@ def run_campaign(
     *,
     start: EpochLike = None,
     end: EpochLike = None,
-    field: GravityField | None = None,
+    field: GravityField | AnyPath | None = None,
     forces: Sequence[Force] = (),
     corrections: Sequence[Correction] = (),
     length: QuantityLike = LENGTH,
@@ -64,18 +65,23 @@ def run_campaign(
     folder, settings = require_folder(folder), Strategy.from_any(strategy)
     if (seconds := si_float(length, "s", "length")) < _SHORTEST_ARC:
         raise InputError(f"an arc of {seconds:g} s is too short; bare numbers are seconds")
+    # What would fail every arc is refused here. Workers load the default field themselves.
+    forces, corrections = listed(forces, Force), listed(corrections, Correction)
+    checked = field_of(settings, field)
+    field = None if field is None else checked
     catalogue, given = Catalogue(data), opened_guesses(guess)
-    guesses = sort_guesses(given)
-    limits = zip((start, end), catalogue.span, strict=True)
+    if not (guesses := sort_guesses(given)) and not catalogue.has_positions:
+        raise InputError("a campaign needs a guess: a state, an orbit, an SPK or a GNI1B")
+    held = catalogue.span
     whole = Span(
-        *(held if limit is None else Epoch.parse(limit).to("UTC") for limit, held in limits)
+        held.start if start is None else Epoch.parse(start).to("UTC"),
+        held.end if end is None else Epoch.parse(end).to("UTC"),
     )
     histories = [item for item in catalogue.standing if isinstance(item, Product)]
     arcs = list(
         filter(catalogue.measures, plan_arcs(whole, large_burns(forces, histories), seconds))
     )
     if not arcs:
-        held = catalogue.span
         raise NoDataError(
             f"there are no data from {whole.start} to {whole.end}; "
             f"they run from {held.start} to {held.end}"
@@ -85,7 +91,7 @@ def run_campaign(
         inputs = catalogue.inputs(arc)
         first, last = (epoch.to("TDB") for epoch in arc)
         earlier = [item for item in given if isinstance(item, Solution) and item.start == first]
-        states = earlier[:1] or [item.nearest(first) for item in guesses.values()]
+        states: Sequence[Any] = earlier[:1] or [item.nearest(first) for item in guesses.values()]
         # A burn matters to the arc if it lies in it, or between it and the guess.
         times = [first, last, *(state.start for state in states)]
         acting = [

@@ -151,9 +151,18 @@ def test_ctrl_c_loses_no_finished_arc(files, tmp_path):
         ({"start": "2012-05-01", "end": "2012-05-03"}, "there are no data from"),
         ({"length": 36}, "bare numbers are seconds"),
         ({"workers": -1}, "number of workers"),
+        ({"strategy": STRATEGY.replace(degree=1201)}, "degree"),
     ],
 )
 def test_bad_input_leaves_nothing(settings, cause, files, tmp_path):
     with pytest.raises(GrailError, match=cause):
         run(files, tmp_path / "out", **settings)
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_campaign_without_a_guess_or_any_product_is_refused(files, tmp_path):
+    with pytest.raises(GrailError, match="needs a guess"):
+        run(sorted(files.glob("*.odf")), tmp_path / "out")
+    with pytest.raises(GrailError, match="holds none of the products"):
+        run([files, tmp_path], tmp_path / "out")
     assert not (tmp_path / "out").exists()
