@@ -1,0 +1,127 @@
+"""The a priori orbits of one arc, about which its equations are linearised."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from grail.core.errors import ConvergenceError
+from grail.core.time import Epoch, seconds_since
+from grail.core.types import Bools, Floats
+from grail.gravity.field import GravityField
+from grail.od.arc import Arc
+from grail.od.editing import outliers
+from grail.od.estimator import Iterate
+from grail.od.forces import Force
+from grail.od.inputs import Inputs
+from grail.od.observables.intersatellite import LARGEST_TIME_BIAS
+from grail.od.orbit import Orbit
+from grail.od.strategy import Strategy
+
+# Residuals of this many sigmas are the field's error, which must not be edited out as noise.
+_SIGNAL, _LENIENCE = 3.0, 10.0
+_SETTLED = 0.05  # a step that would remove less than this share of the sum of squares is not taken
+_PIN = 1e-6  # seconds
+
+
+@dataclass(frozen=True, eq=False)
+class FittedArc:
+    """An arc's orbits and residuals in the a priori field, and the records that it uses."""
+
+    iterate: Iterate
+    used: list[Bools]
+    start: Epoch
+    end: Epoch
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class ArcData:
+    """What `determine_orbits` takes for one arc from `start` to `end`, which are in TDB."""
+
+    data: Any
+    start: Epoch
+    end: Epoch
+    guess: Any = None
+    forces: Sequence[Force] = ()
+
+    def fit(
+        self,
+        field: GravityField,
+        strategy: Strategy,
+        position_step: float = 0.0,
+        regular_pulses: bool = False,
+    ) -> FittedArc:
+        """Fit the arc's own parameters, using positions at most every `position_step` seconds."""
+        if strategy.pulse_spacing and not regular_pulses:
+            offsets = irregular_times(self.start, self.end - self.start, strategy.pulse_spacing)
+            epochs = [*strategy.pulse_epochs, *(self.start + offset for offset in offsets)]
+            strategy = strategy.replace(pulse_spacing=0.0, pulse_epochs=epochs)
+        inputs = Inputs.sort(self.data)
+        # The first state is interpolated before the positions are thinned.
+        guess = self.guess or list(inputs.positions.values())
+        thinned = {key: _thinned(orbit, position_step) for key, orbit in inputs.positions.items()}
+        inputs = replace(inputs, positions=thinned)
+        arc = Arc(inputs, guess, strategy, self.start, self.end, field, self.forces)
+        iterate, used = _settle(arc.first_iterate(), strategy)
+        return FittedArc(iterate, used, arc.start, arc.end, arc.notes)
+
+
+def irregular_times(start: Epoch, length: float, spacing: float) -> Floats:
+    """Seconds from `start` for pulses, at gaps between half and one and a half times `spacing`.
+
+    Even gaps put the pulses on a lattice over the slowly turning Moon, which spoils the orders
+    that match it (Arnold et al. 2015, Icarus 261, 182, section 4.1). Random gaps forget their
+    phase in the orbit. They are seeded by `start`, so every run and iteration has the same.
+    """
+    random = np.random.default_rng(abs(int(start.time.astype("M8[s]").astype(np.int64))))
+    times = np.cumsum(spacing * random.uniform(0.5, 1.5, int(2 * length / spacing) + 1))
+    return np.round(times[times < length - spacing / 2], 3)
+
+
+def _thinned(orbit: Orbit, step: float) -> Orbit:
+    if not step:
+        return orbit
+    times = orbit.data.time.values
+    slots = seconds_since(times, times[0].astype("M8[D]").astype(times.dtype)) // step
+    return Orbit(orbit.data.isel(time=np.unique(slots, return_index=True)[1]))
+
+
+def _settle(iterate: Iterate, strategy: Strategy) -> tuple[Iterate, list[Bools]]:
+    """Step until the orbits lie about as near the truth as the a priori field allows.
+
+    This is not the least-squares fit. At their own weight, range rates that a poor field cannot
+    explain would pull the orbits kilometres away, so each observable is weighted by its residuals.
+    The step that is left is linear, and is taken when the arc's parameters are eliminated.
+    """
+    columns, pinned = iterate.problem.columns, False
+    tags = np.char.find(columns.names, "/time_tag/") >= 0
+    for _ in range(strategy.max_iterations):
+        used, sigmas = [], []
+        for item, residuals, rows, size in zip(
+            iterate.problem.observables,
+            iterate.residuals,
+            iterate.candidates,
+            iterate.spreads(),
+            strict=True,
+        ):
+            threshold = strategy.edit_threshold * (_LENIENCE if size > _SIGNAL * item.sigma else 1)
+            used.append(rows & ~outliers(residuals, rows, threshold, _SIGNAL * item.sigma))
+            kept = residuals[used[-1]]
+            sigmas.append(max(item.sigma, np.sqrt(kept @ kept / max(len(kept), 1))))
+        srif = iterate.filter(used, sigmas)
+        # A poor field can pass for a time-tag bias of any size, which is then left to that step.
+        offsets = columns.offsets(iterate.values)
+        pinned |= bool((np.abs(offsets + srif.solve())[tags] > LARGEST_TIME_BIAS).any())
+        if pinned:
+            srif.update(np.eye(len(tags))[tags] / _PIN, -offsets[tags] / _PIN)
+        if srif.gain < max(_SETTLED * srif.remainder, len(srif.data)):
+            return iterate, used
+        iterate = iterate.stepped(srif.solve())
+    raise ConvergenceError(
+        f"the a priori orbits have not settled after {strategy.max_iterations} iterations; "
+        "check the guess, or look for a manoeuvre in the arc"
+    )

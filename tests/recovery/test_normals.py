@@ -1,0 +1,126 @@
+"""Elimination, stacking and solving, against dense least squares."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.linalg import block_diag
+
+import grail
+from grail import Kaula, NormalEquations
+from grail.core.errors import InputError
+from grail.recovery import reduction
+from grail.recovery.unknowns import Unknowns
+
+
+def build(world, arcs, field, **options):
+    return NormalEquations.from_arcs(arcs, field, world.degree, world.strategy, **options)
+
+
+@pytest.fixture(scope="module")
+def arcs(world):
+    return world.arcs(0.05, 2e-7)
+
+
+@pytest.fixture(scope="module")
+def halves(world, arcs):
+    return [build(world, arcs[first::2], world.spoiled(1e-4)) for first in (0, 1)]
+
+
+@pytest.fixture(scope="module")
+def total(halves):
+    return halves[0] + halves[1]
+
+
+def values(field):
+    return Unknowns(5).values(field)
+
+
+def sigmas(field):
+    return np.array([field.data.sigma_c, field.data.sigma_s])[Unknowns(5).places]
+
+
+def test_elimination_gives_the_joint_solution(world, arcs, total, monkeypatch):
+    monkeypatch.setattr(reduction, "CHUNK", 10_000)  # so that each arc's rows come at once
+    field, shared, own, residuals = world.spoiled(1e-4), [], [], []
+    for arc in arcs:
+        fitted = arc.fit(field, world.strategy)
+        (rows,) = reduction.sweep(fitted, field, Unknowns(5))
+        columns = fitted.iterate.problem.columns
+        shared += [rows.design, np.zeros((len(columns.sigma), 32))]
+        own.append(np.vstack([rows.local, np.diag(1 / columns.sigma)]))
+        residuals += [rows.residuals, -columns.offsets(fitted.iterate.values) / columns.sigma]
+    design = np.hstack([block_diag(*own), np.vstack(shared)])
+    q, r = np.linalg.qr(design)
+    inverse = np.linalg.inv(r[-32:, -32:])
+    step, errors = inverse @ (np.concatenate(residuals) @ q)[-32:], np.linalg.norm(inverse, axis=1)
+
+    solved = total.solve().field
+    assert np.abs((values(solved) - values(field) - step) / errors).max() < 1e-3
+    assert sigmas(solved) == pytest.approx(errors, rel=1e-5, abs=0)
+    assert np.abs(step / errors).max() > 3
+
+
+def test_one_matrix_for_all_types_is_their_sum(world, arcs, halves):
+    combined = build(world, arcs[::2], world.spoiled(1e-4), separate=False)
+    assert (combined.data_types, halves[0].data_types) == (["all"], ["GNI", "KBRR"])
+    for ours, theirs in zip(combined.dense(), halves[0].dense(), strict=True):
+        assert np.abs(ours - theirs).max() < 1e-12 * np.abs(theirs).max()
+
+
+def test_equations_about_different_values_add(world, arcs, halves, total):
+    other = build(world, arcs[1::2], world.spoiled(1e-4, seed=5))
+    found, expected = (halves[0] + other).solve(), total.solve()
+    errors = (values(found.field) - values(expected.field)) / sigmas(expected.field)
+    assert np.abs(errors).max() < 0.05
+    assert found.data.squares.values == pytest.approx(expected.data.squares.values, rel=1e-3)
+
+
+def test_what_cannot_be_added_is_refused(world, arcs, halves, total):
+    with pytest.raises(InputError, match="count twice"):
+        total + halves[0]
+    with pytest.raises(InputError, match="truncate both"):
+        halves[0] + halves[1].truncate(3)
+    with pytest.raises(InputError, match=r"different values fixed \(c, s\)"):
+        halves[0] + build(world, arcs[1:2], world.spoiled(1e-4).truncate(6))
+
+
+def test_truncation_keeps_the_leading_block(total):
+    (matrix, vector), (whole, right) = total.truncate(3).dense(), total.dense()
+    assert np.array_equal(matrix, whole[:12, :12])
+    assert np.array_equal(vector, right[:12])
+    with pytest.raises(InputError, match="end at degree 5"):
+        total.truncate(6)
+
+
+def test_saved_equations_solve_alike_from_memory_and_from_disk(total, tmp_path):
+    path, expected = total.save(tmp_path / "normals.nc"), total.solve()
+    assert grail.read(path).data.identical(total.data)
+    assert np.array_equal(values(NormalEquations.open(path).solve().field), values(expected.field))
+    assert grail.read(expected.save(tmp_path / "solution.nc")).summary() == expected.summary()
+    assert total.summary()["arcs"] == 6
+    assert total.plot().axes
+    assert expected.plot().axes
+
+
+def test_the_kaula_constraint(total):
+    matrix, vector = total.dense()
+    start, n = values(total.a_priori), np.repeat([2, 3, 4, 5], [5, 7, 9, 11])
+    weights = np.where(n >= 4, (n**2 / 1e-8) ** 2, 0.0)
+    expected = start + np.linalg.solve(matrix + np.diag(weights), vector - weights * start)
+    assert values(total.solve(Kaula(1e-8, 4)).field) == pytest.approx(expected, rel=1e-5, abs=0)
+    assert np.abs(expected - values(total.solve().field)).max() > 1e-7
+
+
+def test_a_failed_arc_is_named_and_too_few_data_are_refused(world, arcs):
+    empty = replace(arcs[1], data=arcs[2].data)
+    equations = NormalEquations.from_arcs([arcs[0], empty], world.truth, 12, world.strategy)
+    assert "2012-04-27" in equations.summary()["failures"][0]
+    with pytest.raises(InputError, match=r"do not determine [CS]\["):
+        equations.solve()
+
+
+def test_a_problem_too_large_is_refused_at_once(world):
+    # The unknowns make a triangle of 4.0 TB for each of the two data types.
+    with pytest.raises(InputError, match=r"1,001,997 unknowns and needs 8,0\d\d\.\d GB"):
+        NormalEquations.from_arcs([None], world.truth, 1000)

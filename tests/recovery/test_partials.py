@@ -1,0 +1,71 @@
+"""Partials against the field's own kernel, and against differences of whole orbits."""
+
+import numpy as np
+import pytest
+
+import grail
+from grail.recovery.arcs import irregular_times
+from grail.recovery.basis import Basis
+from grail.recovery.partials import Quadrature
+from grail.recovery.unknowns import Unknowns
+
+
+def test_the_accelerations_of_the_coefficients_add_up_even_at_the_poles():
+    field, unknowns = grail.GravityField.default(200), Unknowns(200)
+    points = np.array([[0, 0, 1.76e6], [1e-3, 0, -1.76e6], [1.0e6, -1.2e6, 0.8e6], [0, 1.76e6, 0]])
+    each = np.empty((4, 3, 40_397))
+    Basis(200, *field.constants).accelerations(points, each)
+    expected = field.acceleration(points) - field.truncate(0).acceleration(points)
+    assert np.abs(each @ unknowns.values(field) - expected).max() < 1e-14
+
+
+@pytest.fixture(scope="module")
+def partials(world):
+    """To degree 40 in a field of degree 7, whose own steps would be far too long for them."""
+    unknowns, path = Unknowns(40, "gm,k2,k3"), world.paths[0]["A"]
+    seconds, design = np.repeat([700.0, 3333.0, 7100.0], 6), np.zeros((18, unknowns.size))
+    quadrature, weights = Quadrature(path, world.truth, unknowns), np.tile(np.eye(6), (3, 1))
+    for rows, resume in (
+        (np.arange(6, 12), 7000.0),
+        (np.arange(12, 18), 7100.0),
+        (np.arange(6), 0),
+    ):
+        quadrature.add_to(design, rows, seconds[rows], weights[rows], resume)
+    return unknowns, seconds[::6], design
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        ("gm", 1e6),
+        ("k2", 0.5),
+        ("k3", 50.0),
+        ("C[2,0]", 1e-7),
+        ("S[3,1]", 1e-7),
+        ("S[40,17]", 1e-6),
+    ],
+)
+def test_partials_match_finite_differences(world, partials, name, change):
+    unknowns, seconds, design = partials
+    column, states = unknowns.names.index(name), []
+    for sign in (1, -1):
+        values = unknowns.values(world.truth)
+        values[column] += sign * change
+        field = unknowns.field_with(world.truth, values)
+        states.append(world.fly(world.starts[0], field, "A")["A"](seconds))
+    expected, found = (states[0] - states[1]) / (2 * change), design[:, column].reshape(3, 6)
+    for part in (slice(3), slice(3, 6)):
+        assert np.abs(found - expected)[:, part].max() < 1e-5 * np.abs(expected[:, part]).max()
+
+
+def test_pulses_form_no_lattice_in_the_orbit():
+    days = [grail.Epoch.parse("2012-04-01 TDB") + 86400.0 * day for day in range(30)]
+    times = np.concatenate([irregular_times(d, 86400.0, 2400.0) + (d - days[0]) for d in days])
+    assert len(times) == pytest.approx(30 * 35, rel=0.05)
+
+    def strongest_harmonic(seconds):
+        angles = 2 * np.pi * seconds / 6800.0  # 17 gaps of 40 minutes are 6 revolutions
+        return np.abs(np.exp(1j * np.arange(1, 121)[:, None] * angles).mean(axis=1)).max()
+
+    assert strongest_harmonic(2400.0 * np.arange(len(times))) > 0.99
+    assert strongest_harmonic(times) < 0.15
