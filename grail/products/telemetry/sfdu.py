@@ -89,7 +89,7 @@ def parse_sfdus(content: bytes, profile: LinkProfile, damage: Counter[str]) -> S
     """Find every SFDU with a sound header.
 
     Each label is judged on its own, so that no damaged length can hide the SFDUs after it. Data
-    that were cut short end at the next sound header.
+    that were cut short, or lengthened by stray bytes, end at the next sound header.
     """
     if not content:
         return np.zeros(0, SFDU)
@@ -113,7 +113,8 @@ def parse_sfdus(content: bytes, profile: LinkProfile, damage: Counter[str]) -> S
     damage["bad_headers"] += int(np.count_nonzero(~sound))
 
     starts, data_at, ends, stamped = starts[sound], data_at[sound], ends[sound], stamped[sound]
-    found = np.clip(np.append(starts[1:], len(content))[: len(starts)], stamped, ends)
+    following = np.append(starts[1:], len(content))[: len(starts)]
+    found = np.clip(following, stamped, ends)
     damage["truncated_sfdus"] += int(np.count_nonzero(found < ends))
     damage["skipped_bytes"] += max(0, len(content) - int((found - starts).sum()))
 
@@ -124,6 +125,8 @@ def parse_sfdus(content: bytes, profile: LinkProfile, damage: Counter[str]) -> S
     sfdus["intact"] = found == ends
     if "data_check" in fields:
         sfdus["intact"] &= fields["data_check"][sound] == list(map(zlib.crc32, sfdus["data"]))
+    for row in np.flatnonzero(~sfdus["intact"] & (following > ends)):
+        sfdus["data"][row] += content[ends[row] : following[row]][: profile.data_bytes]
     return sfdus
 
 
