@@ -8,10 +8,12 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from grail.core.errors import InputError, NoDataError
 from grail.core.time import SECOND, duration, seconds_since
 from grail.core.types import Bools, Floats, Times
+from grail.od.editing import outliers
 from grail.od.orbit import Orbit
 from grail.products.product import Product
 from grail.products.telemetry.profile import OWN_PROFILE, LinkProfile
@@ -29,7 +31,11 @@ _TC61A_STEP = 60 * SECOND
 _SAME_RECEPTION = 1e-3  # seconds
 # The ATBD's "a few centiseconds" of latency stand in for its scatter where packets are too few.
 _ASSUMED_SCATTER, _FEWEST_STEPS = 0.03, 5
-_OUTLIER = 7.0  # median absolute deviations, or 4.7 sigma
+_OUTLIER = 4.7  # sigmas
+_LEAST_OUTLIER = 1e-3  # seconds; a smaller miss may be BTC's own wander
+# Generous bounds on the rates of BTC and of LGRS against TDB, which give a carried offset's error.
+_BTC_RATE, _LGRS_RATE = 1e-4, 1e-7
+_RECORD = np.dtype([("time", "M8[ns]"), ("boot", int), ("offset", float), ("error", float)])
 
 
 def correlate_clocks(
@@ -51,7 +57,7 @@ def correlate_clocks(
     tc51a = rtc_to_utc(tcp1a, profile)
     tc61a = utc_to_tdb(tc51a.data.time.values)
     ltm1a = light_times(tc51a, orbit)
-    clk1a = lgrs_to_tdb(tc41a, tc51a, tc61a, ltm1a)
+    clk1a = lgrs_to_tdb(tc41a, tc51a, tc61a, ltm1a, tc21a)
     return {p.name: p for p in (tc11a, tc21a, tc31a, tc41a, tc51a, tc61a, ltm1a, clk1a)}
 
 
@@ -92,26 +98,54 @@ def light_times(tc51a: Source, orbit: Orbit | None) -> Product:
     return derived("LTM1A", [packets], sent[order].astype("M8[us]"), values, dropped, remarks)
 
 
-def lgrs_to_tdb(tc41a: Source, tc51a: Source, tc61a: Source, ltm1a: Source) -> Product:
+def lgrs_to_tdb(
+    tc41a: Source, tc51a: Source, tc61a: Source, ltm1a: Source, tc21a: Source | None = None
+) -> Product:
     """CLK1A: TDB minus LGRS + bias, plus the unknown latency, in seconds.
 
     There is a record for each packet, tagged at the pulse nearest to its reading. The error is
     the scatter from one packet to the next, the drift is zero, and the flags mark each reboot.
+    With `tc21a`, a boot that sent no packet gets one record, carried over from a neighbour by BTC.
     """
     pulses = in_order(tc41a, "TC41A")
     sources = [pulses, *map(in_order, (tc51a, tc61a, ltm1a), ("TC51A", "TC61A", "LTM1A"))]
     readings, offset, dropped = _dated_readings(*sources)
     tags = (readings + SECOND // 2).astype("M8[s]").astype("M8[ns]")
     boot = pulses.data.boot.values[np.searchsorted(pulses.data.time.values, tags)]
-    reboots = np.diff(boot) != 0
+    error = np.full(len(tags), _scatter(tags, offset, np.diff(boot) == 0))
+    records = np.rec.fromarrays([tags, boot, offset, error], _RECORD)
+    remarks = ["The offsets hold the unknown latency of the time-correlation packets"]
+    if tc21a is not None:
+        records = _with_silent_boots(records, in_order(tc21a, "TC21A").data)
+        if carried := len(records) - len(tags):
+            remarks.append(f"CLK1A has {carried} records carried by BTC into boots with no packet")
     values = {
-        "offset": offset,
-        "offset_error": np.full(len(tags), _scatter(tags, offset, ~reboots)),
-        "drift": np.zeros(len(tags)),
-        "flags": edge_flags(reboots),
+        "offset": records.offset,
+        "offset_error": records.error,
+        "drift": np.zeros(len(records)),
+        "flags": edge_flags(np.diff(records.boot) != 0),
     }
-    remark = "The offsets hold the unknown latency of the time-correlation packets"
-    return derived("CLK1A", sources, tags, values, dropped, [remark])
+    return derived("CLK1A", sources, records.time, values, dropped, remarks)
+
+
+def _with_silent_boots(records: np.recarray, tc21a: xr.Dataset) -> np.recarray:
+    """Add a record to each boot of a TC21A that has none.
+
+    BTC runs through a reboot, so TDB minus LGRS steps there by as much as BTC minus LGRS does.
+    """
+    times, boot, btc = (tc21a[name].values for name in ("time", "boot", "offset"))
+    edges = np.flatnonzero(np.diff(boot))
+    for old, new in [*((i, i + 1) for i in edges), *((i + 1, i) for i in edges[::-1])]:
+        known = records[records.boot == boot[old]]
+        if not len(known) or boot[new] in records.boot:
+            continue
+        away = np.abs(seconds_since(known.time, times[old]))
+        nearest, step = known[away.argmin()], btc[new] - btc[old]
+        outage = abs(seconds_since(times[new], times[old]) + step)
+        error = nearest.error + _LGRS_RATE * away.min() + _BTC_RATE * outage
+        record = np.array([(times[new], boot[new], nearest.offset + step, error)], _RECORD)
+        records = np.sort(np.append(records, record), order="time").view(np.recarray)
+    return records
 
 
 def btc_by_packets(products: Mapping[str, Source]) -> tuple[Correlation, list[str]]:
@@ -119,7 +153,21 @@ def btc_by_packets(products: Mapping[str, Source]) -> tuple[Correlation, list[st
     sources = named(products, "TC31A", "TC51A", "TC61A", "LTM1A")
     readings, offset, dropped = _dated_readings(*sources)
     error = _scatter(readings, offset, np.ones(len(readings) - 1, bool))
-    return Correlation.from_samples(readings, offset, error), left_out("BTC to TDB", dropped)
+    sound = np.abs(_misses(readings, offset)) <= max(_OUTLIER * error, _LEAST_OUTLIER)
+    dropped["packets that disagree with their neighbours"] = int(np.sum(~sound))
+    table = Correlation.from_samples(readings[sound], offset[sound], error)
+    return table, left_out("BTC to TDB", dropped)
+
+
+def _misses(times: Times, offset: Floats) -> Floats:
+    """How far each offset is from the median of the five around it, about a steady rate."""
+    from scipy.ndimage import median_filter
+
+    if len(times) < 3:
+        return np.zeros(len(times))
+    seconds = seconds_since(times, times[0])
+    level = offset - np.median(np.diff(offset) / np.diff(seconds)) * seconds
+    return level - median_filter(level, 5, mode="mirror")
 
 
 def named(products: Mapping[str, Source], *names: str) -> list[Product]:
@@ -195,8 +243,8 @@ def _scatter(times: Times, offset: Floats, linked: Bools) -> float:
     steps, elapsed = np.diff(offset)[linked], seconds_since(times[1:], times[:-1])[linked]
     if len(steps) < _FEWEST_STEPS:
         return _ASSUMED_SCATTER
-    misses = np.abs(steps - np.median(steps / elapsed) * elapsed)
-    sound = misses <= _OUTLIER * np.median(misses)
+    misses = steps - np.median(steps / elapsed) * elapsed
+    sound = ~outliers(misses, np.ones(len(misses), bool), _OUTLIER, floor=0.0)
     steps, elapsed = steps[sound], elapsed[sound]
     variance = np.mean((steps - steps.sum() / elapsed.sum() * elapsed) ** 2) / 2
     return float(np.sqrt(max(variance, 2 * onboard.CYCLE_ERROR**2)))

@@ -170,6 +170,28 @@ def test_the_atbds_route_to_btc_keeps_the_latency_and_the_pulses_remove_it(chain
     assert since(delayed) == pytest.approx(truth.tdb_of_btc(500.0) + 0.03, abs=TICK)
 
 
+def test_the_route_to_btc_leaves_out_packets_that_were_held_up(earth, level0):
+    late = np.zeros(len(PACKETS))
+    late[[0, 9, 20, 21]] = 0.4, 2.0, 0.05, 0.06
+    chain = correlate_clocks(*level0[:2], earth.tcp1a(PACKETS, jitter=late), truth.orbit())
+    clock, t = Clock.from_correlations(chain), np.arange(900.0, 19_000, 37)
+    tdb = clock.convert(at(truth.btc(t)), "TDB", source="BTC", extrapolate=1000)
+    # A chord of 1,800 s misses BTC's sinusoid by 10 µs.
+    assert np.abs(since(tdb) - t - LATENCY).max() < TICK + 1e-5
+    assert "4 packets that disagree with their neighbours" in clock.history[-1]
+
+
+@pytest.mark.parametrize("silent", [0, 1])
+def test_a_boot_with_no_packet_is_dated_through_btc(level0, silent):
+    stc00, pps1a, tcp1a = level0
+    tcp1a = without(tcp1a, (truth.OUTAGE[0] < PACKETS) == silent)
+    clk1a = correlate_clocks(stc00, pps1a, tcp1a, truth.orbit())["CLK1A"]
+    (row,) = np.flatnonzero(truth.boot_of(since(clk1a.data.time)) == silent)
+    # BTC gains 1e-6 over the 150 s without a pulse.
+    assert abs(clk1a_errors(clk1a)[row]) < 2e-4 < clk1a.data.offset_error[row] < 0.02
+    assert "1 records carried by BTC" in clk1a.data.remarks
+
+
 def test_every_scale_converts_to_every_other(clock):
     lgrs = np.array([1000.3, 5000.7, 15_000.1])
     t = lgrs + truth.lgrs_offset(lgrs)
