@@ -22,17 +22,19 @@ class Folder:
 
     Where files differ only in the release that ends their names, the latest is taken. Hidden
     files and folders are passed over, and so is a simulation's ``truth`` folder. `profile` is the
-    framing of the telemetry.
+    framing of the telemetry, and `without` is a further subfolder to pass over.
     """
 
-    def __init__(self, path: AnyPath, profile: LinkProfile = OWN_PROFILE) -> None:
+    def __init__(
+        self, path: AnyPath, profile: LinkProfile = OWN_PROFILE, without: AnyPath | None = None
+    ) -> None:
         self.path, self.profile = Path(path), profile
         if not self.path.is_dir():
             raise InputError(f"{path} is not a folder")
         self._files: dict[tuple[str, str], list[Path]] = defaultdict(list)
         self._damaged: dict[str, GrailError] = {}
         #: Every file that is considered, product or not.
-        self.paths = _latest_releases(_walk(self.path))
+        self.paths = _latest_releases(_walk(self.path, without))
         for file in self.paths:
             try:
                 self._index(file)
@@ -54,6 +56,12 @@ class Folder:
             products, letter = identify(file, self.profile)
             for product in (products or named[0]).split("+"):
                 self._files[product, letter or named[1]].append(file)
+        elif named[0].endswith("00"):
+            raise InputError(
+                f"{file} is a Level 0 table without a Level-1 header. The layouts of the mission's "
+                "tables are not public, so only grail's own are processed: read this one's columns "
+                f'with grail.read, and write them with Product.from_data("{named[0]}", ...)'
+            )
         elif named[0]:
             raise InputError(f"{file} is named like a product, but has no Level-1 header")
 
@@ -95,9 +103,9 @@ def _other_product(file: Path, start: bytes) -> str:
     return "TDM" if tdm.is_tdm(start) else "MAS00" if mass.is_mass_table(start) else ""
 
 
-def _walk(folder: Path) -> list[Path]:
+def _walk(folder: Path, without: AnyPath | None) -> list[Path]:
     """Every visible file, through links to folders, each of which is entered once."""
-    files, seen = [], set()
+    files, seen = [], set() if without is None else {Path(without).resolve()}
     for parent, children, names in os.walk(folder, followlinks=True):
         if (real := Path(parent).resolve()) in seen:
             children.clear()

@@ -37,3 +37,9 @@ def test_a_damaged_file_stops_only_its_own_product(clock, tmp_path):
     assert len(Folder(tmp_path).files("CLK1B")) == 1
     with pytest.raises(FormatError, match="web page"):
         Folder(tmp_path).files("USO1B")
+
+
+def test_a_level_0_table_without_a_header_is_refused_with_a_way_out(tmp_path):
+    (tmp_path / "stc00_2012_04_10_a_04.asc").write_text("SCLK CYCLES\n387288000 12\n")
+    with pytest.raises(InputError, match=r"not public.*grail\.read.*from_data\(.STC00"):
+        Folder(tmp_path).files("STC00")
