@@ -1,0 +1,1 @@
+"""Manoeuvres and navigation: execution errors, targeting and events."""

@@ -1,0 +1,235 @@
+"""`GatesModel`: the statistics of manoeuvre execution errors.
+
+The equations and the mission's parameters are those of T. D. Goodson, "Execution-Error Modeling
+and Analysis of the GRAIL Spacecraft Pair" (JPL).
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import xarray as xr
+
+from grail.core.dataset import DataObject
+from grail.core.errors import InputError
+from grail.core.plotting import panels
+from grail.core.quantities import quantity, si_array, si_float
+from grail.core.types import Floats, QuantityLike
+from grail.core.vectors import dot, norm
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+#: The terms of a model and their SI units. Each pair is a fixed and a proportional term.
+TERMS = {
+    "magnitude_fixed": "m/s",
+    "magnitude_proportional": "dimensionless",
+    "pointing_fixed": "m/s",
+    "pointing_proportional": "rad",
+    "magnitude_bias_fixed": "m/s",
+    "magnitude_bias_proportional": "dimensionless",
+    "y_bias_fixed": "m/s",
+    "y_bias_proportional": "rad",
+    "z_bias_fixed": "m/s",
+    "z_bias_proportional": "rad",
+}
+
+# Per-axis sigmas in the 99.7th percentile of a total angle, which follows Rayleigh's law.
+_TOTAL_ANGLE_BOUND = math.sqrt(-2 * math.log(1 - 0.997))
+# Goodson's Table 1: three-sigma bounds in m/s, %, m/s, and the total angle's bound in mrad.
+_PRE_LAUNCH = {
+    r"TCM-?[AB]?1": (0.007, 0.25, 0.003, 50.0),
+    r"TCM-?[AB]?2": (0.007, 0.25, 0.001, 10.0),
+    r"TCM-?[AB]?3|(LOI|PRM)-?[AB]?\d?|TSM-?(A\d|B1)": (0.007, 0.25, 0.001, 5.0),
+    r"TCM-?[AB]?[45]": (0.00105, 1.667, 0.001, 6.0),
+    r"TSM-?B[23]": (0.007, 0.25, 0.001, 4.0),
+    r"OTM-?[AB]?\d*": (0.00003, 6.0, 0.0003, 120.0),
+}
+# TCM-1's angle falls linearly between these sizes, m/s, to this share of its value.
+_TAPER_SIZES, _TAPER_SHARES = (5.0, 20.0), (1.0, 0.2)
+
+
+class GatesModel(DataObject):
+    """Normal errors along a burn and across it, each with a fixed and a proportional term.
+
+    For a commanded size v, the magnitude error (executed minus commanded) has the variance
+    ``magnitude_fixed² + (magnitude_proportional v)²``, and each of the two pointing components
+    ``pointing_fixed² + (pointing_proportional v)²``. All terms are one sigma. The means are
+    ``bias_fixed + bias_proportional v``, along the burn (body +X) and on the body's Y and Z.
+    """
+
+    @classmethod
+    def from_terms(cls, name: str = "custom", **terms: QuantityLike) -> Self:
+        """A model of the given terms, such as ``magnitude_fixed=3 * u.mm / u.s``; others are 0."""
+        values = dict.fromkeys(TERMS, 0.0) | term_values(terms)
+        variables = {term: ((), values[term], {"units": unit}) for term, unit in TERMS.items()}
+        return cls._create(xr.Dataset(variables, attrs={"name": name}), f"Gates model {name}")
+
+    @classmethod
+    def august_2012(cls) -> Self:
+        """The main engine's model that the extended mission was planned with (Table 4)."""
+        return cls._from_bounds("August 2012", 0.009, 0.045, 0.0, 7.5 / 3)
+
+    @classmethod
+    def january_2013(cls) -> Self:
+        """The main engine's final model (Table 7)."""
+        return cls._from_bounds("January 2013", 0.009, 0.045, 0.0, 6.0 / 3)
+
+    @classmethod
+    def pre_launch(cls, maneuver: str = "TCM-3") -> Self:
+        """The pre-launch model of a manoeuvre, such as "TCM-2", "PRM-A4" or "OTM" (Table 1).
+
+        The default holds from TCM-3 to TSM-B1. "OTM" is the only model of the attitude thrusters.
+        """
+        name = str(maneuver).strip().upper()
+        for row, (pattern, (*bounds, angle)) in enumerate(_PRE_LAUNCH.items()):
+            if re.fullmatch(pattern, name):
+                model = cls._from_bounds(f"pre-launch {name}", *bounds, angle / _TOTAL_ANGLE_BOUND)
+                taper = {"taper_size": ("taper", np.array(_TAPER_SIZES), {"units": "m/s"})}
+                taper["taper_share"] = "taper", np.array(_TAPER_SHARES), {"units": "dimensionless"}
+                return cls(model.data.assign(taper)) if row == 0 else model
+        raise InputError(
+            f"the pre-launch table has no {maneuver!r}; it has TCM-1 to TCM-5, LOI, PRM, "
+            "TSM-A1 to TSM-B3 and OTM"
+        )
+
+    @classmethod
+    def from_name(cls, name: str) -> Self:
+        """A published model: "august-2012", "january-2013", "pre-launch" or "pre-launch OTM"."""
+        words = re.split(r"[\s_-]+", str(name).strip().lower())
+        if words[:2] == ["pre", "launch"]:
+            return cls.pre_launch("-".join(words[2:])) if words[2:] else cls.pre_launch()
+        if words in (["august", "2012"], ["january", "2013"]):
+            return getattr(cls, "_".join(words))()
+        raise InputError(
+            f"no Gates model is called {name!r}; use august-2012, january-2013, pre-launch, "
+            "or pre-launch and a manoeuvre, such as pre-launch-OTM"
+        )
+
+    @classmethod
+    def _from_bounds(cls, name: str, *bounds: float) -> Self:
+        """From three-sigma bounds in m/s, % and m/s, and the per-axis sigma in mrad."""
+        values = np.array(bounds) / (3, 300, 3, 1000)
+        return cls.from_terms(name, **dict(zip(TERMS, values, strict=False)))
+
+    @property
+    def name(self) -> str:
+        """What the model is called."""
+        return str(self.data.attrs["name"])
+
+    @property
+    def terms(self) -> dict[str, Any]:
+        """Every term, as a quantity."""
+        return {term: quantity(self._term(term), unit) for term, unit in TERMS.items()}
+
+    def sigmas(self, size: QuantityLike) -> Floats:
+        """Standard deviations (..., 3) in m/s, on body X, Y and Z, of burns of a commanded size."""
+        size = _sizes(size)
+        angle: Any = self._term("pointing_proportional")
+        if "taper_size" in self.data:
+            angle *= np.interp(size, self.data.taper_size.values, self.data.taper_share.values)
+        along = np.hypot(self._term("magnitude_fixed"), self._term("magnitude_proportional") * size)
+        across = np.hypot(self._term("pointing_fixed"), angle * size)
+        return np.stack([along, across, across], axis=-1)
+
+    def biases(self, size: QuantityLike) -> Floats:
+        """Mean errors (..., 3) in m/s, on body X, Y and Z, of burns of a commanded size."""
+        size = _sizes(size)
+        means = [
+            self._term(f"{axis}_bias_fixed") + self._term(f"{axis}_bias_proportional") * size
+            for axis in ("magnitude", "y", "z")
+        ]
+        return np.stack(means, axis=-1)
+
+    def covariance(self, delta_v: QuantityLike) -> Floats:
+        """Covariances (..., 3, 3) in m²/s² of commanded vectors (..., 3), on their own axes.
+
+        A vector of zero is a burn that is not made, and has no error.
+        """
+        size, axes = _burn_axes(delta_v, None)
+        return np.einsum("...ik,...k,...jk->...ij", axes, self.sigmas(size) ** 2, axes)
+
+    def sample(
+        self,
+        delta_v: QuantityLike,
+        count: int | None = None,
+        *,
+        seed: int | np.random.SeedSequence | np.random.Generator | None = None,
+        y_axis: QuantityLike | None = None,
+    ) -> Floats:
+        """Executed vectors in m/s for commanded ones (..., 3), on the same axes.
+
+        With a `count`, the result has that many along a new first dimension. A vector of zero
+        stays zero. A model with a pointing bias needs the direction of the body's `y_axis`.
+        """
+        size, axes = _burn_axes(delta_v, y_axis)
+        means = self.biases(size)
+        if y_axis is None and means[..., 1:].any():
+            raise InputError(f"the model {self.name} has a pointing bias, so give the y_axis")
+        if count is not None and (not isinstance(count, int | np.integer) or count < 1):
+            raise InputError(f"count must be a whole number above 0, not {count!r}")
+        shape = means.shape if count is None else (count, *means.shape)
+        errors = means + self.sigmas(size) * np.random.default_rng(seed).standard_normal(shape)
+        return si_array(delta_v, "m/s", "delta_v") + np.einsum("...ik,...k->...i", axes, errors)
+
+    def summary(self) -> dict[str, Any]:
+        """The name and the terms, in mm/s and in mm/s per m/s, as plain values."""
+        terms = {term: 1e3 * self._term(term) for term in TERMS}
+        return {"product": "GatesModel", "name": self.name, "terms_mm_s": terms}
+
+    def plot(self, largest: QuantityLike = 40.0) -> Figure:
+        """Draw the standard deviations against the size of the burn."""
+        size = np.linspace(0, si_float(largest, "m/s", "largest", positive=True), 200)
+        labels = "magnitude σ (mm/s)", "pointing σ per axis (mm/s)"
+        figure, axes = panels(f"Gates model {self.name}", "commanded Δv (m/s)", *labels)
+        for panel, sigma in zip(axes, self.sigmas(size).T, strict=False):
+            panel.plot(size, 1e3 * sigma)
+            panel.set_ylim(bottom=0)
+        return figure
+
+    def _term(self, term: str) -> float:
+        return float(self.data.variables[term].values)
+
+    def _describe(self) -> str:
+        fixed, share, across, angle, *biases = (1e3 * self._term(term) for term in TERMS)
+        return (
+            f"{self.name}: magnitude {fixed:.3g} mm/s and {share / 10:.3g} %, "
+            f"pointing {across:.3g} mm/s and {angle:.3g} mrad{', biased' if any(biases) else ''}"
+        )
+
+
+def term_values(terms: dict[str, QuantityLike]) -> dict[str, float]:
+    """Named terms of a model as SI floats."""
+    if unknown := [term for term in terms if term not in TERMS]:
+        raise InputError(f"a Gates model has no {unknown[0]!r}; its terms are {', '.join(TERMS)}")
+    values = {term: si_float(value, TERMS[term], term) for term, value in terms.items()}
+    if negative := [term for term, value in values.items() if value < 0 and "bias" not in term]:
+        raise InputError(f"{negative[0]} is a standard deviation, and cannot be negative")
+    return values
+
+
+def _sizes(size: QuantityLike) -> Floats:
+    if ((values := si_array(size, "m/s", "a burn's size")) < 0).any():
+        raise InputError("a burn's size cannot be negative")
+    return values
+
+
+def _burn_axes(delta_v: QuantityLike, y_axis: QuantityLike | None) -> tuple[Floats, Floats]:
+    """Sizes, and matrices whose columns are the body's axes; these are zero for no burn."""
+    vector = si_array(delta_v, "m/s", "delta_v")
+    if vector.shape[-1:] != (3,):
+        raise InputError(f"delta_v needs three components, but has shape {vector.shape}")
+    size = norm(vector)
+    x = vector / np.where(size > 0, size, 1.0)[..., None]
+    if y_axis is None:
+        y = np.eye(3)[np.argmin(np.abs(x), axis=-1)]
+    elif (y := si_array(y_axis, "dimensionless", "y_axis")).shape not in ((3,), x.shape):
+        raise InputError(f"y_axis must have the shape of delta_v, not {y.shape}")
+    across = y - dot(y, x)[..., None] * x
+    if (norm(across) <= 1e-9 * norm(y)).any():
+        raise InputError("y_axis is zero or lies along the burn")
+    z = np.cross(x, across / norm(across)[..., None])
+    return size, np.stack([x, np.cross(z, x), z], axis=-1)
