@@ -17,13 +17,14 @@ from threadpoolctl import threadpool_limits
 from timing import peak_memory_gb
 
 import grail
-from grail.mission.recovering import default_strategy
 from grail.recovery.arcs import ArcData
-from grail.recovery.reduction import CHUNK, accumulate
+from grail.recovery.reduction import accumulate
+from grail.recovery.rows import CHUNK
 from grail.recovery.unknowns import Unknowns
 
 PRIMARY_MISSION_DAYS = 89
 POSITION_STEP = 60.0
+STRATEGY = grail.Strategy.from_name("gravity_positions")
 
 
 def simulated_arc(degree: int, hours: float) -> tuple[ArcData, grail.GravityField]:
@@ -39,7 +40,7 @@ def against_dsyrk(degree: int, hours: float) -> bool:
     """Time the partials, the elimination and the update, and then dsyrk on as many rows."""
     arc, field = simulated_arc(degree, hours)
     unknowns, began = Unknowns(degree), time.process_time()
-    fitted = arc.fit(field, default_strategy(), POSITION_STEP)
+    fitted = arc.fit(field, STRATEGY, POSITION_STEP)
     fitting, rows = time.process_time() - began, sum(int(used.sum()) for used in fitted.used)
     accumulate({}, fitted, field, Unknowns(2))  # compiles
     began = time.process_time()
@@ -65,7 +66,7 @@ def build_and_solve(degree: int, hours: float, folder: Path) -> bool:
         arc, field = simulated_arc(degree, hours)
         began = time.process_time()
         equations = grail.NormalEquations.from_arcs(
-            [arc], field, degree, default_strategy(), position_step=POSITION_STEP
+            [arc], field, degree, STRATEGY, separate=False, position_step=POSITION_STEP
         )
         equations.data.attrs["seconds"] = time.process_time() - began
         equations.save(path)

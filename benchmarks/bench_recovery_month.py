@@ -4,7 +4,7 @@
 
 Sunlight is 5 % and moonlight 20 % stronger than modelled. Two solutions from positions and range
 rates leave that unmodelled, and start from LP165P and from the truth. A third, from Doppler and
-range rates, estimates both scales and k2. Running again resumes each of them.
+range rates, estimates both scales, and a k2 that starts 10 % low. Running again resumes.
 """
 
 import argparse
@@ -13,57 +13,102 @@ from pathlib import Path
 import numpy as np
 
 import grail
-from grail.mission.recovering import default_strategy
+
+PERIOD = 6813.0
+Check = tuple[str, float, str, bool]
 
 
-def main(start: Path, folder: Path, degree: int, days: float, workers: int | None) -> bool:
-    """Print each figure beside its goal, and return whether all were met."""
-    folder = folder / f"degree-{degree}-{days:g}-days"
-    truth, data = grail.GravityField.default(degree), folder / "data"
-    if not (data / "truth" / "scenario.json").exists():
-        grail.Scenario.primary(
-            duration=86400 * days, field=truth, solar_pressure_scale=1.05, albedo_scale=1.2
-        ).fly().write(data)
-    old = grail.GravityField.from_file(start, degree)
+class Month:
+    """The simulated data, and solutions of them."""
 
-    def solve(name: str, field: grail.GravityField, *strategy: object, **options: object) -> object:
-        kaula = None if days >= 14 else "auto"
+    def __init__(self, folder: Path, degree: int, days: float, workers: int | None) -> None:
+        self.folder, self.degree = folder / f"degree-{degree}-{days:g}-days", degree
+        self.truth, self.workers = grail.GravityField.default(degree), workers
+        if not (self.folder / "data" / "truth" / "scenario.json").exists():
+            grail.Scenario.primary(
+                duration=86400 * days, field=self.truth, solar_pressure_scale=1.05, albedo_scale=1.2
+            ).fly().write(self.folder / "data")
+
+    def solve(
+        self, name: str, field: grail.GravityField, strategy: object, **more: object
+    ) -> object:
+        """With no constraint, positions every 5 minutes, and three rows to the shortest wave."""
         return grail.recover_gravity(
-            data, field, degree, folder / name, *strategy, kaula=kaula, workers=workers, **options
+            self.folder / "data",
+            field,
+            self.degree,
+            self.folder / name,
+            strategy,
+            kaula=None,
+            position_step=300,
+            averaging=5 * round(PERIOD / self.degree / 15),
+            workers=self.workers,
+            progress=False,
+            **more,
         )
 
-    def amplitudes(field: grail.GravityField, other: grail.GravityField, name: str) -> np.ndarray:
-        return field.compare(other).data[name].values[min(10, degree // 2) : 101]
+    def amplitudes(self, field: grail.GravityField, other: object, kind: str) -> np.ndarray:
+        """Degree amplitudes from 10 to 100."""
+        return field.compare(other).data[kind].values[10:101]
 
-    unmodelled = default_strategy().replace(solar_scale_sigma=0.0)
-    options = {"iterations": 2, "constants": "gm,k2"}  # LP165P has its own GM and k2
-    from_old = solve("from-lp165p", old, unmodelled, **options).field
-    from_truth = solve("from-truth", truth, unmodelled, **options).field
-    matched = solve("matched", truth, default_strategy(doppler=True), iterations=3, constants="k2")
+    def unmodelled(self, start: Path) -> list[Check]:
+        """Two iterations from LP165P, and one from the truth."""
+        old = grail.GravityField.from_file(start, self.degree)
+        strategy = grail.Strategy.from_name("gravity_positions").replace(solar_scale_sigma=0.0)
+        constants = "gm,k2"  # LP165P has its own
+        from_old = self.solve("from-lp165p", old, strategy, constants=constants, iterations=2)
+        before = self.amplitudes(old, self.truth, "difference")
+        for number, solution in enumerate(from_old.iterations, 1):
+            left = self.amplitudes(solution.field, self.truth, "difference")
+            gains = before / left
+            print(f"iteration {number}: {gains.min():.3g} to {gains.max():.3g} times below LP165P")
+        from_truth = self.solve(
+            "from-truth", self.truth, strategy, constants=constants, iterations=1
+        )
+        apart = self.amplitudes(from_old.field, from_truth.field, "difference")
+        print(f"the two starts end {(apart / before).max():.2g} of LP165P's error apart, at most")
+        share = (apart / left).max()
+        return [
+            ("least gain on LP165P", gains.min(), "at least 100", gains.min() >= 100),
+            ("distance between the two starts, in their error", share, "under 1", share < 1),
+        ]
 
-    left = amplitudes(from_old, truth, "difference")
-    gain = (amplitudes(old, truth, "difference") / left).min()
-    apart = (amplitudes(from_old, from_truth, "difference") / left).max()
-    ratios = np.divide(*(amplitudes(matched.field, truth, key) for key in ("difference", "error")))
-    ratio = np.sqrt(np.mean(ratios**2))
-    k2, sigma = (item.magnitude for item in matched.solution.estimate("k2"))
-    miss = abs(k2 - float(truth.data.k2)) / sigma
-    checks = (
-        ("least gain on LP165P", gain, "at least 100", gain >= 100),
-        ("distance between the two starts, in their error", apart, "under 1", apart < 1),
-        ("errors over formal errors, matched forces", ratio, "0.5 to 2", 0.5 < ratio < 2),
-        (f"k2 = {k2:.6f} ± {sigma:.6f}, sigmas from the truth", miss, "under 3", miss < 3),
-    )
-    for what, figure, goal, met in checks:
-        print(f"{what}: {figure:.3g} ({goal}: {'met' if met else 'MISSED'})")
-    return all(met for *_, met in checks)
+    def matched(self) -> list[Check]:
+        """Doppler's noise is white, as formal errors assume; that of the positions is not."""
+        k2 = float(self.truth.data.k2)
+        start = grail.GravityField(self.truth.data.assign(k2=0.9 * k2))
+        result = self.solve("matched", start, "gravity_doppler", constants="k2", iterations=1)
+        actual, formal = (
+            self.amplitudes(result.field, self.truth, kind) for kind in ("difference", "error")
+        )
+        value, sigma = (item.magnitude for item in result.solution.estimate("k2"))
+        low, high, miss = (actual / formal).min(), (actual / formal).max(), abs(value - k2) / sigma
+        return [
+            ("least ratio of errors to formal errors", low, "over 0.5", low > 0.5),
+            ("greatest ratio", high, "under 2", high < 2),
+            (f"k2 = {value:.7f} ± {sigma:.7f}, sigmas from the truth", miss, "under 3", miss < 3),
+        ]
 
 
-if __name__ == "__main__":
+def main() -> bool:
+    """Print each figure beside its goal, and return whether all were met."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("start", type=Path, help="the file of LP165P")
     parser.add_argument("folder", type=Path)
     parser.add_argument("--degree", type=int, default=120)
     parser.add_argument("--days", type=float, default=28.0)
     parser.add_argument("--workers", type=int)
-    raise SystemExit(not main(**vars(parser.parse_args())))
+    parser.add_argument("--only", choices=["unmodelled", "matched"])
+    given = parser.parse_args()
+    month, checks = Month(given.folder, given.degree, given.days, given.workers), []
+    if given.only != "matched":
+        checks += month.unmodelled(given.start)
+    if given.only != "unmodelled":
+        checks += month.matched()
+    for what, figure, goal, met in checks:
+        print(f"{what}: {figure:.3g} ({goal}: {'met' if met else 'MISSED'})")
+    return all(met for *_, met in checks)
+
+
+if __name__ == "__main__":
+    raise SystemExit(not main())

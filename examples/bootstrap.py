@@ -12,7 +12,6 @@ import numpy as np
 
 import grail
 from grail import units as u
-from grail.mission.recovering import default_strategy
 
 DEGREE = 8
 
@@ -51,7 +50,7 @@ def main(folder: Path) -> None:
         field,
         DEGREE,
         folder / "gravity",
-        default_strategy(doppler=True),
+        "gravity_doppler",
         guess=folder / "first" / "orbit.bsp",
         iterations=3,
         progress=False,

@@ -6,8 +6,10 @@ from typing import Annotated, Any
 import typer
 
 from grail.cli.output import JsonFlag, reporting_errors, show
+from grail.cli.recover import recover
 
 app = typer.Typer(help="Compare and recover gravity fields.", no_args_is_help=True)
+app.command()(recover)
 
 _SPECTRA = ("signal", "error", "difference", "correlation")
 

@@ -29,6 +29,10 @@ def recover(
     ] = False,
     iterations: Annotated[int, Option(help="The most iterations to make.")] = 6,
     hours: Annotated[float, Option(help="Length of an arc.")] = 24.0,
+    position_step: Annotated[float, Option(help="Seconds between the positions used.")] = 60.0,
+    averaging: Annotated[
+        float, Option(help="Seconds over which range rates and Doppler are averaged.")
+    ] = 0.0,
     guess: fitting.Guesses = None,
     start: fitting.Start = None,
     end: fitting.End = None,
@@ -40,7 +44,7 @@ def recover(
     """Solve for the gravity field; a rerun resumes. Exits with 1 if any arc was left out."""
     from grail.core.spice import load_kernels
     from grail.gravity.field import GravityField
-    from grail.mission.recovering import default_strategy, recover_gravity
+    from grail.mission.recovering import recover_gravity
     from grail.od.forces.standard import lunar_field
 
     with reporting_errors(as_json):
@@ -53,7 +57,7 @@ def recover(
             lunar_field(given, a_priori_degree),
             degree,
             output,
-            default_strategy(doppler=True) if doppler else strategy,
+            "gravity_doppler" if doppler else strategy,
             guess=guess,
             start=start,
             end=end,
@@ -62,6 +66,8 @@ def recover(
             variance_components=not fixed_weights,
             iterations=iterations,
             length=3600 * hours,
+            position_step=position_step,
+            averaging=averaging,
             workers=workers,
             scheduler=scheduler,
             progress=not as_json,

@@ -29,7 +29,7 @@ from grail.od.strategy import OBSERVABLES, Strategy
 from grail.products.product import Product
 from grail.recovery import memory
 from grail.recovery.arcs import ArcData
-from grail.recovery.normals import NormalEquations
+from grail.recovery.normals import NormalEquations, spacings
 from grail.recovery.recovery import Recovery
 from grail.recovery.solution import FieldSolution
 from grail.recovery.solving import Kaula
@@ -58,6 +58,7 @@ def recover_gravity(
     iterations: int = 6,
     length: QuantityLike = DAY,
     position_step: QuantityLike = 60.0,
+    averaging: QuantityLike = 0.0,
     regular_pulses: bool = False,
     forces: Sequence[Force] = (),
     workers: int | None = None,
@@ -72,8 +73,8 @@ def recover_gravity(
     Parameters
     ----------
     strategy
-        The data, their first weights and each arc's parameters. By default positions and range
-        rates, or Doppler and range rates if there are no positions; see `default_strategy`.
+        The data, their first weights and each arc's parameters. By default
+        "gravity_positions", or "gravity_doppler" if there are no positions.
     constants
         Which of "gm", "k2" and "k3" to estimate as well.
     kaula
@@ -87,6 +88,9 @@ def recover_gravity(
         Of an arc, a day at most. Arcs lie end to end.
     position_step
         Positions are used this far apart; zero uses all.
+    averaging
+        Range rates and Doppler enter as their means over this time, which saves time in
+        proportion. A third of the orbital period divided by `degree` loses little.
     regular_pulses
         Whether to keep the strategy's pulse spacing exactly, instead of on average.
     """
@@ -96,20 +100,21 @@ def recover_gravity(
         raise InputError(f"it takes at least one iteration, not {iterations}")
     if not (kaula is None or kaula == "auto" or isinstance(kaula, Kaula)):
         raise InputError(f"kaula is a Kaula, None or 'auto', not {kaula!r}")
-    if (step := si_float(position_step, "s", "position_step")) < 0:
-        raise InputError(f"position_step cannot be {step:g} s")
+    step, averaging = spacings(position_step, averaging)
     given = None if strategy is None else Strategy.from_any(strategy)
     memory.require(unknowns, 1)  # at once; the data types are known only when the files are read
 
     plan = _Plan.of(Catalogue(data), guess, forces, start, end, si_float(length, "s", "length"))
     fingerprint, held, nominal = plan.survey()
-    settings = given or default_strategy(doppler="GNI" not in held)
+    settings = given or Strategy.from_name(f"gravity_{'positions' if 'GNI' in held else 'doppler'}")
     remarks = []
     if nominal and settings.measured_attitude:
         settings = settings.replace(measured_attitude=False)
         remarks.append("The fit points nominally: SCA1B's science frame is not tied to the plates.")
     if step and "GNI" in held & set(settings.observables):
         remarks.append(f"Positions are used every {step:g} s.")
+    if averaging:
+        remarks.append(f"Range rates and Doppler are averaged over {averaging:g} s.")
     if (covered := sum(arc.end - arc.start for arc in plan.arcs)) < _FULL_COVER:
         remarks.append(
             f"Warning: {covered / DAY:.1f} days of data pass over part of the Moon only."
@@ -127,6 +132,7 @@ def recover_gravity(
         "constants": unknowns.constants,
         "separate": variance_components,
         "position_step": step,
+        "averaging": averaging,
         "regular_pulses": regular_pulses,
     }
     cluster = {"workers": workers, "scheduler": scheduler, "progress": progress}
@@ -161,21 +167,6 @@ def recover_gravity(
         )
     result.write()
     return result
-
-
-def default_strategy(doppler: bool = False) -> Strategy:
-    """The paper's arcs, with radiation modelled: fitted to positions, or else to Doppler.
-
-    The weights are only a start for the variance components.
-    """
-    arcs = {"periodic_sub_arc": "arc", "pulse_spacing": 2400.0, "kbrr_sigma": 1e-6}
-    if not doppler:
-        return Strategy.from_name("cma").replace(
-            name="positions", radiation=True, solar_scale_sigma=0.1, gni_sigma=0.1, **arcs
-        )
-    return Strategy.from_name("default").replace(
-        name="doppler", constant_sigma=0.0, once_sigma=1e-6, pulse_sigma=0.01, **arcs
-    )
 
 
 @dataclass(frozen=True)

@@ -139,7 +139,7 @@ class Strategy:
 
     @classmethod
     def from_name(cls, name: str = "default") -> Self:
-        """One of "default", "dsn_only", "dsn_uncorrected_kbrr", "final" and "cma"."""
+        """One of `names`, such as "default", "dsn_only", "final" or "cma"."""
         if (key := str(name).lower().replace("-", "_").replace(" ", "_")) not in cls.names():
             raise InputError(f"no strategy is named {name!r}; use one of {', '.join(cls.names())}")
         return cls.load(_NAMED / f"{key}.toml")

@@ -1,7 +1,7 @@
 """How much memory normal equations need, and whether this machine has it."""
 
 from grail.core.errors import InputError
-from grail.recovery.reduction import CHUNK
+from grail.recovery.rows import CHUNK
 from grail.recovery.symmetric import elements
 from grail.recovery.unknowns import Unknowns
 

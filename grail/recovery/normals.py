@@ -11,7 +11,8 @@ import xarray as xr
 from grail.core.dataset import DataObject, load_dataset
 from grail.core.errors import FormatError, GrailError, InputError, NoDataError
 from grail.core.plotting import panels
-from grail.core.types import AnyPath, Floats
+from grail.core.quantities import si_float
+from grail.core.types import AnyPath, Floats, QuantityLike
 from grail.gravity.field import GravityField
 from grail.od.strategy import Strategy
 from grail.recovery import memory, records
@@ -46,24 +47,26 @@ class NormalEquations(DataObject):
         *,
         constants: Iterable[str] = (),
         separate: bool = True,
-        position_step: float = 0.0,
+        position_step: QuantityLike = 0.0,
+        averaging: QuantityLike = 0.0,
         regular_pulses: bool = False,
     ) -> Self:
         """Fit each arc in the a priori `field`, and add it to one set of equations to `degree`.
 
         Higher degrees of the field are held. `constants` are some of "gm", "k2" and "k3". Unless
         `separate`, all data types share one matrix. An arc that cannot be fitted is left out, and
-        named in `notes`; if none can be, that is an error.
+        named in `notes`; if none can be, that is an error. See `recover_gravity` for the rest.
         """
         unknowns, settings = Unknowns(degree, constants), Strategy.from_any(strategy)
+        step, averaging = spacings(position_step, averaging)
         memory.require(unknowns, len(settings.observables) if separate else 1)
         field = unknowns.field_with(field, unknowns.values(field))
         shares: dict[str, Share] = {}
         rows, errors = [], []
         for arc in arcs:
             try:
-                fitted = arc.fit(field, settings, position_step, regular_pulses)
-                accumulate(shares, fitted, field, unknowns, separate)
+                fitted = arc.fit(field, settings, step, regular_pulses)
+                accumulate(shares, fitted, field, unknowns, separate, averaging)
             except GrailError as error:  # raised before any row is added
                 errors.append(error)
                 rows.append(records.failed(arc, error))
@@ -219,6 +222,16 @@ class NormalEquations(DataObject):
         return (
             f"degree {self.unknowns.degree}, {self.unknowns.size:,} unknowns, {arcs} arcs, {types}"
         )
+
+
+def spacings(position_step: QuantityLike, averaging: QuantityLike) -> tuple[float, float]:
+    """Both in seconds, neither of which may be negative."""
+    given = {"position_step": position_step, "averaging": averaging}
+    seconds = {name: si_float(value, "s", name) for name, value in given.items()}
+    for name, value in seconds.items():
+        if not 0 <= value < np.inf:
+            raise InputError(f"{name} cannot be {value:g} s")
+    return seconds["position_step"], seconds["averaging"]
 
 
 def _dataset(

@@ -7,23 +7,22 @@ over records, so each data type keeps its own share. It takes two sweeps over th
 ``Qᵀ A``, and one for the rows.
 """
 
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 from scipy.linalg import blas, solve_triangular
 
-from grail.core.types import Floats, Ints
+from grail.core.types import Floats
 from grail.gravity.field import GravityField
+from grail.od.srif import SquareRootFilter
 from grail.recovery.arcs import FittedArc
 from grail.recovery.partials import Quadrature
+from grail.recovery.rows import CHUNK, Chunk, chunks
 from grail.recovery.symmetric import Symmetric
 from grail.recovery.unknowns import Unknowns
 
-#: Rows that are formed together.
-CHUNK = 1024
 #: The name of the one share, if data types are not kept apart.
 COMBINED = "all"
 
@@ -67,40 +66,20 @@ class Share:
         return vector, float(self.squares - step @ (self.vector + vector))
 
 
-class Rows(NamedTuple):
-    """Weighted rows ``design x + local z = residuals``, and which of them each data type has."""
-
-    design: Floats
-    local: Floats
-    residuals: Floats
-    types: dict[str, slice]
-
-
-def sweep(arc: FittedArc, field: GravityField, unknowns: Unknowns) -> Iterator[Rows]:
-    """The arc's rows in order of time, in chunks. Each overwrites the `design` before it."""
-    iterate, items = arc.iterate, arc.iterate.problem.observables
-    paths = {key: Quadrature(path, field, unknowns) for key, path in iterate.trajectories.items()}
-    buffer = np.empty((CHUNK, unknowns.size))
-    for chunk, resume in _chunks(arc):
-        count = sum(map(len, chunk.values()))
-        design, residuals = buffer[:count], np.empty(count)
-        design[:], local = 0.0, np.zeros((count, len(iterate.problem.columns.names)))
-        terms, stop = defaultdict(list), 0
-        types: dict[str, slice] = {}
-        for index, rows in chunk.items():
-            item, computed = items[index], iterate.computed[index]
-            start, stop = stop, stop + len(rows)
-            types[item.name] = slice(types.get(item.name, slice(start, stop)).start, stop)
-            own = iterate.design(computed, rows)
-            local[start:stop, : own.shape[1]] = own / item.sigma
-            residuals[start:stop] = iterate.residuals[index][rows] / item.sigma
-            for letter, seconds, weights in computed.sensitivities:
-                term = np.arange(start, stop), seconds[rows], weights[rows] / item.sigma
-                terms[letter].append(term)
-        for letter, parts in terms.items():
-            targets, seconds, weights = map(np.concatenate, zip(*parts, strict=True))
-            paths[letter].add_to(design, targets, seconds, weights, resume)
-        yield Rows(design, local, residuals, types)
+def sweep(
+    arc: FittedArc, rows: Sequence[Chunk], field: GravityField, unknowns: Unknowns
+) -> Iterator[Floats]:
+    """Each chunk's partials for the global parameters. Each overwrites the one before it."""
+    trajectories = arc.iterate.trajectories
+    paths = {letter: Quadrature(path, field, unknowns) for letter, path in trajectories.items()}
+    buffer = np.empty((max(len(chunk.residuals) for chunk in rows), unknowns.size))
+    for chunk, following in zip(rows, [*rows[1:], rows[0]], strict=True):
+        resume = min(terms.seconds.min() for terms in following.terms.values())
+        design = buffer[: len(chunk.residuals)]
+        design[:] = 0.0
+        for letter, terms in chunk.terms.items():
+            paths[letter].add_to(design, *terms, resume)
+        yield design
 
 
 def accumulate(
@@ -109,61 +88,48 @@ def accumulate(
     field: GravityField,
     unknowns: Unknowns,
     separate: bool = True,
+    averaging: float = 0.0,
 ) -> None:
     """Add an arc to the `shares` of its data types, or unless `separate` to a single one.
 
     The a priori constraints on the arc's parameters count as records of its most numerous type.
     """
-    iterate, items = arc.iterate, arc.iterate.problem.observables
-    columns, srif = iterate.problem.columns, iterate.filter(arc.used, [o.sigma for o in items])
+    rows, columns = list(chunks(arc, averaging)), arc.iterate.problem.columns
+    offsets = columns.offsets(arc.iterate.values)
+    srif = SquareRootFilter(-offsets, columns.sigma)
+    for chunk in rows:
+        srif.update(chunk.local, chunk.residuals)
 
     def orthonormal(local: Floats) -> Floats:
         return solve_triangular(srif.root, local.T, trans="T").T
 
     taken = np.zeros((len(srif.root), unknowns.size))  # Qᵀ A
-    for rows in sweep(arc, field, unknowns):
-        _add_product(taken, 1.0, orthonormal(rows.local).T, rows.design)
-        del rows  # and with it, in the end, the sweep's buffer
+    for chunk, design in zip(rows, sweep(arc, rows, field, unknowns), strict=True):
+        _add_product(taken, 1.0, orthonormal(chunk.local).T, design)
+    del design  # and with it the sweep's buffer
 
-    def add(rows: Rows) -> None:
-        q = orthonormal(rows.local)
-        _add_product(rows.design, -1.0, q, taken)
-        residuals = rows.residuals - q @ srif.data
-        for name, part in (rows.types if separate else {COMBINED: slice(None)}).items():
+    def add(chunk: Chunk, design: Floats) -> None:
+        q = orthonormal(chunk.local)
+        _add_product(design, -1.0, q, taken)
+        residuals = chunk.residuals - q @ srif.data
+        for name, part in (chunk.types if separate else {COMBINED: slice(None)}).items():
             if name not in shares:
                 shares[name] = Share.empty(unknowns.size)
-            shares[name].add_rows(rows.design[part], residuals[part], float(np.sum(q[part] ** 2)))
+            shares[name].add_rows(design[part], residuals[part], float(np.sum(q[part] ** 2)))
 
     held = np.flatnonzero(np.isfinite(columns.sigma))
-    owner = items[int(np.argmax([rows.sum() for rows in arc.used]))].name
+    owner = arc.iterate.problem.observables[int(np.argmax([used.sum() for used in arc.used]))].name
     constraints = np.diag(1 / columns.sigma)
-    offsets = columns.offsets(iterate.values) / columns.sigma
     for part in (held[start : start + CHUNK] for start in range(0, len(held), CHUNK)):
-        shape = len(part), unknowns.size
-        add(Rows(np.zeros(shape), constraints[part], -offsets[part], {owner: slice(None)}))
-    for rows in sweep(arc, field, unknowns):
-        add(rows)
+        pulls = -offsets[part] / columns.sigma[part]
+        add(
+            Chunk(constraints[part], pulls, {owner: slice(None)}, {}),
+            np.zeros((len(part), unknowns.size)),
+        )
+    for chunk, design in zip(rows, sweep(arc, rows, field, unknowns), strict=True):
+        add(chunk, design)
 
 
 def _add_product(target: Floats, factor: float, left: Floats, right: Floats) -> None:
     """``target += factor * left @ right`` for arrays in C order, with no temporary."""
     blas.dgemm(factor, right.T, left.T, 1.0, target.T, overwrite_c=1)
-
-
-def _chunks(arc: FittedArc) -> Iterator[tuple[dict[int, Ints], float]]:
-    """Rows by their observable's index, a type's together, and the time at which the rest begin."""
-    iterate, items = arc.iterate, arc.iterate.problem.observables
-    kept = [np.flatnonzero(used) for used in arc.used]
-    owners, rows = np.repeat(np.arange(len(kept)), [len(k) for k in kept]), np.concatenate(kept)
-    earliest = np.concatenate(
-        [
-            np.min([term.seconds[these] for term in computed.sensitivities], axis=0)
-            for computed, these in zip(iterate.computed, kept, strict=True)
-        ]
-    )
-    order = np.argsort(earliest, kind="stable")
-    parts = np.array_split(order, -(-len(order) // CHUNK))
-    for part, following in zip(parts, [*parts[1:], order], strict=True):
-        present = sorted(np.unique(owners[part]).tolist(), key=lambda index: items[index].name)
-        chunk = {index: np.sort(rows[part[owners[part] == index]]) for index in present}
-        yield chunk, float(earliest[following[0]])

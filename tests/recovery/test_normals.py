@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 import grail
 from grail import Kaula, NormalEquations
 from grail.core.errors import InputError
-from grail.recovery import reduction
+from grail.recovery import reduction, rows
 from grail.recovery.unknowns import Unknowns
 
 
@@ -41,15 +41,16 @@ def sigmas(field):
 
 
 def test_elimination_gives_the_joint_solution(world, arcs, total, monkeypatch):
-    monkeypatch.setattr(reduction, "CHUNK", 10_000)  # so that each arc's rows come at once
+    monkeypatch.setattr(rows, "CHUNK", 10_000)  # so that each arc's rows come at once
     field, shared, own, residuals = world.spoiled(1e-4), [], [], []
     for arc in arcs:
         fitted = arc.fit(field, world.strategy)
-        (rows,) = reduction.sweep(fitted, field, Unknowns(5))
+        (chunk,) = rows.chunks(fitted)
+        (design,) = reduction.sweep(fitted, [chunk], field, Unknowns(5))
         columns = fitted.iterate.problem.columns
-        shared += [rows.design, np.zeros((len(columns.sigma), 32))]
-        own.append(np.vstack([rows.local, np.diag(1 / columns.sigma)]))
-        residuals += [rows.residuals, -columns.offsets(fitted.iterate.values) / columns.sigma]
+        shared += [design, np.zeros((len(columns.sigma), 32))]
+        own.append(np.vstack([chunk.local, np.diag(1 / columns.sigma)]))
+        residuals += [chunk.residuals, -columns.offsets(fitted.iterate.values) / columns.sigma]
     design = np.hstack([block_diag(*own), np.vstack(shared)])
     q, r = np.linalg.qr(design)
     inverse = np.linalg.inv(r[-32:, -32:])
@@ -59,6 +60,20 @@ def test_elimination_gives_the_joint_solution(world, arcs, total, monkeypatch):
     assert np.abs((values(solved) - values(field) - step) / errors).max() < 1e-3
     assert sigmas(solved) == pytest.approx(errors, rel=1e-5, abs=0)
     assert np.abs(step / errors).max() > 3
+
+
+def test_normal_points_keep_the_solution_and_its_errors(world, arcs, total):
+    # Degree 5 repeats in 23 minutes, so means of three 20 s records lose next to nothing.
+    averaged = build(world, arcs, world.spoiled(1e-4), averaging=60)
+    found, expected = averaged.solve(variance_components=True), total.solve().field
+    assert (
+        averaged.data.freedom.sel(data_type="KBRR") < total.data.freedom.sel(data_type="KBRR") / 2.9
+    )
+    assert sigmas(averaged.solve().field) == pytest.approx(sigmas(expected), rel=0.05, abs=0)
+    assert np.abs((values(found.field) - values(expected)) / sigmas(expected)).max() < 0.5
+    assert found.sigmas["KBRR"] == pytest.approx(2e-7, rel=0.1, abs=0)
+    with pytest.raises(InputError, match="averaging cannot be -1 s"):
+        build(world, arcs, world.truth, averaging=-1)
 
 
 def test_one_matrix_for_all_types_is_their_sum(world, arcs, halves):
