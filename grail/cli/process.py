@@ -1,5 +1,9 @@
 """``grail process`` and ``grail demo``: the whole Level-1 chain."""
 
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -26,6 +30,7 @@ def process(
     output: _Output,
     state: fitting.States = None,
     epoch: fitting.StateEpoch = None,
+    spacecraft: fitting.Owner = None,
     guess: fitting.Guesses = None,
     start: fitting.Start = None,
     end: fitting.End = None,
@@ -42,26 +47,19 @@ def process(
     """Iterate clocks, KBR1C and orbits until they settle. Exits with 1 if they do not."""
     from grail.mission.mission import Mission
 
-    with reporting_errors(as_json), fitting.status(as_json):
+    with reporting_errors(as_json), _progress(as_json):
         settings = fitting.settings(strategy, None, degree, None, field, None, kernel)
         if settings["field"] is None and (degree is not None or field is not None):
             from grail.gravity.field import GravityField
 
             settings["field"] = GravityField.default(settings["strategy"].degree)
         del settings["forces"]
-        guesses = [*fitting.states(state or [], epoch, None, ()), *(guess or [])]
-        result = (
-            Mission.open(folder)
-            .between(start, end)
-            .process(
-                output,
-                guesses,
-                step=step,
-                fit=fit,
-                workers=workers,
-                scheduler=scheduler,
-                **settings,
-            )
+        mission = Mission.open(folder).between(start, end)
+        unowned = state is not None and len(state) == 1 and spacecraft is None
+        tracked = mission.tracking().spacecraft if unowned else ()
+        guesses = [*fitting.states(state or [], epoch, spacecraft, tracked), *(guess or [])]
+        result = mission.process(
+            output, guesses, step=step, fit=fit, workers=workers, scheduler=scheduler, **settings
         )
     show(result.summary(), as_json)
     if not result.converged:
@@ -77,7 +75,7 @@ def demo(
     from rich.console import Console
     from rich.table import Table
 
-    with reporting_errors(as_json), fitting.status(as_json):
+    with reporting_errors(as_json), _progress(as_json):
         from grail.mission.demo import run_demo
 
         result, errors = run_demo(output, seed)
@@ -87,9 +85,28 @@ def demo(
     table = Table("error against the truth", box=None)
     for heading in ("rms", "largest", "formal"):
         table.add_column(heading, justify="right")
-    for name, (title, unit, size) in _ROWS.items():
-        cells = (f"{value / size:.3f}" for value in errors[name].values())
+    for name, scores in errors.items():
+        title, unit, size = _ROWS[name]
+        cells = (f"{value / size:.3f}" for value in scores.values())
         table.add_row(f"{title} ({unit})", *cells)
     state = "Settled" if result.converged else "Not settled"
     typer.echo(f"{state} after {len(result.passes)} passes; see {output / 'report.html'}\n")
     Console().print(table)
+
+
+@contextmanager
+def _progress(as_json: bool) -> Iterator[None]:
+    """A spinner on a terminal; elsewhere a line on standard error for each step."""
+    if sys.stderr.isatty():
+        with fitting.status(as_json):
+            yield
+        return
+    logger, handler = logging.getLogger("grail"), logging.StreamHandler()
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)

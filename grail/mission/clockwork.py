@@ -1,11 +1,12 @@
 """One pass over the timing products: from the orbits to both clocks."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from grail.core.errors import InputError
+from grail.core.errors import CoverageError, InputError
 from grail.core.time import J2000, SECOND
 from grail.gravity.field import GravityField
 from grail.mission.holdings import MARGIN, Holdings, Window, cut
@@ -35,6 +36,24 @@ class Timing:
     products: list[Product] = field(default_factory=list)
     counts: dict[str, int] = field(default_factory=dict)
 
+    @property
+    def notes(self) -> list[str]:
+        """The filter's notes, and what a missing input costs."""
+        if self.solution is None:
+            return ["The clocks are the folder's own CLK1B."] if self.clocks else []
+        notes, inputs = list(self.solution.notes), self.solution.residuals
+        if not any(name.startswith("direct") for name in inputs):
+            notes.append(
+                "Warning: with no direct-to-Earth pass (TDE00) in the span, every time tag is "
+                "late by the packets' unknown latency."
+            )
+        if "DEL1A" not in inputs:
+            notes.append(
+                "Warning: with no S-band time transfer, the clocks' difference is too rough for "
+                "precise ranging."
+            )
+        return notes
+
 
 def can_solve(holdings: Holdings) -> bool:
     """Whether to estimate the clocks. A given CLK1B beats what cannot be calibrated."""
@@ -47,7 +66,8 @@ def given_clocks(holdings: Holdings, window: Window) -> Timing:
     if not holdings.have("CLK1B"):
         raise InputError(
             f"{holdings.folder.path} gives no clocks: both spacecraft need a CLK1B, a CLK1A, or "
-            "telemetry with STC00"
+            "else STC00, pulse messages (S7300) and time-correlation packets (TCP00). It lacks "
+            + ", ".join(name for name in _CORRELATED if not holdings.have(name))
         )
     clocks = {}
     for letter in "AB":
@@ -73,7 +93,8 @@ def estimate_clocks(
         boots[letter] = _boots(holdings, letter)
         rel1a.append(proper_time(_bridged(orbits[letter]), lunar_field, _STEP))
         if (passes := holdings.get("TDE00", letter, window)) is not None:
-            direct.append(direct_offsets(passes, orbits[letter]))
+            with suppress(CoverageError):  # a pass just outside the span, where the orbit ends
+                direct.append(direct_offsets(passes, orbits[letter]))
     clk1a = [chain["CLK1A"] for chain in chains.values()]
     uso1a = frequencies or list(holdings.each("USO1A", window).values())
 
@@ -100,12 +121,19 @@ def estimate_clocks(
     return Timing(clocks, solution, made, counts)
 
 
-def _correlations(holdings: Holdings, letter: str, window: Window, orbit: Orbit) -> dict:
+def _correlations(
+    holdings: Holdings, letter: str, window: Window, orbit: Orbit
+) -> dict[str, Product]:
     if not holdings.have(*_CORRELATED):
         given = _given_correlations(holdings, letter, window)
         return given | {"CLK1A": holdings.need("CLK1A", letter, window)}
     stc00, pps1a, tcp1a = (holdings.need(name, letter, window) for name in _CORRELATED)
-    return correlate_clocks(stc00, pps1a, tcp1a, orbit, holdings.folder.profile)
+    try:
+        return correlate_clocks(stc00, pps1a, tcp1a, orbit, holdings.folder.profile)
+    except CoverageError as error:
+        raise CoverageError(
+            f"the span holds no time-correlation packet of {letter}, so widen it: {error}"
+        ) from None
 
 
 def _given_correlations(holdings: Holdings, letter: str, window: Window) -> dict[str, Product]:

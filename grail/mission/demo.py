@@ -10,9 +10,9 @@ import numpy as np
 from grail.core.files import require_folder
 from grail.core.time import Epoch, seconds_since
 from grail.core.types import AnyPath, Bools, Floats, Times
+from grail.mission import level1b
 from grail.mission.mission import Mission
 from grail.mission.processed import Processed
-from grail.products.layouts import layout_of
 from grail.simulation.level0 import Truth, simulate
 from grail.timing.clock import Clock
 
@@ -53,7 +53,7 @@ def errors(result: Processed, truth: Truth) -> dict[str, dict[str, float]]:
     if (ranges := result.ranging.data) is not None:
         true_rate = truth.separation.range_rate.sel(time=ranges.time)
         error = (ranges.corrected_rate - true_rate).values
-        filled = ranges.flags.values & layout_of("KBR1C").mask("filled_near", "filled_far") != 0
+        filled = level1b.filled(ranges)
         scores["range_rate_m_s"] = _score(error[~filled & ~_near_burns(truth, ranges.time.values)])
         scores |= {"filled_range_rate_m_s": _score(error[filled])} if filled.any() else {}
     for letter, orbit in result.orbits.items():

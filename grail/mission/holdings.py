@@ -14,7 +14,7 @@ from grail.core.errors import InputError
 from grail.core.files import read_text_bytes
 from grail.core.time import Epoch
 from grail.products.folder import Folder
-from grail.products.header import HEADER_BYTES, parse_header
+from grail.products.header import HEADER_BYTES, Header, parse_header
 from grail.products.names import archive_name
 from grail.products.product import Product
 
@@ -63,30 +63,29 @@ def cut(product: Product, window: Window) -> Product:
     return product if rows.all() else Product(product.data.isel(time=rows))
 
 
+def _header(path: Path) -> Header:
+    return parse_header(read_text_bytes(path, HEADER_BYTES), path)
+
+
 class Holdings:
     """Products by name and spacecraft, read a window at a time.
 
     New products are written into `workspace` under the archive's names, and hide the folder's of
-    the same name. Files under `skip`, an earlier run's output, are not part of the folder.
+    the same name.
     """
 
-    def __init__(self, folder: Folder, workspace: Path, skip: Path | None = None) -> None:
-        self.folder, self.workspace, self._skip = folder, workspace, skip
+    def __init__(self, folder: Folder, workspace: Path) -> None:
+        self.folder, self.workspace = folder, workspace
         self._made: dict[tuple[str, str], list[Path]] = {}
         self._spans: dict[Path, Window] = {}
         self._whole: dict[tuple[str, str], dict[Path, Product]] = defaultdict(dict)
         self._edges: dict[Path, Product] = {}
 
-    def paths(self) -> list[Path]:
-        """Every file of the folder."""
-        return [path for path in self.folder.paths if self._counts(path)]
-
     def files(self, name: str, letter: str | None = None, window: Window = ALWAYS) -> list[Path]:
         """The files of a product that reach into a window."""
         if letter is None:
             return [path for owner in _OWNERS for path in self.files(name, owner, window)]
-        files = self._made.get((name, letter))
-        files = files or list(filter(self._counts, self.folder.files(name, letter)))
+        files = self._made.get((name, letter)) or self.folder.files(name, letter)
         return [path for path in files if window is ALWAYS or self._span(path).meets(window)]
 
     def have(self, *names: str) -> bool:
@@ -147,15 +146,9 @@ class Holdings:
     @cached_property
     def simulated(self) -> str:
         """The remark that marks the folder's products as simulated, which ours then inherit."""
-        for path in (
-            p for name in ("STC00", "KBR1A", "KBR1C") for p in self.folder.files(name)[:1]
-        ):
-            remarks = parse_header(read_text_bytes(path, HEADER_BYTES), path).remarks
-            return next((line for line in remarks if line.startswith("Simulated")), "")
-        return ""
-
-    def _counts(self, path: Path) -> bool:
-        return self._skip is None or not path.resolve().is_relative_to(self._skip)
+        paths = [path for name in ("STC00", "KBR1A", "KBR1C") for path in self.folder.files(name)]
+        remarks = _header(paths[0]).remarks if paths else ()
+        return next((line for line in remarks if line.startswith("Simulated")), "")
 
     def _forget(self, key: tuple[str, str], path: Path) -> None:
         for cache in (self._spans, self._edges, self._whole[key]):
@@ -165,8 +158,7 @@ class Holdings:
         """By the header where it tells, which saves reading the records."""
         if path not in self._spans:
             try:
-                stated = parse_header(read_text_bytes(path, HEADER_BYTES), path).span
-                first, last = (Epoch.parse(text).time for text in stated)
+                first, last = (Epoch.parse(text).time for text in _header(path).span)
             except ValueError:
                 times = Product.read(path).data.time.values
                 first, last = (times.min(), times.max()) if len(times) else (ALWAYS.first,) * 2

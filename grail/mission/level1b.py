@@ -11,10 +11,11 @@ import xarray as xr
 
 from grail.core.errors import CoverageError, InputError, NoDataError
 from grail.core.spacecraft import Spacecraft
+from grail.core.types import Bools
 from grail.mission.holdings import Holdings, Window, cut
 from grail.od.attitude import Attitude
 from grail.od.orbit import Orbit
-from grail.products.product import Product
+from grail.products.layouts import layout_of
 from grail.ranging import antenna_correction, light_times
 from grail.ranging.arc import KBRArc
 from grail.timing.clock import Clock
@@ -39,6 +40,8 @@ class Ranging:
     data: xr.Dataset | None = None
     counts: Counter[str] = field(default_factory=Counter)
     notes: list[str] = field(default_factory=list)
+    #: False if a day that has phases gave no KBR1C.
+    complete: bool = True
 
 
 def pointing(holdings: Holdings, window: Window, clocks: Mapping[str, Clock]) -> Pointing:
@@ -93,16 +96,17 @@ def make_level1b(
             arc = KBRArc.from_phases(phases).debreak().order(clocks).compress(step)
             arc = _corrected(arc, holdings, day, orbits, attitudes, step, result.notes)
         except (NoDataError, CoverageError) as error:
-            result.notes.append(f"No KBR1C on {day.first.astype('M8[D]')}: {error}.")
+            result.notes.append(f"Warning: no KBR1C on {day.first.astype('M8[D]')}: {error}.")
+            result.complete = False
             continue
         facts = arc.summary()
         result.counts.update(facts["dropped"] | {"filled_samples": facts["filled_samples"]})
         arc = KBRArc(arc.data.isel(time=day.holds(arc.data.time.values)))
         if arc.data.sizes["time"]:
             holdings.add(arc.to_product())
-            kept = arc.data[["range", "range_rate", "flags", "segment"]].drop_attrs(deep=False)
+            kept = _kept(arc)
             kept["segment"] += parts[-1].segment.values[-1] + 1 if parts else 0
-            parts.append(kept.assign(corrected_rate=arc.separation().range_rate))
+            parts.append(kept)
     result.data = xr.concat(parts, "time") if parts else None
     result.notes = list(dict.fromkeys(result.notes))
     return result
@@ -164,9 +168,16 @@ def write_light_times(holdings: Holdings, window: Window, orbits: Mapping[str, O
 
 def given_ranges(holdings: Holdings, window: Window) -> Ranging:
     """The folder's own KBR1C, in the form that a pass leaves."""
-    product: Product | None = holdings.get("KBR1C", "X", window)
-    if product is None:
+    if (product := holdings.get("KBR1C", "X", window)) is None:
         return Ranging()
-    arc = KBRArc.from_product(product)
-    kept = arc.data[["range", "range_rate", "flags", "segment"]]
-    return Ranging(kept.assign(corrected_rate=arc.separation().range_rate))
+    return Ranging(_kept(KBRArc.from_product(product)))
+
+
+def _kept(arc: KBRArc) -> xr.Dataset:
+    kept = arc.data[["range", "range_rate", "flags", "segment"]].drop_attrs(deep=False)
+    return kept.assign(corrected_rate=arc.separation().range_rate)
+
+
+def filled(ranges: xr.Dataset) -> Bools:
+    """Which epochs of a KBR1C are flagged as resting on a filled gap."""
+    return ranges.flags.values & layout_of("KBR1C").mask("filled_near", "filled_far") != 0

@@ -15,7 +15,7 @@ from grail.core.quantities import si_float
 from grail.core.time import Epoch
 from grail.core.types import AnyPath, EpochLike, QuantityLike
 from grail.gravity.field import GravityField
-from grail.mission import clockwork, level1a, level1b, sources
+from grail.mission import clockwork, level1a, level1b, outputs, sources
 from grail.mission.holdings import ALWAYS, ONE_DAY, Holdings, Window
 from grail.mission.processed import Processed
 from grail.mission.processing import Processor
@@ -56,9 +56,9 @@ class Mission:
         )
         if first >= last:
             raise InputError(f"the start, {Epoch(first, 'UTC')}, is not before the end")
-        return (
-            self if start is None and end is None else type(self)(self._folder, Window(first, last))
-        )
+        if start is None and end is None:
+            return self
+        return type(self)(self._folder, Window(first, last))
 
     def day(self, date: EpochLike) -> Self:
         """One day of UTC."""
@@ -67,7 +67,7 @@ class Mission:
 
     def tracking(self) -> Tracking:
         """The Doppler of the ODF and TDM files, with any media cards."""
-        files = self._holdings.files
+        files = self._folder.files
         parts = [Tracking.from_odf(path) for path in files("ODF")]
         parts += [Tracking.from_tdm(path) for path in files("TDM")]
         if not parts:
@@ -126,7 +126,7 @@ class Mission:
         """Iterate clocks, KBR1C and orbits until they settle, from the lowest level at hand.
 
         Every product goes into `output` under the archive's name, with ``orbit.bsp`` and
-        ``report.html``; if the run fails, nothing does.
+        ``report.html``; if the run fails, nothing does. No input file is ever replaced.
 
         Parameters
         ----------
@@ -148,14 +148,9 @@ class Mission:
         if max_passes < 2:
             raise InputError(f"it takes two passes to see whether they settle, not {max_passes}")
         given = opened_guesses(guess)
-        # An earlier run's products inside the folder are no input to this one.
-        skip = (
-            None
-            if self._folder.path.resolve().is_relative_to(output.resolve())
-            else output.resolve()
-        )
+        folder = outputs.inputs_of_run(self._folder, output)
         with staged_folder(output) as stage:
-            holdings = Holdings(self._folder, stage, skip)
+            holdings = Holdings(folder, stage)
             guesses = given or sources.folder_guesses(holdings, self._window)
             field = field or sources.folder_field(holdings)
             cluster = {"workers": workers, "scheduler": scheduler, "progress": False}
@@ -163,7 +158,9 @@ class Mission:
                 holdings, self._window, guesses, settings, field, seconds, clock_settings, cluster
             )
             result = processor.run(max_passes, fit)
-            result.folder = output
+            result.folder, names = output, [path.name for path in stage.iterdir()]
+            outputs.protect_inputs(folder, output, names)
+            result.remarks += outputs.leftovers(output, names)
             write_report(result, stage)
         return result
 
@@ -182,5 +179,7 @@ class Mission:
 
     def __repr__(self) -> str:
         held = repr(self._folder).removeprefix("<Folder ").removesuffix(">")
+        if self._window is ALWAYS:
+            return f"<Mission {held}>"
         first, last = (time.astype("M8[s]") for time in self._window)
-        return f"<Mission {held}{f'; {first} to {last} UTC' * (self._window is not ALWAYS)}>"
+        return f"<Mission {held}; {first} to {last} UTC>"

@@ -15,10 +15,17 @@ from grail.mission.arcs import Span
 from grail.mission.clockwork import Timing
 from grail.mission.fitting import Fits
 from grail.mission.level1b import Ranging
+from grail.mission.outputs import REPORT
 from grail.od.orbit import Orbit
 from grail.od.solution import Solution
 from grail.products.layouts import layout_of
 from grail.timing.clock import Clock
+
+#: A pass has settled if it moves the clocks and the range rates by less than these, rms.
+SETTLED_CLOCK, SETTLED_RATE = 2e-8, 1e-9
+# With no direct-to-Earth pass the clocks' common offset is all but free, and rounding moves it by
+# some 2e-4 of its formal error. The range rate then moves by that times the range acceleration.
+_ROUNDING, _RANGE_ACCELERATION = 2e-3, 3e-4
 
 
 @dataclass
@@ -29,6 +36,7 @@ class Pass:
     rate_change: float
     #: The clocks' offsets and the corrected range rate, for the next pass to compare with.
     series: dict[str, xr.DataArray]
+    settled: bool = False
     #: Of the fit that followed, if any: the orbits' move in metres, and each observable's rms.
     orbit_change: float | None = None
     residuals: dict[str, float] = field(default_factory=dict)
@@ -44,7 +52,13 @@ class Pass:
             name: _rms_change(values, before.series[name]) for name, values in series.items()
         }
         before.series = {}
-        return cls(max(changes["A"], changes["B"]), changes["rate"], series)
+        clock, rate = max(changes["A"], changes["B"]), changes["rate"]
+        errors = timing.solution.summary()["largest_error"].values() if timing.solution else [0.0]
+        settled = (
+            clock < max(SETTLED_CLOCK, _ROUNDING * max(errors))
+            and rate < SETTLED_RATE + _RANGE_ACCELERATION * clock
+        )
+        return cls(clock, rate, series, settled)
 
     def describe_fit(self, fits: Fits, before: Mapping[str, Orbit]) -> None:
         """Keep the figures of the fit that ended the pass."""
@@ -74,7 +88,7 @@ class Processed:
     """What `Mission.process` did. The products themselves are in `folder`."""
 
     span: Span
-    #: Whether the passes settled and every arc fitted.
+    #: Whether the passes settled, and no arc or day failed.
     converged: bool
     passes: list[Pass]
     telemetry: dict[str, dict[str, Counter[str]]]
@@ -102,8 +116,7 @@ class Processed:
     @property
     def notes(self) -> list[str]:
         """What the run assumed, lacked or warns of."""
-        notes = [*self.remarks, *self.ranging.notes]
-        notes += self.timing.solution.notes if self.timing.solution else []
+        notes = [*self.remarks, *self.ranging.notes, *self.timing.notes]
         notes += self.fits.notes if self.fits else []
         notes += [note for solution in self.solutions for note in solution.notes]
         return list(dict.fromkeys(notes))
@@ -141,7 +154,7 @@ class Processed:
             "clock_formal_error_s": clocks.summary()["largest_error"] if clocks else {},
             "counts": self.counts(),
             "notes": self.notes,
-            "report": str(self.folder / "report.html"),
+            "report": str(self.folder / REPORT),
         }
 
     def _observables(self) -> dict[str, dict[str, Any]]:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from grail.core.report import inline_figure, render_page
 from grail.mission import report_plots
+from grail.mission.outputs import REPORT
 from grail.mission.processed import Processed
 from grail.products.names import parse_name
 
@@ -36,7 +37,7 @@ def write_report(result: Processed, folder: Path) -> None:
             Counter(parse_name(path)[0] or path.name for path in folder.iterdir()).items()
         ),
     )
-    (folder / "report.html").write_text(page, encoding="utf-8")
+    (folder / REPORT).write_text(page, encoding="utf-8")
 
 
 def _figures(result: Processed) -> Iterator[tuple[str, str, Figure]]:

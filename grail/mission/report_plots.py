@@ -12,6 +12,7 @@ from grail.core.plotting import panels, time_panels
 from grail.core.time import seconds_since
 from grail.core.types import Floats
 from grail.mission.clockwork import Timing
+from grail.mission.level1b import filled
 from grail.od.solution import Solution
 from grail.products.layouts import layout_of
 
@@ -57,8 +58,7 @@ def ranges(data: xr.Dataset) -> Figure:
 
 def spectra(data: xr.Dataset, solutions: Sequence[Solution]) -> Figure | None:
     """Amplitude spectral densities, each of the longest unfilled run; None if there is none."""
-    filled = data.flags.values & layout_of("KBR1C").mask("filled_near", "filled_far") != 0
-    series = {"range rate": data.corrected_rate[~filled]}
+    series = {"range rate": data.corrected_rate[~filled(data)]}
     for solution in [solution for solution in solutions if "KBRR" in solution.observables][:1]:
         records = solution.residuals("KBRR")
         series["residuals"] = records.residual[records.used]

@@ -20,24 +20,27 @@ from grail.od.spk import is_spk, spk_spans
 from grail.products.product import Product
 
 _FIELD_SUFFIXES = (".nc", ".gfc", ".cof", ".sha", ".tab")
+_SPK_SUFFIXES = (".bsp", ".spk")
 _LGRS_FROM_UTC = np.timedelta64(25, "s")  # the Level-1 ATBD has them about 20 s apart
+_EDGE = np.timedelta64(10, "s")  # so that the first and the last record lie inside an arc
 _SLACK = 300.0  # seconds at each end of a span that an orbit may lack
 
 
 def measured_span(holdings: Holdings, window: Window) -> Span:
     """The part of a window, in UTC, that the Ka band or else the tracking covers."""
     if (phases := holdings.span("KBR1A")) is not None:
-        held = Window(*(time.astype("M8[s]") for time in phases.widened(_LGRS_FROM_UTC)))
+        held = phases.widened(_LGRS_FROM_UTC)
     elif tdb := holdings.span("KBR1C") or holdings.span("GNI1B"):
-        held = Window(*(Epoch(time, "TDB").to("UTC").time for time in tdb))
+        held = Window(*(Epoch(time, "TDB").to("UTC").time for time in tdb)).widened(_EDGE)
     elif files := [*holdings.files("ODF"), *holdings.files("TDM")]:
         tags = np.concatenate([Product.read(path).data.time.values for path in files])
-        held = Window(tags.min(), tags.max())
+        held = Window(tags.min(), tags.max()).widened(_EDGE)
     else:
         raise NoDataError(
             f"there is nothing to process in {holdings.folder!r}: no telemetry, KBR1A, KBR1C or "
             "tracking"
         )
+    held = Window(*(time.astype("M8[s]") for time in held))
     if not held.meets(window):
         raise NoDataError(
             f"{holdings.folder.path} has no data in that span; they run from "
@@ -52,7 +55,7 @@ def folder_guesses(holdings: Holdings, window: Window) -> list[Any]:
     if products := holdings.each("GNI1B", window.widened()):
         return [Orbit.from_product(product) for product in products.values()]
     ours = {Spacecraft.from_name(letter).naif_id for letter in "AB"}
-    kernels = (path for path in holdings.paths() if path.suffix.lower() in (".bsp", ".spk"))
+    kernels = (path for path in holdings.folder.paths if _suffix(path) in _SPK_SUFFIXES)
     return [path for path in kernels if is_spk(path) and ours & spk_spans(path).keys()]
 
 
@@ -70,18 +73,16 @@ def covering_orbits(guesses: Sequence[Any], span: Span) -> dict[str, Orbit]:
                 parts += [Orbit.from_spk(source, letter, *ends)] if high - low > 2 else []
             elif isinstance(source, Orbit) and source.start < end and source.end > start:
                 parts += [source] if source.data.sizes["time"] > 1 else []
-        if (
-            parts
-            and (orbit := Orbit.join(parts)).start < start + _SLACK
-            and orbit.end > end - _SLACK
-        ):
-            orbits[letter] = orbit
+        if parts:
+            orbit = Orbit.join(parts)
+            if orbit.start < start + _SLACK and orbit.end > end - _SLACK:
+                orbits[letter] = orbit
     return orbits
 
 
 def folder_field(holdings: Holdings) -> GravityField | None:
     """The gravity field in the folder, if there is one."""
-    fields = [path for path in holdings.paths() if _holds_field(path)]
+    fields = [path for path in holdings.folder.paths if _holds_field(path)]
     if len(fields) > 1:
         names = ", ".join(path.name for path in fields)
         raise InputError(f"{holdings.folder.path} holds several fields ({names}); choose one")
@@ -91,10 +92,21 @@ def folder_field(holdings: Holdings) -> GravityField | None:
     return GravityField.load(fields[0]) if saved else GravityField.from_file(fields[0])
 
 
+def _suffix(path: Path) -> str:
+    """The suffix under any ``.gz``. SPICE and HDF5 cannot read through that."""
+    name = path.name.lower()
+    suffix = Path(name.removesuffix(".gz")).suffix
+    if name.endswith(".gz") and suffix in (".nc", *_SPK_SUFFIXES):
+        if not path.with_suffix("").exists():
+            raise InputError(f"{path} cannot be read while it is packed; gunzip it")
+        return ""
+    return suffix
+
+
 def _holds_field(path: Path) -> bool:
     from grail.gravity.formats import is_gravity_file
 
-    if path.suffix.lower() not in _FIELD_SUFFIXES:
+    if _suffix(path) not in _FIELD_SUFFIXES:
         return False
     try:
         if read_bytes(path, len(NETCDF_SIGNATURE)) == NETCDF_SIGNATURE:

@@ -3,15 +3,18 @@
 import json
 import re
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from orbiting import EPOCH, GUESS
 from typer.testing import CliRunner
 
 import grail
 from grail import units as u
 from grail.cli import app
 from grail.core.errors import GrailError
+from grail.mission import report
 from grail.mission.demo import errors
 from grail.od.forces import Burn
 from grail.simulation.level0 import Truth, simulate
@@ -34,6 +37,16 @@ def level0(tmp_path_factory):
 @pytest.fixture(scope="module")
 def result(level0, tmp_path_factory):
     return grail.Mission.open(level0).process(tmp_path_factory.mktemp("products"))
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """Drawing takes as long as a pass."""
+    monkeypatch.setattr(report, "_figures", lambda result: ())
+
+
+def process(*arguments):
+    return CliRunner().invoke(app, ["process", *map(str, arguments)])
 
 
 def gathered(folder, *patterns_by_source):
@@ -61,7 +74,7 @@ def test_clocks_range_rate_and_orbits_meet_their_limits(result, level0):
     )
 
 
-def test_without_noise_the_range_rate_is_within_two_nanometres_a_second(tmp_path):
+def test_without_noise_the_range_rate_is_within_two_nanometres_a_second(tmp_path, no_figures):
     simulate(tmp_path / "in", noiseless=True, duration=2 * u.h, degree=20)
     result = grail.Mission.open(tmp_path / "in").process(tmp_path / "out")
     assert errors(result, Truth(tmp_path / "in"))["range_rate_m_s"]["largest"] < 2e-9
@@ -95,21 +108,24 @@ def test_the_report_stands_alone_and_counts_the_faults(result):
     assert all(cause.replace("_", " ") in page for causes in counts.values() for cause in causes)
 
 
-def test_text_stays_text_in_the_report(result, tmp_path):
-    from dataclasses import replace
-
-    from grail.mission.report import write_report
-
-    write_report(replace(result, remarks=["<script>x</script>"]), tmp_path)
+def test_text_stays_text_in_the_report(result, tmp_path, no_figures):
+    report.write_report(replace(result, remarks=["<script>x</script>"]), tmp_path)
     assert "&lt;script&gt;" in (tmp_path / "report.html").read_text()
 
 
-def test_the_products_are_the_same_without_the_truth(result, level0, tmp_path):
-    folder = shutil.copytree(level0, tmp_path / "in", ignore=shutil.ignore_patterns("truth"))
-    outcome = CliRunner().invoke(app, ["process", str(folder), "-o", str(folder / "out"), "--json"])
+def test_a_run_with_no_direct_pass_settles_and_is_the_same_without_the_truth(
+    level0, tmp_path, no_figures
+):
+    folder = shutil.copytree(level0, tmp_path / "in", ignore=shutil.ignore_patterns("tde00*"))
+    end = "2012-04-24 23:20"
+    result = grail.Mission.open(folder).between(end=end).process(tmp_path / "out")
+    assert any(note.startswith("Warning: with no direct-to-Earth") for note in result.notes)
+    shutil.rmtree(folder / "truth")
+    outcome = process(folder, "-o", folder / "out", "--end", end, "--json")
     facts = json.loads(outcome.stdout)
     assert facts["converged"] is True
     assert facts["observables"] == result.summary()["observables"]
+    assert "pass 2: clocks" in outcome.stderr  # which is no terminal
     for path in result.folder.glob("*.asc"):
         ours, theirs = (
             p.read_text().partition("END OF HEADER")[2] for p in (path, folder / "out" / path.name)
@@ -117,7 +133,7 @@ def test_the_products_are_the_same_without_the_truth(result, level0, tmp_path):
         assert ours == theirs, path.name
 
 
-def test_from_level_1a(result, level0, tmp_path):
+def test_from_level_1a(result, level0, tmp_path, no_figures):
     made = [
         f"{name.lower()}*"
         for name in ("KBR1A", "SBR1A", "CLK1A", "PPS1A", "SCA1A", "TC21A", "TC31A", "USO1A")
@@ -136,6 +152,7 @@ def test_from_level_1b(result, level0, tmp_path):
     again = grail.Mission.open(folder).between("2012-04-24 23:45").process(tmp_path / "out")
     assert again.converged
     assert not list(again.folder.glob("kbr1c*"))
+    assert again.ranging.data.time[-1] == result.ranging.data.time[-1]
     assert again.orbits["B"].compare(result.orbits["B"]).largest.max() < 2 * u.m
 
 
@@ -153,7 +170,7 @@ def test_a_folder_without_tracking_gives_the_kbr1c_alone(data, tmp_path):
     assert "There is no orbit fit: the folder has no tracking." in result.notes
 
 
-def test_a_single_state_serves_as_the_guess(level0, tmp_path):
+def test_a_single_state_serves_as_the_guess(level0, tmp_path, no_figures):
     folder = shutil.copytree(level0, tmp_path / "in", ignore=shutil.ignore_patterns("*.bsp"))
     truth = Truth(level0).orbits
     mission = grail.Mission.open(folder).between(end="2012-04-24 23:38")
@@ -162,6 +179,31 @@ def test_a_single_state_serves_as_the_guess(level0, tmp_path):
     assert not (tmp_path / "out").exists()
     result = mission.process(tmp_path / "out", [o.at("2012-04-24 23:00") for o in truth.values()])
     assert result.orbits["A"].compare(truth["A"]).rms.max() < 30 * u.m
+
+
+@pytest.fixture
+def doppler(data, tmp_path):
+    return gathered(tmp_path / "in", (data / "grail/odf", ["*_101_*"]))
+
+
+def test_a_lone_state_is_the_tracked_spacecrafts(doppler, tmp_path):
+    outcome = process(
+        doppler, "-o", tmp_path / "out", "--no-fit", "--state", GUESS, "--epoch", EPOCH
+    )
+    assert outcome.exit_code == 0, outcome.stderr
+    assert "There is no ranging" in outcome.stdout
+
+
+def test_a_packed_field_is_not_passed_over(doppler, tmp_path):
+    (doppler / "field.nc.gz").touch()
+    assert "gunzip it" in process(doppler, "-o", tmp_path / "out").stderr
+
+
+def test_a_direct_pass_just_before_the_span_does_not_stop_the_run(level0, tmp_path, no_figures):
+    last = max(grail.read(min(level0.glob(f"tde00*_{x}_*"))).data.time.values[-1] for x in "ab")
+    start, end = (last + np.timedelta64(minutes, "m") for minutes in (8, 30))
+    result = grail.Mission.open(level0).between(start, end).process(tmp_path, fit=False)
+    assert any(note.startswith("Warning: with no direct-to-Earth") for note in result.notes)
 
 
 def test_a_day_in_parts(level0):
@@ -179,12 +221,13 @@ def test_a_day_in_parts(level0):
     [
         ("ltb00*_b_*", "no LTB00 of spacecraft B"),
         ("stc00*", "gives no clocks"),
+        ("tcp00*", "lacks TCP1A"),
         ("s7300*_a_*", "only one spacecraft"),
         ("*", "nothing to process"),
     ],
 )
 def test_missing_input_names_the_cause_and_writes_nothing(missing, cause, level0, tmp_path):
     folder = shutil.copytree(level0, tmp_path / "in", ignore=shutil.ignore_patterns(missing))
-    outcome = CliRunner().invoke(app, ["process", str(folder), "-o", str(tmp_path / "out")])
+    outcome = process(folder, "-o", tmp_path / "out")
     assert (outcome.exit_code, [path.name for path in tmp_path.iterdir()]) == (2, ["in"])
     assert cause in outcome.stderr
