@@ -56,3 +56,13 @@ def quantity(value: float | Floats, unit: str) -> Any:
     import pint
 
     return pint.get_application_registry().Quantity(value, unit)
+
+
+def compact(value: Any) -> str:
+    """A small quantity to three digits, with the SI prefix that suits it.
+
+    Pint's own ``to_compact`` stops working once pint-xarray has been imported.
+    """
+    size, prefixes = abs(float(value.magnitude)), ("", "m", "µ", "n")
+    steps = sum(0 < size < 1e-3**step for step in range(3))
+    return f"{float(value.magnitude) * 1e3**steps:.3g} {prefixes[steps]}{value.units:~P}"

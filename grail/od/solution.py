@@ -14,7 +14,7 @@ import xarray as xr
 from grail.core.dataset import DataObject
 from grail.core.errors import InputError
 from grail.core.files import staged_folder
-from grail.core.quantities import quantity, si_float
+from grail.core.quantities import compact, quantity, si_float
 from grail.core.spacecraft import Spacecraft, spacecraft_letter
 from grail.core.types import AnyPath
 from grail.core.vectors import orbit_axes
@@ -187,7 +187,7 @@ class Solution(DataObject):
         return part.rename({name: name.removeprefix(f"{prefix}_") for name in (dim, *names)})
 
     def _describe(self) -> str:
-        fits = ", ".join(f"{name} {self.rms(name).to_compact():.3g~P}" for name in self.observables)
+        fits = ", ".join(f"{name} {compact(self.rms(name))}" for name in self.observables)
         span = self._span().partition(", ")[2]
         return f"{' and '.join(self.orbits)}, {span}; {fits} rms"
 

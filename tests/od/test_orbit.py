@@ -125,3 +125,14 @@ def test_a_long_step_along_the_orbit_keeps_its_period():
 def test_bad_input_names_the_cause(call, cause):
     with pytest.raises(GrailError, match=cause):
         call()
+
+
+def test_joined_orbits_hand_over_midway_without_a_hole(orbit):
+    early = grail.Orbit(orbit.data.isel(time=slice(0, 801)))
+    late = orbit.data.isel(time=slice(600, None))
+    late = grail.Orbit(late.assign(position=late.position + 1.0))
+    joined = grail.Orbit.join([late, early, early.at(early.start + 100)])
+    times = orbit.data.time.values[0] + np.array([3499_999, 3500_000, 7000_000], "m8[ms]")
+    offsets = joined.interpolate(times)[0] - orbit.interpolate(times)[0]
+    np.testing.assert_allclose(offsets[:, 0], [0, 1, 1], atol=1e-6)
+    assert (joined.start, joined.end) == (orbit.start, orbit.end)

@@ -17,7 +17,7 @@ def measurements(paths):
 
 def assert_agrees_before_any_fit(flight, data):
     strategy = grail.Strategy.from_any("default")
-    arc = Arc(Inputs.sort(data), list(flight.orbits.values()), strategy, flight.field)
+    arc = Arc(Inputs.sort(data), list(flight.orbits.values()), strategy, field=flight.field)
     iterate = arc.first_iterate()
     observables = iterate.problem.observables
     assert sorted(item.name for item in observables) == ["F1", "F1", "F2", "F2", "KBRR"]
