@@ -1,0 +1,88 @@
+"""Flying an orbit on, and samples about it, until each meets the ground."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from grail.core.constants import GM
+from grail.core.errors import ConvergenceError, InputError
+from grail.core.quantities import si_array
+from grail.core.spacecraft import Spacecraft
+from grail.core.types import Floats, QuantityLike
+from grail.maneuvers.events_search import Track
+from grail.maneuvers.terrain import Terrain
+from grail.maneuvers.terrain_impact import Strike, strike
+from grail.od.elements import displace
+from grail.od.forces import Burn, Force
+from grail.od.orbit import Orbit
+
+_FIRST_LEG, _LONGEST_LEG, _SHORTEST_LEG = 1800.0, 6 * 3600.0, 0.01  # seconds
+_ROUNDING = 1e-9
+
+
+def fly_to_ground(
+    orbit: Orbit,
+    limit: float,
+    terrain: Terrain,
+    forces: Sequence[Force],
+    spacecraft: Spacecraft | None,
+) -> Strike | None:
+    """Propagate from the last state for up to `limit` seconds; the lifetime is from the first."""
+    origin, stop, length = orbit.start, orbit.end + limit, _FIRST_LEG
+    while (left := stop - orbit.end) > _SHORTEST_LEG:
+        try:
+            leg = orbit.propagate(min(length, left), forces, spacecraft=spacecraft)
+        except ConvergenceError:
+            # The integrator refuses a leg that ends below the lowest ground, so stop sooner.
+            if (length := min(length, left) / 4) < _SHORTEST_LEG:
+                raise
+            continue
+        if found := strike(Track(leg), terrain):
+            return found._replace(lifetime=found.lifetime + (leg.start - origin))
+        orbit, length = leg, min(2 * length, _LONGEST_LEG)
+    return None
+
+
+def dispersed(
+    orbit: Orbit, forces: Sequence[Force], covariance: QuantityLike, samples: int, seed: int
+) -> Iterator[tuple[Orbit, list[Force]]]:
+    """Draw the last state from its covariance, and each burn from its own sigma."""
+    uncertain = any(isinstance(force, Burn) and force.sigma.any() for force in forces)
+    if not isinstance(samples, int | np.integer) or samples < 0:
+        raise InputError(f"samples must be a whole number that is not negative, not {samples!r}")
+    if covariance is None and not uncertain:
+        return iter(())
+    root = np.zeros((6, 6)) if covariance is None else _root(covariance)
+    random = np.random.default_rng(seed)
+
+    def draw() -> tuple[Orbit, list[Force]]:
+        state = displace(orbit.states[-1], root @ random.standard_normal(6), GM["MOON"])
+        start = Orbit.from_state(state[:3], state[3:], orbit.end, orbit.spacecraft)
+        return start, [_executed(force, random) for force in forces]
+
+    return (draw() for _ in range(samples))
+
+
+def _executed(force: Force, random: np.random.Generator) -> Force:
+    if not isinstance(force, Burn):
+        return force
+    delta_v = force.delta_v + force.sigma * random.standard_normal(3)
+    return Burn(force.spacecraft, force.start, delta_v, force.duration, frame=force.frame)
+
+
+def _root(covariance: QuantityLike) -> Floats:
+    """A matrix whose product with its transpose is the covariance, which may be singular."""
+    matrix = si_array(covariance, "", "the covariance")
+    if matrix.shape != (6, 6):
+        raise InputError(
+            f"the covariance is 6 by 6, of J2000 position and velocity in SI, not {matrix.shape}"
+        )
+    sigma = np.sqrt(np.abs(np.diag(matrix)))
+    sigma[sigma == 0] = 1.0
+    correlation = matrix / np.outer(sigma, sigma)
+    values, vectors = np.linalg.eigh(correlation)
+    if values[0] < -_ROUNDING or np.abs(correlation - correlation.T).max() > _ROUNDING:
+        raise InputError("the covariance must be symmetric and positive semi-definite")
+    return sigma[:, None] * vectors * np.sqrt(np.maximum(values, 0.0))
