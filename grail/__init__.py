@@ -16,6 +16,10 @@ if TYPE_CHECKING:
     from grail.gravity.field import GravityField as GravityField
     from grail.gravity.maps import GravityMap as GravityMap
     from grail.gravity.topography import Topography as Topography
+    from grail.maneuvers.gates import GatesModel as GatesModel
+    from grail.maneuvers.gates_fit import GatesFit as GatesFit
+    from grail.maneuvers.maneuver_set import ManeuverSet as ManeuverSet
+    from grail.maneuvers.quick import BurnEstimate as BurnEstimate
     from grail.mission.campaign import Campaign as Campaign
     from grail.mission.mission import Mission as Mission
     from grail.mission.recovering import recover_gravity as recover_gravity
@@ -41,17 +45,21 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Attitude": "grail.od.attitude",
+    "BurnEstimate": "grail.maneuvers.quick",
     "CRNFilter": "grail.ranging.crn",
     "Campaign": "grail.mission.campaign",
     "Clock": "grail.timing.clock",
     "Epoch": "grail.core.time",
     "FieldComparison": "grail.gravity.comparison",
     "FieldSolution": "grail.recovery.solution",
+    "GatesFit": "grail.maneuvers.gates_fit",
+    "GatesModel": "grail.maneuvers.gates",
     "GrailError": "grail.core.errors",
     "GravityField": "grail.gravity.field",
     "GravityMap": "grail.gravity.maps",
     "KBRArc": "grail.ranging.arc",
     "Kaula": "grail.recovery.solving",
+    "ManeuverSet": "grail.maneuvers.maneuver_set",
     "Mission": "grail.mission.mission",
     "NormalEquations": "grail.recovery.normals",
     "Orbit": "grail.od.orbit",

@@ -9,6 +9,7 @@ from grail.cli import gravity
 from grail.cli.campaign import campaign
 from grail.cli.info import info
 from grail.cli.kbr import kbr
+from grail.cli.maneuvers import maneuvers
 from grail.cli.od import od
 from grail.cli.process import demo, process
 from grail.cli.simulate import simulate
@@ -26,6 +27,7 @@ app.command()(campaign)
 app.command()(simulate)
 app.command()(process)
 app.command()(demo)
+app.command()(maneuvers)
 app.add_typer(gravity.app, name="gravity")
 
 

@@ -110,6 +110,13 @@ class GatesModel(DataObject):
         )
 
     @classmethod
+    def from_any(cls, source: GatesModel | str) -> GatesModel:
+        """A model from itself or from its name."""
+        if not isinstance(source, GatesModel | str):
+            raise InputError(f"expected a GatesModel, such as a fit's .model, not {source!r:.80}")
+        return cls.from_name(source) if isinstance(source, str) else source
+
+    @classmethod
     def _from_bounds(cls, name: str, *bounds: float) -> Self:
         """From three-sigma bounds in m/s, % and m/s, and the per-axis sigma in mrad."""
         values = np.array(bounds) / (3, 300, 3, 1000)
@@ -149,7 +156,7 @@ class GatesModel(DataObject):
 
         A vector of zero is a burn that is not made, and has no error.
         """
-        size, axes = _burn_axes(delta_v, None)
+        size, axes = burn_axes(delta_v, None)
         return np.einsum("...ik,...k,...jk->...ij", axes, self.sigmas(size) ** 2, axes)
 
     def sample(
@@ -165,7 +172,7 @@ class GatesModel(DataObject):
         With a `count`, the result has that many along a new first dimension. A vector of zero
         stays zero. A model with a pointing bias needs the direction of the body's `y_axis`.
         """
-        size, axes = _burn_axes(delta_v, y_axis)
+        size, axes = burn_axes(delta_v, y_axis)
         means = self.biases(size)
         if y_axis is None and means[..., 1:].any():
             raise InputError(f"the model {self.name} has a pointing bias, so give the y_axis")
@@ -177,8 +184,8 @@ class GatesModel(DataObject):
 
     def summary(self) -> dict[str, Any]:
         """The name and the terms, in mm/s and in mm/s per m/s, as plain values."""
-        terms = {term: 1e3 * self._term(term) for term in TERMS}
-        return {"product": "GatesModel", "name": self.name, "terms_mm_s": terms}
+        terms = {with_unit(term): 1e3 * self._term(term) for term in TERMS}
+        return {"product": "GatesModel", "name": self.name, **terms}
 
     def plot(self, largest: QuantityLike = 40.0) -> Figure:
         """Draw the standard deviations against the size of the burn."""
@@ -211,13 +218,18 @@ def term_values(terms: dict[str, QuantityLike]) -> dict[str, float]:
     return values
 
 
+def with_unit(term: str) -> str:
+    """A term's name in a summary, where its value is a thousand times the SI one."""
+    return f"{term}_mm_s" if term.endswith("fixed") else f"{term}_mm_s_per_m_s"
+
+
 def _sizes(size: QuantityLike) -> Floats:
     if ((values := si_array(size, "m/s", "a burn's size")) < 0).any():
         raise InputError("a burn's size cannot be negative")
     return values
 
 
-def _burn_axes(delta_v: QuantityLike, y_axis: QuantityLike | None) -> tuple[Floats, Floats]:
+def burn_axes(delta_v: QuantityLike, y_axis: QuantityLike | None) -> tuple[Floats, Floats]:
     """Sizes, and matrices whose columns are the body's axes; these are zero for no burn."""
     vector = si_array(delta_v, "m/s", "delta_v")
     if vector.shape[-1:] != (3,):

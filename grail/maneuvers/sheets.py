@@ -1,0 +1,116 @@
+"""The cells of a table that a spreadsheet saved, as delimited text or as a workbook."""
+
+import csv
+import io
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from grail.core.errors import FormatError
+from grail.core.files import read_bytes, read_text
+from grail.core.types import AnyPath
+
+#: Largest table, unpacked. The mission's 50 manoeuvres take 4 kB.
+MAX_TABLE_BYTES = 2**24
+_MAX_ROWS, _MAX_COLUMNS = 100_000, 256
+_DELIMITERS = ",;\t|"
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Rows by their number, without blank ones. Cells are trimmed text, numbers or datetimes."""
+
+    rows: dict[int, list[Any]]
+    #: A worksheet's name, or the delimiter at which text was split.
+    title: str = ""
+    delimiter: str = ""
+    #: Why text cannot be split beyond these rows, and the line.
+    fault: tuple[str, int] | None = None
+
+
+def read_sheets(path: AnyPath) -> list[Sheet]:
+    """The worksheets of a workbook, or a text file as each of the usual delimiters splits it."""
+    content = read_bytes(path, MAX_TABLE_BYTES + 1)
+    if len(content) > MAX_TABLE_BYTES:
+        raise _too_large(path)
+    if content.startswith(b"PK\x03\x04"):
+        return _worksheets(path, content)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise FormatError.at(path, "this is an .xls or a locked workbook; save it as .xlsx or CSV")
+    if "\0" in (text := read_text(path)):
+        raise FormatError.at(
+            path, "this is binary, or UTF-16 with no byte-order mark; save it as CSV in UTF-8"
+        )
+    return [_split(text, delimiter) for delimiter in _DELIMITERS]
+
+
+def _too_large(path: AnyPath) -> FormatError:
+    limits = f"{MAX_TABLE_BYTES >> 20} MiB and {_MAX_ROWS:,} rows"
+    return FormatError.at(path, f"the table is larger than the limit of {limits}")
+
+
+def _split(text: str, delimiter: str) -> Sheet:
+    lines = ("\n" if line.startswith("#") and delimiter not in line[:2] else line
+             for line in io.StringIO(text.rstrip("\x1a")))  # fmt: skip
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    rows, first, fault = [], 1, None
+    try:
+        for cells in reader:
+            # A quote that is never closed would swallow the rows after it.
+            if any(line.count(delimiter) >= len(cells) - 1 > 1
+                   for cell in cells for line in cell.split("\n")[1:]):  # fmt: skip
+                raise csv.Error("a quotation mark is not closed")
+            rows.append((first, cells))
+            first = reader.line_num + 1
+    except csv.Error as error:
+        fault = str(error), first
+    return Sheet(dict(_trimmed(rows)), delimiter=delimiter, fault=fault)
+
+
+def _trimmed(rows: Iterable[tuple[int, Iterable[Any]]]) -> Iterator[tuple[int, list[Any]]]:
+    for number, row in rows:
+        cells = [
+            " ".join(c.split()).strip("\ufeff\u200b") if isinstance(c, str) else c for c in row
+        ]
+        if any(cell != "" for cell in cells):
+            yield number, cells
+
+
+def _worksheets(path: AnyPath, content: bytes) -> list[Sheet]:
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+        if size > MAX_TABLE_BYTES:
+            raise _too_large(path)
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions
+            values, formulas = (
+                openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=computed)
+                for computed in (True, False)
+            )
+            pairs = zip(values.worksheets, formulas.worksheets, strict=True)
+            return [Sheet(dict(_trimmed(_cells(path, *pair))), pair[0].title) for pair in pairs]
+    except FormatError:
+        raise
+    except Exception as error:  # openpyxl raises whatever its zip and XML parsers do
+        raise FormatError.at(
+            path, f"this is not a whole .xlsx workbook ({error}); save it as .xlsx or CSV"
+        ) from None
+
+
+def _cells(path: AnyPath, values: Any, formulas: Any) -> Iterator[tuple[int, list[Any]]]:
+    """A worksheet's rows. A formula that was never calculated stays as its text, not as a blank."""
+    rows = []
+    for sheet in (values, formulas):
+        sheet.reset_dimensions()  # some writers state them wrongly
+        rows.append(sheet.iter_rows(max_col=_MAX_COLUMNS, values_only=True))
+    for number, (row, written) in enumerate(zip(*rows, strict=True), 1):
+        cells = [formula if value is None else value
+                 for value, formula in zip(row, written, strict=True)]  # fmt: skip
+        if any(cell is not None for cell in cells):
+            if number > _MAX_ROWS:
+                raise _too_large(path)
+            yield number, ["" if cell is None else cell for cell in cells]
