@@ -15,6 +15,7 @@ from grail.core.quantities import quantity, si_float
 from grail.core.time import Epoch, convert, duration, seconds_since, time_coordinate, times_in
 from grail.core.types import Bools, Floats, QuantityLike, Times
 from grail.od.orbit import Orbit
+from grail.od.sampling import segments_between_gaps
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -249,8 +250,8 @@ class Profile(_Timed):
         series = {name: shown(item.values, item.units) for name, item in self.data.items()}
         labels = (f"{name} ({unit})".replace("_", " ") for name, (_, unit) in series.items())
         figure, axes = time_panels(self._title, self.scale, *labels)
-        gaps = np.diff(times := self.data.time.values)
-        breaks = np.flatnonzero(gaps > 3 * np.median(gaps)) + 1 if len(gaps) else []
+        times = self.data.time.values
+        breaks = np.flatnonzero(np.diff(segments_between_gaps(times))) + 1
         for panel, (values, _) in zip(axes, series.values(), strict=True):
             panel.plot(
                 np.insert(times, breaks, times[breaks]),

@@ -63,7 +63,7 @@ class Terrain(DataObject):
 
     @classmethod
     def from_topography(cls, shape: Topography) -> Self:
-        """Grid a shape at eight nodes to its shortest wavelength, or at 16 a degree if coarser."""
+        """Grid a shape with eight nodes to its shortest wavelength; fewer above degree 720."""
         grid = shape.heights(max(min(shape.degree // 45 + 1, _FINEST), shape.degree // 90 + 1, 2))
         axes = grid.latitude.values, grid.longitude.values
         return cls._from_grid(grid.values, *axes, shape.name, shape.frame, f"gridded {shape!r}")
@@ -75,7 +75,7 @@ class Terrain(DataObject):
         if abs(size - MOON_RADIUS) > _RELIEF:
             raise InputError(f"{size:g} m is not the Moon's radius; bare numbers are metres")
         heights, name = np.full((3, 4), size - MOON_RADIUS), f"the {size / 1e3:g} km sphere"
-        axes = np.array([90.0, 0.0, -90.0]), 90.0 * np.arange(4)
+        axes = np.array([90.0, 0.0, -90.0]), np.array([0.0, 90.0, 180.0, 270.0])
         return cls._from_grid(heights, *axes, name, MAP_FRAME, name)
 
     @classmethod

@@ -197,6 +197,7 @@ class Impact(DataObject):
         dots = panel.scatter(east, north, 12, lifetime - (first - self.start))
         figure.colorbar(dots, label=f"seconds after {_to_the_millisecond(first)}")
         panel.ticklabel_format(useOffset=False)
+        panel.locator_params(axis="x", nbins=5)
         return figure
 
     def _nominal(self, name: str) -> Any:
@@ -209,7 +210,7 @@ class Impact(DataObject):
         spread = f"; {self.probability:.0%} of {count - 1} samples hit" if count > 1 else ""
         if not self.hits:
             return f"{craft} stays above {ground} to {_to_the_millisecond(self.end)}{spread}"
-        place = f"{self.latitude.magnitude:.4f}° N, {self.longitude.magnitude:.4f}° E"
+        place = f"latitude {self.latitude.m:.4f}°, east longitude {self.longitude.m:.4f}°"
         return f"{craft} hits {ground} at {_to_the_millisecond(self.epoch)}, {place}{spread}"
 
 

@@ -1,0 +1,81 @@
+"""The geometry of the pair, and the errors of a prediction against a reconstruction."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import TypeAlias
+
+import numpy as np
+
+from grail.core.errors import CoverageError, InputError
+from grail.core.quantities import si_float
+from grail.core.time import require_scale, seconds_since
+from grail.core.types import Floats, QuantityLike, Times
+from grail.maneuvers.events import Events
+from grail.maneuvers.events_search import Track
+from grail.maneuvers.events_tables import Profile
+from grail.maneuvers.visibility import GEOCENTRE, angle_between
+from grail.od.orbit import Orbit
+
+#: The orbits of A and B: a mapping such as a solution's ``orbits``, or a sequence in any order.
+Pair: TypeAlias = Mapping[str, Orbit] | Iterable[Orbit]
+
+_REACH = np.timedelta64(1800, "s")  # a quarter of a revolution
+
+
+def pair_of(orbits: Pair, what: str) -> tuple[Orbit, Orbit]:
+    """The orbits of A and of B, from an argument that errors call `what`."""
+    items = orbits.values() if isinstance(orbits, Mapping) else orbits
+    found = list(items) if isinstance(items, Iterable) else [items]
+    letters = [item.spacecraft if isinstance(item, Orbit) else repr(item) for item in found]
+    if sorted(letters) != ["A", "B"]:
+        raise InputError(f"{what} must be an Orbit of A and one of B, not {orbits!r}")
+    for orbit in found:
+        require_scale(orbit.data, "TDB", what)
+    return found[letters.index("A")], found[letters.index("B")]
+
+
+def shared_times(orbits: Iterable[Orbit], step: QuantityLike) -> Times:
+    """Even samples of the first orbit that all the others cover."""
+    first, *others = orbits
+    track = Track(first)
+    times = track.times(np.concatenate(track.grids(si_float(step, "s", "step", positive=True))))
+    for other in others:
+        if not len(times := times[other.covers(times)]):
+            raise CoverageError(f"{first!r} and {other!r} have no span in common with the rest")
+    return times
+
+
+def pointing_error(predicted: Pair, actual: Pair, step: QuantityLike = 60.0) -> Profile:
+    """The angle between the predicted and the actual line from one orbiter to the other.
+
+    This is the error of pointing by an uploaded ephemeris; it is the same for both spacecraft.
+    """
+    pairs = pair_of(actual, "the actual orbits"), pair_of(predicted, "the predicted orbits")
+    times = shared_times([*pairs[0], *pairs[1]], step)
+    lines = (b.interpolate(times)[0] - a.interpolate(times)[0] for a, b in pairs)
+    return Profile._from_columns(
+        times, "Orbiter-to-orbiter pointing error", pointing_error=(angle_between(*lines), "rad")
+    )
+
+
+def timing_errors(predicted: Orbit, actual: Orbit) -> tuple[Times, Floats]:
+    """The actual geocentric occultation entries and exits, and how late each was predicted.
+
+    Each is compared with the nearest predicted one; without any, the error is infinite.
+    """
+    ours, theirs = (Events(orbit).occultations(GEOCENTRE).data for orbit in (actual, predicted))
+    times, errors = [], []
+    for edge, cut in (("time", "start_cut"), ("end", "end_cut")):
+        seen = ours[edge].values[~ours[cut].values]
+        foreseen = theirs[edge].values[~theirs[cut].values]
+        late = seconds_since(foreseen[None], seen[:, None])
+        late = np.c_[late, np.full(len(seen), np.inf)]
+        late = late[np.arange(len(seen)), np.abs(late).argmin(axis=1)]
+        # Near an end of the prediction, the matching event may have fallen outside it.
+        reach = predicted.covers(seen - _REACH) & predicted.covers(seen + _REACH)
+        judged = reach | (np.abs(late) < _REACH / np.timedelta64(1, "s"))
+        times.append(seen[judged])
+        errors.append(late[judged])
+    order = np.argsort(instants := np.concatenate(times))
+    return instants[order], np.concatenate(errors)[order]
