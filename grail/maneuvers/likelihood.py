@@ -8,6 +8,7 @@ import numpy as np
 from scipy import optimize, stats
 
 from grail.core.types import Floats
+from grail.core.vectors import dot
 
 #: Each part's fixed and proportional sigma, then those biases for each of its axes.
 PARTS = {
@@ -21,9 +22,10 @@ PARTS = {
     ),
 }
 
-# The first scan is even in the logarithm, and has both ends: a term that is zero.
-_RATIOS = np.r_[0.0, np.geomspace(1e-5, 1e5, 79)]
-_ZOOM, _ZOOMS = np.linspace(0.0, 1.0, 33), 4
+# The first scan is even in the logarithm of a ratio, and has both ends: a term that is zero.
+_ANGLES = np.r_[0.0, np.arctan(np.geomspace(1e-4, 1e4, 41)), np.pi / 2]
+_ZOOM, _ZOOMS = np.linspace(0.0, 1.0, 21), 4
+_ROUNDING = 1e-10
 _DOUBLINGS = 60
 
 
@@ -34,7 +36,7 @@ def neg_log_density(residuals: Floats, variance: Floats) -> Floats:
     root that Goodson's equation 5 prints.
     """
     spread = residuals.shape[-1] * np.log(2 * np.pi * 1e6 * variance)
-    return (spread + np.sum(residuals**2, axis=-1) / variance) / 2
+    return (spread + dot(residuals, residuals) / variance) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,15 +96,16 @@ class Likelihood:
         return float(np.sqrt(np.mean(self.errors**2))) or 1e-3
 
     def _minimum(self, held: Mapping[str, float]) -> tuple[float, dict[str, float]]:
-        angles = np.r_[np.arctan(_RATIOS), np.pi / 2]
+        angles, least, terms = _ANGLES, np.inf, np.zeros(len(self.terms))
         for _ in range(_ZOOMS + 1):
             costs, values = self._scan(angles, held)
             best = int(np.argmin(costs))
+            # The cost is flat at a boundary, where rounding must not move the minimum off it.
+            if costs[best] < least - _ROUNDING:
+                least, terms = costs[best], values[best]
             low, high = angles[max(best - 1, 0)], angles[min(best + 1, len(angles) - 1)]
             angles = low + (high - low) * _ZOOM
-        # Rounding must not move a minimum off the boundary, where the cost is flat.
-        best = next((end for end in (0, -1) if costs[end] <= costs[best] + 1e-12), best)
-        return float(costs[best]), dict(zip(self.terms, values[best].tolist(), strict=True))
+        return float(least), dict(zip(self.terms, terms.tolist(), strict=True))
 
     def _scan(self, angles: Floats, held: Mapping[str, float]) -> tuple[Floats, Floats]:
         """-ln L (g,) and the terms (g, t), where `angles` set the sigmas that are free."""
@@ -120,7 +123,7 @@ class Likelihood:
         variance = sigmas[:, :1] ** 2 + (sigmas[:, 1:] * self.sizes) ** 2
         biases, residuals = self._biases(self.weights / variance, held)
         if scaled:
-            squares = np.mean(residuals**2, axis=-1) / variance
+            squares = dot(residuals, residuals) / (variance * self.errors.shape[1])
             scale = np.maximum(squares @ self.weights / self.weights.sum(), 1e-200)[:, None]
             sigmas, variance = sigmas * np.sqrt(scale), variance * scale
         return neg_log_density(residuals, variance) @ self.weights, np.hstack([sigmas, biases])

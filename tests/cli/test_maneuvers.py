@@ -1,0 +1,50 @@
+import json
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+import grail.maneuvers
+from grail.cli import app
+
+SHIPPED = Path(grail.maneuvers.__file__).with_name("extended_mission.csv")
+LINES = [line for line in SHIPPED.read_text().splitlines() if not line.startswith("#")]
+
+
+def run(*arguments, status=0):
+    result = CliRunner().invoke(app, ["maneuvers", *map(str, arguments), "--json"])
+    assert result.exit_code == status, result.output
+    return json.loads(result.stdout)
+
+
+def test_the_extended_mission_is_the_default():
+    facts = run()
+    assert (facts["count"], facts["fit"]["count"]) == (50, 34)
+    assert facts["fit"]["magnitude"]["neg_log_likelihood"] == pytest.approx(111.4504, abs=1e-3)
+    assert facts["fit"]["pointing"]["neg_log_likelihood"] == pytest.approx(301.4666, abs=1e-3)
+
+
+def test_options_reach_the_fit(tmp_path):
+    outliers = [f"--exclude=ECM-{name}" for name in ("A10", "A17", "A11", "B15", "B13", "A2")]
+    options = ["--biases", "--hold=pointing_fixed=0", "--model=august-2012"]
+    facts = run(*outliers, *options, "--plot", tmp_path / "fit.png")
+    assert facts["fit"]["magnitude"]["neg_log_likelihood"] == pytest.approx(86.7169, abs=1e-3)
+    assert facts["fit"]["pointing"]["neg_log_likelihood"] == pytest.approx(237.3605, abs=1e-3)
+    assert facts["assessment"]["magnitude"]["beyond_3_sigma"] == ["ECM-A9", "ECM-B16"]
+    assert (tmp_path / "fit.png").stat().st_size > 10_000
+    assert run("--kind=OTM", "--spacecraft=Ebb")["fit"]["count"] == 12
+
+
+def test_a_mass_history_has_a_budget_and_no_fit(data):
+    facts = run(data / "grail/level1/mas00_2012_04_06_a_04.asc")
+    assert facts["propellant_kg"] == {"A": pytest.approx(306.18688 - 200.54858)}
+    assert "fit" not in facts
+
+
+def test_too_few_manoeuvres_and_a_missing_column_are_named(tmp_path):
+    (table := tmp_path / "burns.csv").write_text("\n".join(LINES[:3]))
+    assert "too few manoeuvres" in run(table, status=2)["error"]
+    assert run(table, "--no-fit")["count"] == 2
+    for heading in ("name", "design_dv_m_s", "magnitude_error_mm_s", "pointing_error_mrad"):
+        table.write_text("\n".join(LINES).replace(heading, "other"))
+        assert f"missing column {heading}" in run(table, status=2)["error"]
