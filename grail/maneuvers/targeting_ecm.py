@@ -194,9 +194,10 @@ class _Search:
         size, limit, speed = norm(components), self.problem.limit, norm(self.state[3:])
         over = f"over the limit of {limit:g} m/s"
         if size > limit and np.abs(components).argmax() == 2:
+            angle = np.degrees(abs(wrap(2 * phase)) / 2)
             return (
                 f"the node needs {abs(components[2]):.3g} m/s out of plane, {over}, since the "
-                f"eccentricity fixes the burn {np.degrees(abs(wrap(2 * phase)) / 2):.1f}° from a node"
+                f"eccentricity fixes the burn {angle:.1f}° from a node"
             )
         if size > limit:
             which = "period" if needed > allowed else "eccentricity and periapsis"

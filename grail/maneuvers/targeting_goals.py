@@ -1,8 +1,8 @@
 """What manoeuvres aim at, and how it is measured along a path.
 
-The definitions are those of "GRAIL extended mission" navigation: its equation 4 for the biased
-period, and 5 to 8 for the extrapolated separation. Angles and node crossings refer to the J2000
-equator.
+The definitions are those of Goodson et al., "Navigation of the GRAIL Spacecraft Pair Through the
+Extended Mission at the Moon": equation 4 for the biased period, and 5 to 8 for the extrapolated
+separation. Angles and node crossings refer to the J2000 equator.
 """
 
 from __future__ import annotations

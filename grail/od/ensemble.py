@@ -2,8 +2,8 @@
 
 `Ensemble` is the fast one. Every member feels the lunar field at its own position, so nothing is
 linearised in it, and a step's nodes of all members go to the kernel in one call. The other forces
-together are 1e-5 of it and vary slowly. A member takes them from a nominal orbit, the `Guide`, at
-the instant when that passes the same point of its revolution.
+together are 1e-5 of it and vary slowly. A member takes them, and their gradient, from a nominal
+orbit, the `Guide`, at the instant when that passes the same point of its revolution.
 """
 
 from collections.abc import Callable, Sequence
@@ -20,7 +20,7 @@ from grail.core.spacecraft import Spacecraft
 from grail.core.types import Floats
 from grail.core.vectors import dot, norm, orbit_axes, rotate
 from grail.od.collocation import FRACTIONS, NODES, WEIGHTS, Piecewise
-from grail.od.dynamics import Dynamics
+from grail.od.dynamics import Dynamics, linearise
 from grail.od.elements import period
 from grail.od.flight import Flight, State
 from grail.od.forces import Burn, Force, LunarField
@@ -42,7 +42,8 @@ _SETTLED = 0.3  # metres; the error left is a thousandth of the last move
 _MAX_SWEEPS = 12
 _GUIDE_SPACING = 5.0
 _GUIDE_BLOCK = 10_000
-_FARTHEST = 50e3  # metres from the guide's track; the Earth's tide then differs by 3 %
+_GRADIENT_SPACING = 3600.0
+_FARTHEST = 50e3  # metres from the guide's track
 
 
 class Propagator(Protocol):
@@ -91,8 +92,10 @@ class Guide:
     span: float
     field: LunarField
     states: Floats
-    #: Side by side: the field less its point mass, and the sum of all other forces.
+    #: Side by side: the field less its point mass, and the other forces less ``gradient @ r``.
     accelerations: Floats
+    #: The other forces' gradient (n, 9), at longer steps. It is the tide of the Earth and the Sun.
+    gradients: Floats
 
     @classmethod
     def along(cls, orbit: Orbit, forces: Sequence[Force]) -> Self:
@@ -106,18 +109,27 @@ class Guide:
         dynamics = Dynamics(flight, forces)
         if len(dynamics.impulses) or any(isinstance(force, Burn) for force in forces):
             raise InputError("an ensemble cannot share burns or pulses; leave them out of forces")
-        seconds = np.linspace(0.0, span, int(span / _GUIDE_SPACING) + 2)
-        states = np.hstack(orbit.interpolate(ephemeris.times(seconds)))
-        accelerations = np.empty_like(states)
-        for rows in np.array_split(np.arange(len(seconds)), len(seconds) // _GUIDE_BLOCK + 1):
-            state = State(flight, seconds[rows], states[rows, :3], states[rows, 3:])
-            others = (force.acceleration(state) for force in forces if force is not fields[0])
-            accelerations[rows, :3] = _beyond_point_mass(fields[0], state)
-            accelerations[rows, 3:] = sum(others, dynamics.terms(state, {}))
-        return cls(orbit.spacecraft, origin, span, fields[0], states, accelerations)
+        others = [force for force in forces if force is not fields[0]]
+
+        def sampled(spacing: float) -> State:
+            seconds = np.linspace(0.0, span, int(span / spacing) + 2)
+            return State(flight, seconds, *orbit.interpolate(ephemeris.times(seconds)))
+
+        gradients = linearise(others, sampled(_GRADIENT_SPACING))[1].reshape(-1, 9)
+        whole = sampled(_GUIDE_SPACING)
+        states = np.hstack([whole.position, whole.velocity])
+        guide = cls(craft.letter, origin, span, fields[0], states, np.empty_like(states), gradients)
+        for first in range(0, len(states), _GUIDE_BLOCK):
+            state = whole[rows := slice(first, first + _GUIDE_BLOCK)]
+            rest = sum((force.acceleration(state) for force in others), dynamics.terms(state, {}))
+            tide = rotate(guide.look_up(gradients, state.time).reshape(-1, 3, 3), state.position)
+            guide.accelerations[rows] = np.hstack(
+                [_beyond_point_mass(fields[0], state), rest - tide]
+            )
+        return guide
 
     def look_up(self, table: Floats, seconds: Floats) -> Floats:
-        """Rows of `states` or `accelerations`, interpolated linearly and held beyond the ends."""
+        """Rows of one of the guide's tables, interpolated linearly and held beyond the ends."""
         return _interpolate(table, seconds * ((len(table) - 1) / self.span))
 
 
@@ -182,10 +194,15 @@ class Ensemble:
     ) -> tuple[Floats, Floats]:
         """One step: the states (m, 6) at its end, and their rates (m, NODES, 6) at its nodes."""
         times = start[:, None] + h[:, None] * FRACTIONS
-        shared = self.guide.look_up(self.guide.accelerations, (times + lead[:, None]).ravel())
+        nominal, shared, gradients = (
+            self.guide.look_up(table, (times + lead[:, None]).ravel())
+            for table in (self.guide.states, self.guide.accelerations, self.guide.gradients)
+        )
+        gradients = gradients.reshape(-1, 3, 3)
         position, velocity, total = np.zeros((3, len(states), NODES, 3))
         state = State(self._flight, times.ravel(), position.reshape(-1, 3), velocity.reshape(-1, 3))
-        ends, extra = np.empty_like(states), shared[:, :3] + shared[:, 3:]
+        ends = np.empty_like(states)
+        extra = shared[:, :3] + shared[:, 3:] + rotate(gradients, nominal[:, :3])
         for _ in range(_MAX_SWEEPS):
             moved = _collocate(
                 states, h, extra.reshape(total.shape), position, velocity, total, ends
@@ -196,6 +213,7 @@ class Ensemble:
                 when = self.ephemeris.epoch(round(state.time[radius.argmin()]))
                 raise ConvergenceError(f"GRAIL-{self.letter} runs into the Moon at {when}")
             extra = _beyond_point_mass(self.guide.field, state) + shared[:, 3:]
+            extra += rotate(gradients, state.position)
             if burns:
                 extra += _thrust(burns, position, velocity).reshape(-1, 3)
         raise ConvergenceError(f"the ensemble does not settle at {self.ephemeris.epoch(start[0])}")
