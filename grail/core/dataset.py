@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import io
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -12,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 from grail.core.errors import FormatError, InputError, NoDataError
-from grail.core.files import read_bytes, staged_file
+from grail.core.files import is_gzip, read_bytes, staged_file, wrong_kind
 from grail.core.time import Epoch, format_time, scale_of
 from grail.core.types import AnyPath
 
@@ -137,10 +138,11 @@ def load_dataset(path: AnyPath, lazy: bool = False) -> tuple[str, xr.Dataset]:
     If `lazy`, values stay in the file, and are read afresh whenever they are asked for.
     """
     if read_bytes(path, len(NETCDF_SIGNATURE)) != NETCDF_SIGNATURE:
-        raise FormatError.at(path, "this is not a netCDF-4 file")
+        raise wrong_kind(path, "a netCDF-4 file")
+    source = io.BytesIO(read_bytes(path)) if is_gzip(path) else Path(path)
     try:
         read = partial(xr.open_dataset, cache=False) if lazy else xr.load_dataset
-        data = read(Path(path), engine="h5netcdf", decode_timedelta=False)
+        data = read(source, engine="h5netcdf", decode_timedelta=False)
     except (OSError, ValueError, KeyError) as error:
         raise FormatError.at(path, f"the netCDF file is damaged ({error})") from None
     if "grail_class" not in data.attrs or "grail_format_version" not in data.attrs:

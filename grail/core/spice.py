@@ -1,20 +1,36 @@
 """SPICE kernels: offline defaults, the user's own, and one lock around every call."""
 
+import re
+import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import spiceypy
 from spiceypy.utils.exceptions import SpiceyError
 
 from grail.core.errors import CoverageError, FormatError, GrailError, InputError
-from grail.core.files import package_file
+from grail.core.files import (
+    MAX_SMALL_FILE_BYTES,
+    UNENDED,
+    is_gzip,
+    package_file,
+    read_bytes,
+    read_text_bytes,
+    wrong_kind,
+)
 from grail.core.types import AnyPath
 
 _LOCK = threading.RLock()
 _MAX_PATH_BYTES = 255
+_MAX_LINE_BYTES = 132
+_BINARY = (b"DAF/", b"DAS/", b"NAIF/DA")
+_DATA_BLOCK = re.compile(rb"(?ms)^[ \t]*\\begindata[ \t]*$(.*?)(?:^[ \t]*\\begintext|\Z)")
+# The user's file for each stand-in that SPICE was given in its place.
+_ORIGINALS: dict[str, str] = {}
 
 # Package, file, and for a text kernel the pool variable that shows it is not needed.
 _DEFAULTS = (
@@ -69,6 +85,8 @@ def spice_calls(purpose: str) -> Iterator[None]:
             yield
         except SpiceyError as error:
             detail = " ".join((error.long or error.short or str(error)).split())
+            for stand_in, original in _ORIGINALS.items():
+                detail = detail.replace(stand_in, original)
             if any(code in error.short for code in _COVERAGE_ERRORS):
                 raise CoverageError(
                     f"cannot {purpose}: the epoch is outside the loaded SPICE kernels. {detail} "
@@ -78,53 +96,136 @@ def spice_calls(purpose: str) -> Iterator[None]:
 
 
 def kernel_path(path: AnyPath) -> str:
-    """The absolute name of an existing file, checked against SPICE's limit on length."""
+    """The name under which SPICE reads a kernel, once that is known to be one, and whole.
+
+    SPICE takes no gzip, UTF-16 or long path, and passes over a last line that has no line end.
+    Such a file gets a temporary stand-in.
+    """
     resolved = Path(path).resolve()
     if not resolved.is_file():
         raise InputError(f"cannot read {path}: no such file")
-    if len(bytes(resolved)) > _MAX_PATH_BYTES:
-        raise InputError(f"{resolved}: SPICE opens no path longer than {_MAX_PATH_BYTES} bytes")
-    return str(resolved)
+    status = resolved.stat()
+    with _LOCK:
+        return _prepared(resolved, (status.st_ino, status.st_size, status.st_mtime_ns))
 
 
-def _require_kernel(path: str) -> None:
-    """Refuse what SPICE would accept as a text kernel that holds nothing, such as a web page."""
-    with Path(path).open("rb") as file:
-        binary = file.read(8).startswith((b"DAF/", b"DAS/", b"NAIF/DA", b"DAFETF", b"DASETF"))
-        if not binary and not any(b"\\begindata" in line for line in file):
-            raise FormatError.at(path, "this is not a SPICE kernel, or it is still compressed")
+@cache
+def _prepared(path: Path, _version: tuple[int, int, int]) -> str:
+    if (start := read_bytes(path, 96)).startswith(_BINARY):
+        content = read_bytes(path) if is_gzip(path) else None
+        _check_binary(path, start, len(content) if content else path.stat().st_size)
+    else:
+        content = read_text_bytes(path, most=MAX_SMALL_FILE_BYTES)
+        _check_text(path, content)
+        content = content.removesuffix(b"\n") + b"\n"
+        if content == path.read_bytes().replace(b"\r\n", b"\n"):
+            content = None
+    if content is None and len(bytes(path)) <= _MAX_PATH_BYTES:
+        return str(path)
+    stand_in = Path(tempfile.mkdtemp(dir=_scratch().name), "kernel")
+    if content is None:
+        stand_in.symlink_to(path)
+    else:
+        stand_in.write_bytes(content)
+    _ORIGINALS[str(stand_in)] = str(path)
+    return str(stand_in)
+
+
+@cache
+def _scratch() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix="grail-kernels-", ignore_cleanup_errors=True)
+
+
+def _check_binary(path: Path, start: bytes, size: int) -> None:
+    """A DAF's first record holds the address of its first free double, and its byte order."""
+    if len(start) < 96:
+        raise FormatError.at(path, "the kernel is cut short; fetch it again")
+    if start.startswith(b"DAF/") and start[88:] in (b"LTL-IEEE", b"BIG-IEEE"):
+        free = int.from_bytes(start[84:88], "little" if start[88:91] == b"LTL" else "big")
+        if size < (whole := 8 * (free - 1)):
+            cause = f"the kernel is cut short: it has {size:,} of {whole:,} bytes; fetch it again"
+            raise FormatError.at(path, cause)
+
+
+def _check_text(path: Path, content: bytes) -> None:
+    """Refuse what SPICE would load without complaint, as nothing or in part."""
+    if not (blocks := list(_DATA_BLOCK.finditer(content))):
+        raise wrong_kind(path, "a SPICE kernel")
+    for block in blocks:
+        for number, line in enumerate(block[1].split(b"\n"), 1):
+            if len(line.rstrip()) > _MAX_LINE_BYTES:
+                cause = f"SPICE reads only {_MAX_LINE_BYTES} characters of a line; break this one"
+                raise FormatError.at(
+                    path, cause, line=number + content.count(b"\n", 0, block.start())
+                )
+    last = re.sub(rb"'[^'\n]*'", b"'", blocks[-1][1])
+    if last.count(b"(") > last.count(b")") or last.rstrip().endswith(b"="):
+        raise FormatError.at(path, "the kernel is cut short inside an assignment; fetch it again")
+    if not re.search(rb"[\s)']\Z", b" " + last[-1:]):
+        raise FormatError.at(path, UNENDED, line=content.count(b"\n") + 1)
+
+
+def _pool() -> dict[str, Any]:
+    """Every variable of SPICE's pool."""
+    with spiceypy.no_found_check():
+        names, _ = spiceypy.gnpool("*", 0, spiceypy.szpool("MAXVAR")[0], 33)
+    pool = {}
+    for name in names:
+        size, kind = spiceypy.dtpool(name)
+        pool[name] = (spiceypy.gdpool if kind == "N" else spiceypy.gcpool)(name, 0, size)
+    return pool
+
+
+def _unload(paths: list[str], pool: dict[str, Any]) -> None:
+    """Unload kernels and restore `pool`, if given; SPICE restores only what files had set."""
+    for path in reversed(paths):
+        spiceypy.unload(path)
+    for name in _pool().keys() - pool.keys() if pool else ():
+        spiceypy.dvpool(name)
+    for name, values in pool.items():
+        (spiceypy.pcpool if isinstance(values[0], str) else spiceypy.pdpool)(name, values)
+
+
+def _pool_at_risk(paths: list[str]) -> dict[str, Any]:
+    """The pool if unloading `paths` would clear it, as any text kernel does."""
+    return {} if all(read_bytes(path, 8).startswith(_BINARY) for path in paths) else _pool()
 
 
 def load_kernels(*paths: AnyPath) -> None:
     """Load SPICE kernels above the defaults in priority. One already loaded is left as it is."""
-    for path in map(kernel_path, paths):
-        _require_kernel(path)
-        with spice_calls(f"load {path}"):
+    for given in paths:
+        path = kernel_path(given)
+        with spice_calls(f"load {given}"):
             if path not in _loaded():
-                spiceypy.furnsh(path)
+                pool = _pool_at_risk([path])
+                try:
+                    spiceypy.furnsh(path)
+                except SpiceyError:  # SPICE keeps what came before the fault
+                    _unload([path], pool)
+                    raise
 
 
 @contextmanager
 def borrowed_kernels(purpose: str, *paths: AnyPath) -> Iterator[None]:
     """Like `spice_calls`, with `paths` loaded at top priority for the block alone."""
+    names = [kernel_path(path) for path in paths]
     with spice_calls(purpose):
-        opened = []
+        opened, pool = [], _pool_at_risk(names)
         try:
-            for path in map(kernel_path, paths):
+            for name in names:
                 # SPICE counts loads, so this also leaves a kernel of the user's loaded.
-                spiceypy.furnsh(path)
-                opened.append(path)
+                opened.append(name)
+                spiceypy.furnsh(name)
             yield
         finally:
-            for path in reversed(opened):
-                spiceypy.unload(path)
+            _unload(opened, pool)
 
 
 def loaded_kernels() -> list[str]:
     """The paths of the loaded kernels other than the defaults, in the order of loading."""
     with spice_calls("list the kernels"):
         defaults = {path for path, _ in _default_kernels()}
-        return [path for path in _loaded() if path not in defaults]
+        return [_ORIGINALS.get(path, path) for path in _loaded() if path not in defaults]
 
 
 def lunar_frame() -> str:

@@ -8,12 +8,11 @@ from __future__ import annotations
 import io
 import re
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
 from grail.core.errors import FormatError
-from grail.core.files import UNENDED, read_text
+from grail.core.files import UNENDED, beside, may_be_cut, read_text, unpacked_name, wrong_kind
 from grail.core.types import AnyPath, Floats
 
 #: The highest degree that the kernel evaluates without underflow.
@@ -26,6 +25,9 @@ SHAPE = "shape table"
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?"
 _ROW = re.compile(rf"^[ \t]*\d+[ \t,]+\d+(?:[ \t,]+{_NUMBER}){{2,4}}[ \t,]*$", re.MULTILINE)
+# A whole number that a word follows starts a title.
+_NUMERIC_LINE = re.compile(rf"(?!\s*\d+\s+[A-Za-z])\s*{_NUMBER}[\s,]")
+_DECIMAL_COMMA = re.compile(r"^[ \t]*\d+[ \t]+\d+[ \t].*\d,\d", re.MULTILINE)
 _ICGEM_END = re.compile(r"^[ \t]*end_of_head.*\n", re.MULTILINE | re.IGNORECASE)
 _TIME_VARIABLE = re.compile(r"^[ \t]*(gfct|trnd|dot|acos|asin)\b", re.MULTILINE | re.IGNORECASE)
 _COF_HEAD = re.compile(r"^POTFIELD(...)(...)(.*)\n", re.MULTILINE)
@@ -64,7 +66,7 @@ def read_field(path: AnyPath) -> FieldFile:
         return _with_label(_read_table(path, text, start), path)
     if "PDS_VERSION_ID" in head:
         raise FormatError.at(path, "this is a PDS label; give the coefficient table beside it")
-    raise FormatError.at(path, "this is not a gravity field in SHADR, ICGEM, GMAT or n m C S form")
+    raise wrong_kind(path, "a gravity field in SHADR, ICGEM, GMAT or n m C S form")
 
 
 def _table_start(head: str) -> int | None:
@@ -82,7 +84,9 @@ def _to_float(text: str) -> float:
 
 def _read_table(path: AnyPath, text: str, start: int) -> FieldFile:
     """SHADR, or a plain table under at most one line of numbers."""
-    numeric = [line for line in text[:start].splitlines() if re.match(rf"\s*{_NUMBER}[\s,]", line)]
+    numeric = [line for line in text[:start].splitlines() if _NUMERIC_LINE.match(line)]
+    if _DECIMAL_COMMA.search(text, start, start + _SNIFF_BYTES):
+        raise FormatError.at(path, "the numbers have decimal commas; save them with points")
     if len(numeric) > 1:
         raise FormatError.at(path, "more than one line of numbers precedes the coefficients")
     words = re.split(r"[\s,]+", numeric[0].strip()) if numeric else []
@@ -113,8 +117,7 @@ def _read_table(path: AnyPath, text: str, start: int) -> FieldFile:
 
 
 def _require_line_end(path: AnyPath, text: str) -> None:
-    """A number that is cut off is still a number, so only the line end shows it to be whole."""
-    if not text[-1].isspace():
+    if may_be_cut(text[-4:].encode()):
         raise FormatError.at(path, UNENDED, line=text.count("\n") + 1)
 
 
@@ -195,9 +198,8 @@ def _with_label(field: FieldFile, path: AnyPath) -> FieldFile:
 
 def _companion(path: AnyPath, suffix: str) -> str:
     """The words of the file beside `path` that has this suffix; empty if there is none."""
-    plain = Path(re.sub(r"(?i)\.gz$", "", str(path)))
-    files = (plain.with_suffix(ending) for ending in (suffix, suffix.upper()))
-    return next((" ".join(read_text(file).split()) for file in files if file.is_file()), "")
+    file = beside(path, unpacked_name(path).with_suffix(suffix).name)
+    return " ".join(read_text(file).split()) if file else ""
 
 
 def _first_number(pattern: str, text: str) -> float | None:

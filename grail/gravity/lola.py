@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from grail.core.errors import FormatError
-from grail.core.files import read_bytes, read_text
+from grail.core.files import PDS3_LABEL, beside, read_bytes, read_text, unpacked_name
 from grail.core.types import AnyPath, Floats
 from grail.gravity.formats import MAX_DEGREE
 
 _LABEL_BYTES = 65_536
-_LABEL = re.compile(r"\s*(CCSD\w+\s+)?PDS_VERSION_ID")
+_LABEL = re.compile(PDS3_LABEL.decode())
 _STATEMENT = re.compile(
     r"""/\*.*?\*/|^[ \t]*(\^?\w+)\s*=\s*("[^"]*"|\{[^}]*\}|\([^)]*\)|'[^']*'|[^\s<]+)""",
     re.MULTILINE | re.DOTALL,
@@ -67,7 +67,7 @@ def is_image_label(path: AnyPath) -> bool:
 
 def is_image(path: AnyPath) -> bool:
     """Whether a file is named like an image, whose bytes have no signature."""
-    return Path(path).suffix.lower() == ".img"
+    return unpacked_name(path).suffix.lower() == ".img"
 
 
 def read_image(path: AnyPath) -> ShapeImage:
@@ -76,9 +76,9 @@ def read_image(path: AnyPath) -> ShapeImage:
     if is_image_label(path):
         label = _Label(path)
         name = Path(label.text("^IMAGE")).name
-        if (image := _beside(path, name)) is None:
+        if (image := beside(path, name)) is None:
             raise FormatError.at(path, f"its image, {name}, is missing; put it beside the label")
-    elif found := _beside(path, name := f"{path.stem}.LBL"):
+    elif found := beside(path, name := f"{unpacked_name(path).stem}.LBL"):
         label, image = _Label(found), path
     else:
         raise FormatError.at(
@@ -87,12 +87,6 @@ def read_image(path: AnyPath) -> ShapeImage:
     radii = _radii(label, image, _lines(label))
     name = label.text("PRODUCT_ID", image.stem)
     return ShapeImage(radii, label.number("WESTERNMOST_LONGITUDE"), name, _frame(label))
-
-
-def _beside(path: Path, name: str) -> Path | None:
-    """The archive serves in lower case the files that its labels name in capitals."""
-    spellings = (name, name.lower(), name.upper(), name[:-4] + name[-4:].lower())
-    return next((file for each in spellings if (file := path.parent / each).is_file()), None)
 
 
 def _lines(label: _Label) -> int:

@@ -6,7 +6,7 @@ import numpy as np
 import spiceypy
 
 from grail.core.errors import CoverageError, FormatError, InputError
-from grail.core.files import read_bytes
+from grail.core.files import read_bytes, wrong_kind
 from grail.core.spacecraft import Spacecraft
 from grail.core.spice import borrowed_kernels, kernel_path
 from grail.core.time import J2000, Epoch, duration, seconds_since
@@ -27,7 +27,7 @@ def read_ck(
     """Sample mechanical-to-J2000 matrices in TDB, with a segment for each interval of coverage."""
     for path in paths:
         if read_bytes(path, 8) not in (b"DAF/CK  ", b"NAIF/DAF"):
-            raise FormatError.at(path, "this is not a CK file")
+            raise wrong_kind(path, "a CK file")
     names, clock = ", ".join(map(str, paths)), spacecraft.naif_id
     with borrowed_kernels(f"read {names}", *clock_kernels, *paths):
         ticks = _coverage(paths, spacecraft)

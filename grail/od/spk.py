@@ -11,7 +11,7 @@ import numpy as np
 import spiceypy
 
 from grail.core.errors import CoverageError, FormatError, InputError
-from grail.core.files import read_bytes, staged_file
+from grail.core.files import read_bytes, staged_file, wrong_kind
 from grail.core.spacecraft import Spacecraft
 from grail.core.spice import borrowed_kernels, kernel_path, spice_calls
 from grail.core.time import J2000, Epoch, duration, require_scale, seconds_since
@@ -33,7 +33,7 @@ def is_spk(path: AnyPath) -> bool:
 def spk_spans(path: AnyPath) -> dict[int, list[tuple[float, float]]]:
     """The span of each segment of an SPK, in ephemeris time, by body."""
     if not is_spk(path):
-        raise FormatError.at(path, "this is not an SPK file")
+        raise wrong_kind(path, "an SPK file")
     spans: dict[int, list[tuple[float, float]]] = {}
     with spice_calls(f"read {path}"):
         handle = spiceypy.dafopr(kernel_path(path))

@@ -14,7 +14,7 @@ import numpy as np
 import tomli_w
 
 from grail.core.errors import FormatError, GrailError, InputError
-from grail.core.files import read_text, staged_file
+from grail.core.files import other_kind, read_text, staged_file
 from grail.core.quantities import si_array
 from grail.core.time import Epoch
 from grail.core.types import AnyPath
@@ -26,6 +26,7 @@ FORMAT_VERSION = 1
 OBSERVABLES = ("F2", "F1", "F1S", "KBRR", "GNI")
 
 _NAMED = Path(__file__).with_name("strategies")
+_MAX_BYTES = 2**20
 _Three = tuple[float, float, float]
 
 
@@ -161,7 +162,11 @@ class Strategy:
             settings = tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:
             raise InputError(f"this is not valid TOML: {error}") from None
-        if settings.pop("format_version", FORMAT_VERSION) not in range(1, FORMAT_VERSION + 1):
+        if type(version := settings.pop("format_version", 1)) is not int or version < 1:
+            raise InputError(f"format_version must be a whole number from 1, but is {version!r}")
+        if "\N{REPLACEMENT CHARACTER}" in str(settings):
+            raise InputError("a setting has letters of another encoding; save the file as UTF-8")
+        if version > FORMAT_VERSION:
             raise InputError(f"its format is newer than {FORMAT_VERSION}; upgrade grail-lunar")
         base = settings.pop("base", "default")
         return (cls.from_name(base) if base else cls()).replace(**settings)
@@ -169,11 +174,12 @@ class Strategy:
     @classmethod
     def load(cls, path: AnyPath) -> Self:
         """Read a TOML file."""
-        text = read_text(path)
+        text = read_text(path, most=_MAX_BYTES)
         try:
             return cls.from_toml(text)
         except GrailError as error:
-            raise FormatError.at(path, str(error)) from None
+            what = other_kind(path)
+            raise FormatError.at(path, f"this is {what}" if what else str(error)) from None
 
     def to_toml(self) -> str:
         """Every setting, in SI units, on no base."""
@@ -214,7 +220,7 @@ def _checked(item: dataclasses.Field, value: Any) -> Any:
         return numbers if kind is tuple else numbers[0]
     if name.endswith("_sub_arc"):
         worded = isinstance(value, str) and value.isalpha()
-        return sub_arc(value if worded else _number(value, "s", name), name)
+        return sub_arc(value.lower() if worded else _number(value, "s", name), name)
     if name == "observables":
         names = value.split(",") if isinstance(value, str) else value
         names = tuple(dict.fromkeys(str(entry).strip().upper() for entry in np.ravel(names)))

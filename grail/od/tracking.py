@@ -53,7 +53,8 @@ class Tracking(DataObject):
             .drop_attrs(deep=False)
             .assign(ramp_spacecraft=("ramp", np.full(odf.sizes["ramp"], letter)))
             for odf in (product.data for product in products)
-            for letter in np.intersect1d(counts.owners(odf), tracking.spacecraft)
+            for letter in tracking.spacecraft
+            if letter == odf.attrs["spacecraft"] or letter in counts.owners(odf)
         ]
         return cls(tracking.data.merge(_stacked(ramps, "ramp")))
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 from pathlib import Path
 
 from grail.core.errors import GrailError, InputError
-from grail.core.files import read_bytes, read_text_bytes
+from grail.core.files import read_bytes, read_text_bytes, unpacked_name, wrong_kind
 from grail.core.types import AnyPath
 from grail.products import mass, media, odf, tdm
 from grail.products.header import HEADER_BYTES, has_header, parse_header
@@ -15,6 +15,7 @@ from grail.products.telemetry.sfdu import is_telemetry
 from grail.products.telemetry.survey import identify
 
 _COMPANIONS = (".lbl", ".xml", ".rpt")
+_BY_SUFFIX = {".odf": "ODF", ".tdm": "TDM", ".tro": "TRO", ".ion": "ION"}
 
 
 class Folder:
@@ -39,7 +40,9 @@ class Folder:
             try:
                 self._index(file)
             except GrailError as error:  # it matters only once that product is asked for
-                self._damaged.setdefault(parse_name(file)[0], error)
+                self._damaged.setdefault(
+                    parse_name(file)[0] or _BY_SUFFIX.get(_suffix(file), ""), error
+                )
 
     def _index(self, file: Path) -> None:
         named = parse_name(file)[:2]
@@ -64,6 +67,8 @@ class Folder:
             )
         elif named[0]:
             raise InputError(f"{file} is named like a product, but has no Level-1 header")
+        elif _suffix(file) in _BY_SUFFIX:
+            raise wrong_kind(file, f"the {_BY_SUFFIX[_suffix(file)]} file that its name promises")
 
     def files(self, product: str, spacecraft: str | None = None) -> list[Path]:
         """The files of a product, of one spacecraft or of all."""
@@ -103,6 +108,10 @@ def _other_product(file: Path, start: bytes) -> str:
     return "TDM" if tdm.is_tdm(start) else "MAS00" if mass.is_mass_table(start) else ""
 
 
+def _suffix(file: Path) -> str:
+    return unpacked_name(file).suffix.lower()
+
+
 def _walk(folder: Path, without: AnyPath | None) -> list[Path]:
     """Every visible file, through links to folders, each of which is entered once."""
     files, seen = [], set() if without is None else {Path(without).resolve()}
@@ -113,7 +122,7 @@ def _walk(folder: Path, without: AnyPath | None) -> list[Path]:
         seen.add(real)
         children[:] = sorted(name for name in children if name[0] != "." and name != "truth")
         files += [Path(parent, name) for name in sorted(names) if not name.startswith(".")]
-    return [file for file in files if file.is_file() and file.suffix.lower() not in _COMPANIONS]
+    return [file for file in files if file.is_file() and _suffix(file) not in _COMPANIONS]
 
 
 def _latest_releases(files: list[Path]) -> list[Path]:

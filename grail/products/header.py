@@ -10,6 +10,7 @@ from pathlib import Path
 import xarray as xr
 
 from grail.core.errors import FormatError
+from grail.core.files import TITLE
 from grail.core.time import J2000, ONBOARD_SCALES, UNIVERSAL_SCALES, Epoch, scale_of
 from grail.core.types import AnyPath
 from grail.products.layouts import GRACE_FO
@@ -19,7 +20,7 @@ from grail.products.schema import Layout
 #: A header is looked for in this many bytes. GRACE-FO's longest has about 12,000.
 HEADER_BYTES = 2**17
 
-_START = re.compile(rb"\s*(?:(?P<yaml>header:)|(?:.*\n){0,5}?\s*(?:PRODUCER|FILE TYPE|SATELLITE))")
+_START = re.compile(TITLE + rb"(?:(?P<yaml>header:)|PRODUCER|FILE TYPE|SATELLITE)")
 _END = re.compile(rb"^[ \t]*(?:END OF HEADER|# End of YAML header)[ \t]*$\n?", re.MULTILINE)
 _YAML_TITLES = {
     "Level-1A Clock Offset": "CLK1A",
@@ -69,13 +70,24 @@ def has_header(start: bytes) -> bool:
     return _START.match(start[:4096]) is not None
 
 
+def refuse_second_header(content: bytes, first: Header, path: AnyPath) -> None:
+    """Refuse files that were pasted end to end, whose overlaps nothing would resolve."""
+    if again := _END.search(content, first.size):
+        cause = "a second header ends here; keep the files apart, and use Product.join"
+        raise FormatError.at(path, cause, line=content.count(b"\n", 0, again.start()) + 1)
+
+
 def parse_header(content: bytes, path: AnyPath) -> Header:
     """Read the header at the start of `content`, which has LF line ends."""
     start, end = _START.match(content[:4096]), _END.search(content, 0, HEADER_BYTES)
     if start is None or end is None:
-        raise FormatError.at(path, "the Level-1 header has no end mark; the file is cut short")
+        cause = "the Level-1 header has no end mark; the file is cut short, or that line is edited"
+        raise FormatError.at(path, cause)
     text = content[: end.end()].decode(errors="replace")
-    pairs = _yaml_pairs(text, path) if start["yaml"] else _keyed_pairs(text)
+    if start["yaml"]:
+        pairs = _yaml_pairs(content[start.start("yaml") : end.end()].decode(errors="replace"), path)
+    else:
+        pairs = _keyed_pairs(text)
 
     def value(key: str) -> str:
         return next((value for name, value in pairs if name.startswith(key)), "")
@@ -93,7 +105,7 @@ def parse_header(content: bytes, path: AnyPath) -> Header:
         raise FormatError.at(path, f"times count from {value('TIME EPOCH')}, not from J2000")
     if (scale := value("TIME SCALE")) not in ("", *UNIVERSAL_SCALES, *ONBOARD_SCALES):
         raise FormatError.at(path, f"the header names the unknown time scale {scale!r}")
-    own_layout = value("RECORD LAYOUT") == _OWN_MARK
+    own_layout = value("RECORD LAYOUT").startswith("grail-lunar")
     if own_layout and (found := value("LAYOUT VERSION")) != _OWN_VERSION:
         cause = f"the layout's version is {found or 'missing'}, but this grail-lunar reads"
         raise FormatError.at(path, f"{cause} version {_OWN_VERSION}")

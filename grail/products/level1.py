@@ -9,11 +9,11 @@ import numpy as np
 import xarray as xr
 
 from grail.core.errors import FormatError, InputError
-from grail.core.files import UNENDED, read_text_bytes
+from grail.core.files import UNENDED, may_be_cut, read_text_bytes
 from grail.core.time import J2000, format_time, from_j2000
 from grail.core.types import AnyPath, Bools, Ints, Times
 from grail.products.fields import Body, read_fields, to_floats
-from grail.products.header import Header, format_header, parse_header
+from grail.products.header import Header, format_header, parse_header, refuse_second_header
 from grail.products.layouts import GRACE_FO, LEVEL_1, layout_of
 from grail.products.names import parse_name
 from grail.products.printing import format_field, join_fields
@@ -21,7 +21,8 @@ from grail.products.schema import Column, Layout
 
 _MAX_SECONDS = 3_000_000_000  # either side of J2000; datetime64[ns] wraps not far beyond
 _SCALE_LETTERS = {"T": "TDB", "G": "GPS"}
-_NUMBERED_LINE = re.compile(rb"^[ \t]*[-+]?\.?\d", re.MULTILINE)
+# A year that only words follow is a title.
+_NUMBERED_LINE = re.compile(rb"^(?!(?:19|20)\d\d [A-Za-z ]+$)[ \t]*[-+]?\.?\d", re.MULTILINE)
 _BLOCK = 50_000  # records formatted at a time
 
 
@@ -32,9 +33,14 @@ def read_level1(path: AnyPath, raw: bool = False) -> xr.Dataset:
     body = Body(content, header.size, header.lines, path)
     layout = layout_of(header.product, header.spacecraft) if header.product in LEVEL_1 else None
     if raw or layout is None or (layout.status == "own" and not header.own_layout):
+        refuse_second_header(content, header, path)
         data = _read_raw(body, header.product, header.spacecraft, header.span)
     else:
-        data = _read_records(body, header, layout)
+        try:
+            data = _read_records(body, header, layout)
+        except FormatError:
+            refuse_second_header(content, header, path)
+            raise
     data.attrs["header"] = header.text
     if header.records is not None:
         data.attrs["header_records"] = header.records
@@ -53,12 +59,18 @@ def read_bare_table(path: AnyPath) -> xr.Dataset:
         raise FormatError.at(path, "this has no Level-1 header, and no line starts with a number")
     header = content[: first.start()].decode(errors="replace")
     body = Body(content, first.start(), header.count("\n"), path)
+    headings = header.strip().rpartition("\n")[2].split()
+    records = (line.split() for line in body.lines() if line.strip())
+    if again := next((n for n, words in enumerate(records) if words == headings), 0):
+        raise body.error(again, "the headings come a second time; keep the files apart")
     return _read_raw(body, *parse_name(path)[:2], ("", "")).assign_attrs(header=header)
 
 
 def _read_raw(body: Body, product: str, spacecraft: str, span: tuple[str, str]) -> xr.Dataset:
     """Columns as numbers where all are, else as text. Leading zeros mark flags, which stay text."""
     rows = [row for line in body.lines() if (row := line.split())]
+    if rows and may_be_cut(body.content):
+        raise body.error(-1, UNENDED)
     variables = {}
     for number, tokens in enumerate(zip_longest(*rows, fillvalue=""), 1):
         values = to_floats(tokens)
@@ -74,7 +86,7 @@ def _read_records(body: Body, header: Header, layout: Layout) -> xr.Dataset:
     fixed = [column for column in layout.columns for _ in range(column.width)]
     tail = [Column("a value after the flags", "real", "")] * len(layout.optional)
     fields, counts = read_fields(body, fixed + tail, len(fixed))
-    unended = not body.content[-1:].isspace() and counts.size
+    unended = may_be_cut(body.content) and counts.size
     if unended and (counts[-1] > len(fixed) or fixed[-1].kind != "bits"):
         raise body.error(-1, UNENDED)
 

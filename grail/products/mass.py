@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from grail.core.errors import FormatError, InputError
-from grail.core.files import UNENDED, read_text
+from grail.core.files import MAX_SMALL_FILE_BYTES, TITLE, UNENDED, read_text
 from grail.core.time import Epoch
 from grail.core.types import AnyPath
 from grail.products.fields import to_floats
@@ -37,7 +37,7 @@ _ROW = re.compile(
 
 def is_mass_table(start: bytes) -> bool:
     """Whether text begins with the headings of MAS00."""
-    return re.match(rb"(?i)\s*Event\s+Date\s+DOY\s+Maneuver End Time", start) is not None
+    return re.match(TITLE + rb"(?i:Event\s+Date\s+DOY\s+Maneuver End Time)", start) is not None
 
 
 def read_mass_table(path: AnyPath) -> xr.Dataset:
@@ -47,7 +47,7 @@ def read_mass_table(path: AnyPath) -> xr.Dataset:
     year is taken and the row flagged: two of those dates are the Pacific date of an event early
     in the UTC day, and the third repeats the row above.
     """
-    lines = read_text(path).split("\n")
+    lines = read_text(path, most=MAX_SMALL_FILE_BYTES).replace("\t", _SEPARATOR).split("\n")
     ending = _HEADINGS[-1].upper()
     last_heading = next((n for n, line in enumerate(lines, 1) if ending in line.upper()), None)
     if last_heading is None:

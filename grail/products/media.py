@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from grail.core.errors import FormatError, InputError
-from grail.core.files import read_text
+from grail.core.files import MAX_SMALL_FILE_BYTES, TITLE, read_text
 from grail.core.time import duration
 from grail.core.types import AnyPath
 from grail.products.fields import to_floats
@@ -21,28 +21,33 @@ from grail.products.schema import Layout
 _MODELS = {"wet": "WET NUPART", "dry": "DRY NUPART", "ionosphere": "CHPART"}
 _SERIES = {"power": "NRMPOW", "trig": "TRIG", "constant": "CONST"}
 _COMMENT = re.compile(r"#.*")
+_FIRST_CARD = re.compile(TITLE.decode() + r"(?=ADJUST\s*\()", re.IGNORECASE)
 _CARD = re.compile(r"\S.*?(?:\)\s*\.|\Z)", re.DOTALL)
 _CLAUSE = re.compile(r"([A-Z]+)\(([^()]*)\)")
 _TIME = re.compile(r"(\d\d)/(\d\d?)/(\d\d?)(?:,(\d\d?)(?::(\d\d?)(?::(\d\d?(?:\.\d*)?))?)?)?")
 
 
 def is_media(start: bytes) -> bool:
-    """Whether text begins, comments aside, with an ADJUST card."""
+    """Whether text begins, comments and a title aside, with an ADJUST card."""
     text = _COMMENT.sub("", start.decode(errors="replace"))
-    return re.match(r"\s*ADJUST\s*\(", text, re.IGNORECASE) is not None
+    return _FIRST_CARD.match(text) is not None
 
 
 def read_media(path: AnyPath) -> xr.Dataset:
-    """Read the cards of a .tro or .ion file, in order of their start."""
-    text = _COMMENT.sub("", read_text(path)).upper()
-    cards = []
-    for match in _CARD.finditer(text):
+    """Read the cards of a .tro or .ion file, in order of their start; a repeat counts once."""
+    text = _COMMENT.sub("", read_text(path, most=MAX_SMALL_FILE_BYTES)).upper()
+    title = _FIRST_CARD.match(text)
+    # The end of a card is no title, but shows that the file has lost its start.
+    start = title.end() if title and "DSN(" not in title[0].replace(" ", "") else 0
+    parsed = {}
+    for match in _CARD.finditer(text, start):
+        card = "".join(match[0].split())
         try:
-            cards.append(_parse_card("".join(match[0].split())))
+            parsed[card] = _parse_card(card)
         except ValueError as error:
             line = text.count("\n", 0, match.start()) + 1
             raise FormatError.at(path, f"cannot read this card: {error}", line=line) from None
-    cards.sort(key=lambda card: card["start"])
+    cards = sorted(parsed.values(), key=lambda card: card["start"])
     values: dict[str, Any] = {name: [card[name] for card in cards] for name in cards[0]}
     terms = max(map(len, values["coefficients"]))
     values["coefficients"] = [np.pad(row, (0, terms - len(row))) for row in values["coefficients"]]

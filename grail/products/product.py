@@ -11,8 +11,8 @@ import numpy as np
 import xarray as xr
 
 from grail.core.dataset import DataObject, dataset_of
-from grail.core.errors import FormatError, InputError, NoDataError, TimeScaleError
-from grail.core.files import read_bytes, read_text_bytes, staged_file
+from grail.core.errors import InputError, NoDataError, TimeScaleError
+from grail.core.files import other_kind, read_bytes, read_text_bytes, staged_file, wrong_kind
 from grail.core.spacecraft import Spacecraft, spacecraft_letter
 from grail.core.time import Epoch, require_scale, scale_of
 from grail.core.types import AnyPath
@@ -50,8 +50,7 @@ def find_reader(path: AnyPath) -> Callable[[AnyPath], xr.Dataset] | None:
     start = read_text_bytes(path, _SNIFFED_BYTES)
     name = parse_name(path)[0]
     is_table = name in LEVEL_1 and name.endswith("00") and b"\0" not in start
-    is_table &= Path(path).suffix.lower() not in (".lbl", ".xml")
-    fallback = level1.read_bare_table if is_table else None
+    fallback = level1.read_bare_table if is_table and not other_kind(path) else None
     return next((reader for matches, reader in _TEXT_READERS if matches(start)), fallback)
 
 
@@ -67,7 +66,7 @@ class Product(DataObject):
     def read(cls, path: AnyPath, *, raw: bool = False) -> Self:
         """Read a file, recognised by its content. `raw` ignores a Level-1 file's layout."""
         if (reader := find_reader(path)) is None:
-            raise FormatError.at(path, "this is not a Level-1, MAS00, ODF, TDM, .tro or .ion file")
+            raise wrong_kind(path, "a Level-1, MAS00, ODF, TDM, .tro or .ion file")
         if raw and reader not in (level1.read_level1, level1.read_bare_table):
             raise InputError(f"raw=True is for Level-1 files, which {path} is not")
         data = level1.read_level1(path, raw) if reader is level1.read_level1 else reader(path)

@@ -16,7 +16,7 @@ import numpy as np
 import xarray as xr
 
 from grail.core.errors import FormatError, GrailError, InputError
-from grail.core.files import read_text
+from grail.core.files import TITLE, read_text
 from grail.core.spacecraft import spacecraft_letter
 from grail.core.time import UNIVERSAL_SCALES, Epoch, convert, format_time
 from grail.core.types import AnyPath
@@ -46,6 +46,11 @@ _CHOICES = {
     "INTEGRATION_REF": ("START", "MIDDLE", "END"),
 }
 _NUMERIC = re.compile(r"FREQ_OFFSET|INTEGRATION_INTERVAL|(TRANSMIT|RECEIVE)_DELAY_\d")
+_START = re.compile(
+    rf"(?P<title>{TITLE.decode()})(?:(?:COMMENT.*\s+)*CCSDS_TDM_VERS|<(?s:.*)CCSDS_TDM_VERS)",
+    re.IGNORECASE,
+)
+_MAX_BYTES = 2**28  # a day of records at 10 Hz has about 60 MB
 _MARKS = ("META_START", "META_STOP", "DATA_START", "DATA_STOP")
 _XML_SECTIONS = {"metadata": "META", "data": "DATA"}
 _TIME = re.compile(r"(\d{4}-(?:\d\d-\d\d|\d{3}))T([01]\d|2[0-3]):([0-5]\d):([0-5]\d(?:\.\d*)?)Z?")
@@ -60,13 +65,14 @@ class _Segment:
 
 def is_tdm(start: bytes) -> bool:
     """Whether text begins like a tracking data message of either form."""
-    pattern = rb"(?i)\s*(?:(?:COMMENT.*\s+)*CCSDS_TDM_VERS|<(?s:.*)CCSDS_TDM_VERS)"
-    return re.match(pattern, start) is not None
+    return _START.match(start.decode(errors="replace")) is not None
 
 
 def read_tdm(path: AnyPath) -> xr.Dataset:
     """Read every data line of every segment, in order of time, which is converted to UTC."""
-    text = read_text(path)
+    text = read_text(path, most=_MAX_BYTES)
+    if start := _START.match(text[: 2**14]):  # blank out a title, and keep the line numbers
+        text = "\n" * start["title"].count("\n") + text[start.end("title") :]
     entries = _xml_entries if text.lstrip().startswith("<") else _keyword_entries
     header, segments = _parse(entries(text, path), path)
     records = [_records(segment, path) for segment in segments]

@@ -10,9 +10,9 @@ import numpy as np
 import spiceypy
 
 from grail.core.errors import FormatError, InputError
-from grail.core.files import read_text_bytes, staged_file
+from grail.core.files import MAX_SMALL_FILE_BYTES, read_text_bytes, staged_file
 from grail.core.spacecraft import Spacecraft
-from grail.core.spice import borrowed_kernels
+from grail.core.spice import borrowed_kernels, kernel_path
 from grail.core.time import J2000, duration, format_time, seconds_since
 from grail.core.types import AnyPath, Floats, Ints
 from grail.timing.correlation import Correlation, edge_flags
@@ -31,7 +31,8 @@ def read_sclk(path: AnyPath) -> tuple[Spacecraft, Correlation, str]:
     As in SPICE, the last rate holds to the end of the last partition. The error is that of a
     reading cut to whole ticks; a kernel does not state how good its correlation is.
     """
-    ids = set(re.findall(rb"SCLK01_COEFFICIENTS_(\d+)\s*=", read_text_bytes(path)))
+    text = read_text_bytes(kernel_path(path), MAX_SMALL_FILE_BYTES)
+    ids = set(re.findall(rb"SCLK01_COEFFICIENTS_(\d+)\s*=", text))
     if len(ids) != 1:
         raise FormatError.at(path, f"this is not the SCLK kernel of one clock: it has {len(ids)}")
     craft = Spacecraft.from_name(-int(ids.pop()))

@@ -84,7 +84,7 @@ def test_what_is_not_a_kernel(tmp_path):
     with pytest.raises(InputError, match="no such file"):
         load_kernels(tmp_path / "absent.bsp")
     (tmp_path / "page.bsp").write_text("<html>Not found</html>\n")
-    with pytest.raises(FormatError, match="not a SPICE kernel"):
+    with pytest.raises(FormatError, match="web page"):
         load_kernels(tmp_path / "page.bsp")
 
 
