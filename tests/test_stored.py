@@ -1,0 +1,152 @@
+"""Files of each format version of our own must open for ever.
+
+``stored/<version>`` holds files that grail wrote at that version, the netCDF ones gzipped since.
+They are never written again: a change of format adds a folder. The values expected here are those
+that went into each object, or closed forms of them.
+"""
+
+import gzip
+import zlib
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import grail
+from grail.core import dataset
+from grail.od import strategy
+from grail.products.layouts import LEVEL_1
+from grail.products.telemetry import decode_telemetry
+
+STORED = Path(__file__).with_name("stored")
+ONE = STORED / "1"
+START = np.datetime64("2012-04-10T07:00", "ns")
+GM, RADIUS, C20, C22 = 4.9028e12, 1738e3, -9e-5, 3.5e-5
+GRGM1200A_C22 = 3.46730965e-05
+OWN_LAYOUTS = [name for name, layout in LEVEL_1.items() if layout.status == "own"]
+
+
+def after(*seconds):
+    return START + np.rint(1e9 * np.array(seconds)).astype("m8[ns]")
+
+
+# For each file, a question to its object and the answer.
+SAVED = {
+    "Spacecraft": (lambda craft: (craft.naif_id, craft.ka_frequency.m), (-181, 32_703_646_032)),
+    "Product": (lambda clk1b: clk1b.data.offset, [45.5, 45.500001, 45.500002]),
+    "Product-odf": (
+        lambda odf: [*odf.data.observable, *odf.data.ramp_rate],
+        [10.5, 11.5, 12.5, 0.25],
+    ),
+    "Telemetry": (lambda stream: (stream.data.intact.all(), len(stream.damage)), (True, 0)),
+    "Clock": (
+        lambda clock: (clock.data.offset[1], clock.data.uso_frequency[1]),
+        (45.500001, 4_832_000 / (1 + 1e-7)),
+    ),
+    "Orbit": (
+        lambda orbit: orbit.at("2012-04-10 07:00:12 TDB").states[0],
+        [1.8e6, 19200, 0, 0, 1600, 0],
+    ),
+    "OrbitDifference": (lambda difference: difference.rms.m_as("m"), [0, 0, 3]),
+    "Attitude": (lambda attitude: attitude.matrices(after(0.5))[0], np.roll(np.eye(3), 1, axis=0)),
+    "Tracking": (
+        lambda tracking: (
+            *tracking.data.doppler,
+            *tracking.ramps("B").ramp_rate,
+            *tracking.cards.coefficients[0],
+        ),
+        (10.5, 11.5, 12.5, 0.25, 0.05),
+    ),
+    "KBRArc": (lambda arc: arc.to_product().data.range, [200_000, 200_001, 200_002]),
+    "KBRArc-phases": (lambda arc: arc.data.ka_phase_b, [7.5, 8.5, 9.5]),
+    "CRNFilter": (lambda crn: (crn.half_length, np.ravel(crn.gain(0.28e-3))[0]), (22, 1)),
+    "GravityField": (
+        lambda field: field.potential([0, 0, RADIUS]),
+        GM / RADIUS * (1 + 5**0.5 * C20),
+    ),
+    "FieldComparison": (
+        lambda both: (both.data.correlation[2], 1e5 * abs(both.data.delta_c[2, 2])),
+        (1, 1e5 * C22),
+    ),
+    "GravityMap": (
+        lambda grid: grid.data.gravity.sel(latitude=90)[0],
+        3 * GM / RADIUS**2 * 5**0.5 * C20,
+    ),
+    "Topography": (
+        lambda shape: (shape.mean_radius.m_as("m"), shape.data.c[1, 1]),
+        (1_737_151, -1e3),
+    ),
+    # The last four are fits to a circular orbit of 1,800 km, inclined by 1.5 rad, in GRGM1200A.
+    "Solution": (
+        lambda fit: (
+            fit.estimate("A/state/x")[0].m,
+            fit.orbits["A"].elements().inclination[0],
+            fit.strategy.degree,
+        ),
+        (1.8e6, 1.5, 2),
+    ),
+    "Campaign": (
+        lambda campaign: (
+            len(campaign.table()),
+            len(campaign.failures),
+            np.round(campaign.table().GNI_rms.item()),
+        ),
+        (1, 0, 1),
+    ),
+    "NormalEquations": (lambda equations: equations.solve().field.data.c[2, 2] / GRGM1200A_C22, 1),
+    "FieldSolution": (lambda solution: solution.field.data.c[2, 2] / GRGM1200A_C22, 1),
+}
+
+
+@pytest.mark.parametrize("name", SAVED)
+def test_netcdf_of_version_1(name, tmp_path):
+    (tmp_path / "saved.nc").write_bytes(gzip.decompress((ONE / f"{name}.nc.gz").read_bytes()))
+    saved = grail.read(tmp_path / "saved.nc")
+    assert type(saved) is getattr(grail, name.partition("-")[0])
+    ask, answer = SAVED[name]
+    assert_allclose(np.array(ask(saved), float), answer, rtol=1e-8, atol=1e-12)
+    assert repr(saved).startswith(f"<{type(saved).__name__} ")
+
+
+@pytest.mark.parametrize(
+    ("name", "scale", "second"),
+    [("Clock", "LGRS", 10), ("Orbit", "TDB", 5), ("Tracking", "UTC", 1)],
+)
+def test_time_tags_of_version_1(name, scale, second):
+    saved = grail.read(ONE / f"{name}.nc.gz")
+    assert saved.scale == scale
+    assert_array_equal(saved.data.time[:2], after(0, second))
+
+
+@pytest.mark.parametrize("name", OWN_LAYOUTS)
+def test_text_of_version_1(name):
+    """Each variable was written counting up from a checksum of its name, so none can move."""
+    (path,) = ONE.glob(f"{name.lower()}_*.asc")
+    data = grail.read(path).data
+    assert_array_equal(data.time, after(0, 2))
+    assert data.flags.values.tolist() == [0, 1]
+    values = data.drop_vars(["flags", "segment"], errors="ignore")
+    assert values
+    for variable, found in values.items():
+        first = zlib.crc32(variable.encode()) % 1000
+        assert_allclose(found.values.ravel(), first + np.arange(found.size), rtol=1e-15)
+
+
+def test_telemetry_of_version_1():
+    (day,) = decode_telemetry(list(ONE.glob("s7*")), grail.read(ONE / "boots.asc"))
+    phases = day.products["KBR1A"].data
+    assert_array_equal(phases.time, after(*np.arange(10) / 10))
+    assert_allclose(phases.ka_phase, 1000.5 + 64 * np.arange(10), rtol=0, atol=1e-7)
+
+
+def test_strategy_of_version_1():
+    stored = grail.Strategy.load(ONE / "strategy.toml")
+    assert (stored.name, stored.degree, stored.f2_sigma) == ("stored", 30, 2.5e-4)
+    assert stored.once_sigma == (1e-9, np.inf, 0)
+    assert stored.pulse_epochs == ("2012-04-10 07:00:00 TDB",)
+
+
+def test_the_current_versions_are_stored():
+    assert any((STORED / str(dataset.FORMAT_VERSION)).glob("*.nc.gz"))
+    assert (STORED / str(strategy.FORMAT_VERSION) / "strategy.toml").is_file()
