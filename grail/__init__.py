@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from grail.mission.mission import Mission as Mission
     from grail.mission.recovering import recover_gravity as recover_gravity
     from grail.mission.running import run_campaign as run_campaign
+    from grail.mission.validation.comparison import StageComparison as StageComparison
+    from grail.mission.validation.validating import validate as validate
     from grail.od.attitude import Attitude as Attitude
     from grail.od.determination import determine_orbits as determine_orbits
     from grail.od.difference import OrbitDifference as OrbitDifference
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
     from grail.od.solution import Solution as Solution
     from grail.od.strategy import Strategy as Strategy
     from grail.od.tracking import Tracking as Tracking
+    from grail.products.archive.fetching import fetch as fetch
     from grail.products.product import Product as Product
     from grail.products.telemetry import Telemetry as Telemetry
     from grail.ranging.arc import KBRArc as KBRArc
@@ -69,15 +72,18 @@ _HOMES = {
     "SimulatedFlight": "grail.simulation.flight",
     "Solution": "grail.od.solution",
     "Spacecraft": "grail.core.spacecraft",
+    "StageComparison": "grail.mission.validation.comparison",
     "Strategy": "grail.od.strategy",
     "Telemetry": "grail.products.telemetry",
     "Topography": "grail.gravity.topography",
     "Tracking": "grail.od.tracking",
     "determine_orbits": "grail.od.determination",
+    "fetch": "grail.products.archive.fetching",
     "load_kernels": "grail.core.spice",
     "read": "grail.reading",
     "recover_gravity": "grail.mission.recovering",
     "run_campaign": "grail.mission.running",
+    "validate": "grail.mission.validation.validating",
 }
 
 __all__ = [*_HOMES, "units"]

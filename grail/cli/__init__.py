@@ -7,12 +7,14 @@ import typer
 
 from grail.cli import gravity
 from grail.cli.campaign import campaign
+from grail.cli.fetch import fetch
 from grail.cli.info import info
 from grail.cli.kbr import kbr
 from grail.cli.maneuvers import maneuvers
 from grail.cli.od import od
 from grail.cli.process import demo, process
 from grail.cli.simulate import simulate
+from grail.cli.validate import validate
 
 app = typer.Typer(
     help="Ranging, orbits and gravity for NASA's GRAIL lunar mission.",
@@ -28,6 +30,8 @@ app.command()(simulate)
 app.command()(process)
 app.command()(demo)
 app.command()(maneuvers)
+app.command()(fetch)
+app.command()(validate)
 app.add_typer(gravity.app, name="gravity")
 
 

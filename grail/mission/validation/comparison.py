@@ -1,0 +1,156 @@
+"""`StageComparison`: one result minus its reference, with a verdict."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import xarray as xr
+
+from grail.core.dataset import DataObject, dataset_of
+from grail.core.errors import InputError
+from grail.core.plotting import time_panels
+from grail.core.quantities import si_float
+from grail.core.types import QuantityLike
+from grail.mission.validation import attitudes, causes, clocks, orbits, ranges
+from grail.od.attitude import Attitude
+from grail.od.orbit import Orbit
+from grail.products.product import Product
+from grail.ranging.arc import KBRArc
+from grail.timing.clock import Clock
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+#: Each stage's default limit on the rms, and its unit. These are grail's, not the mission's.
+TOLERANCES = {
+    "orbit": (10.0, "m"),
+    "attitude": (1e-4, "rad"),
+    "clock": (0.01, "s"),
+    "range": (1e-7, "m/s"),
+}
+
+
+class StageComparison(DataObject):
+    """Ours minus the reference, against ``time`` in TDB.
+
+    Each variable has a ``tolerance`` for its rms. Where one is exceeded, `hints` names the fault
+    that best fits the differences. A hint is a lead, not a proof.
+    """
+
+    @classmethod
+    def from_orbits(cls, ours: Orbit, reference: Orbit, tolerance: QuantityLike = None) -> Self:
+        """Compare ``radial``, ``along_track`` and ``cross_track``, by default to 10 m."""
+        title = _title("orbit", Orbit, ours, reference)
+        return cls._titled(orbits.compare(ours, reference, limit("orbit", tolerance)), title)
+
+    @classmethod
+    def from_attitudes(
+        cls, ours: Attitude, reference: Attitude, tolerance: QuantityLike = None
+    ) -> Self:
+        """Compare the angles ``about_x``, ``about_y`` and ``about_z``, by default to 100 µrad.
+
+        The axes are the reference's. If the body frames differ, the rotation between them is
+        fitted, taken out and given in `notes`.
+        """
+        title = _title("attitude", Attitude, ours, reference)
+        return cls._titled(attitudes.compare(ours, reference, limit("attitude", tolerance)), title)
+
+    @classmethod
+    def from_clocks(cls, ours: Clock, reference: Clock, tolerance: QuantityLike = None) -> Self:
+        """Compare the ``tdb`` of equal BTC readings, by default to 10 ms."""
+        title = _title("clock", Clock, ours, reference)
+        return cls._titled(clocks.compare(ours, reference, limit("clock", tolerance)), title)
+
+    @classmethod
+    def from_ranges(
+        cls, ours: KBRArc | Product, reference: KBRArc | Product, tolerance: QuantityLike = None
+    ) -> Self:
+        """Compare two KBR1C's ``range``, ``light_time`` and ``antenna``, and their rates.
+
+        The rates' tolerance is 0.1 µm/s by default, and the lengths' is 1,000 s times that. Each
+        range bias is taken out, and epochs that either side has filled are left out.
+        """
+        needed = "range", "light_time", "antenna", "temperature", "segment"
+        a, b = (dataset_of(item, "a KBR1C", *needed) for item in (ours, reference))
+        return cls._titled(ranges.compare(a, b, limit("range", tolerance)), "KBR1C")
+
+    @classmethod
+    def _titled(cls, table: xr.Dataset, title: str) -> Self:
+        return cls._create(table.assign_attrs(title=title), f"{title} minus the reference")
+
+    @property
+    def agrees(self) -> bool:
+        """Whether every rms is within its tolerance."""
+        return not causes.exceeding(self.data)
+
+    @property
+    def hints(self) -> list[str]:
+        """What a mismatch points to."""
+        return self.data.attrs.get("hints", "").splitlines()
+
+    @property
+    def notes(self) -> list[str]:
+        """What was left out, or fitted and taken out."""
+        return self.data.attrs.get("notes", "").splitlines()
+
+    def summary(self) -> dict[str, Any]:
+        """The verdict, the span and each difference's statistics in SI units, as plain values."""
+        differences = {
+            name: {
+                "unit": row.units,
+                "mean": float(row.mean()),
+                "rms": causes.rms(row.values),
+                "largest": float(np.abs(row).max()),
+                "tolerance": float(row.tolerance),
+            }
+            for name, row in self.data.items()
+        }
+        return {
+            "agrees": self.agrees,
+            "epochs": self.data.sizes["time"],
+            "start": str(self.start),
+            "end": str(self.end),
+            "differences": differences,
+            "hints": self.hints,
+            "notes": self.notes,
+        }
+
+    def plot(self) -> Figure:
+        """Draw each difference, in red if it is beyond its tolerance."""
+        rows, beyond = self.data.data_vars, causes.exceeding(self.data)
+        names = (str(name).replace("_", " ").replace("tdb", "TDB") for name in rows)
+        labels = (f"{name}\n({row.units})" for name, row in zip(names, rows.values(), strict=True))
+        title = f"{self.data.attrs['title']}: ours minus the reference"
+        figure, axes = time_panels(title, self.scale, *labels)
+        for panel, (name, row) in zip(axes, rows.items(), strict=True):
+            colour = "C3" if name in beyond else "C0"
+            panel.plot(row.time, row, ".", markersize=2 if row.size > 100 else 6, color=colour)
+        return figure
+
+    def _describe(self) -> str:
+        verdict = (
+            "agrees" if self.agrees else f"differs in {', '.join(causes.exceeding(self.data))}"
+        )
+        return f"{self.data.attrs['title']} {verdict}; {self._span('epochs')}"
+
+
+def limit(stage: str, tolerance: QuantityLike) -> float:
+    """A stage's tolerance in SI units; its default if None is given."""
+    if stage not in TOLERANCES:
+        raise InputError(f"there is no stage {stage!r}; the stages are {', '.join(TOLERANCES)}")
+    default, unit = TOLERANCES[stage]
+    name = f"the {stage}'s tolerance"
+    return default if tolerance is None else si_float(tolerance, unit, name, positive=True)
+
+
+def _title(stage: str, kind: type, ours: Any, reference: Any) -> str:
+    for item in (ours, reference):
+        if not isinstance(item, kind):
+            raise InputError(f"expected two {kind.__name__} objects, but got {item!r:.200}")
+    if ours.spacecraft != reference.spacecraft:
+        raise InputError(
+            f"our {stage} is spacecraft {ours.spacecraft}'s, but the reference is "
+            f"{reference.spacecraft}'s"
+        )
+    return f"{stage.capitalize()} of {ours.spacecraft}"
