@@ -138,7 +138,7 @@ def test_calls_from_several_threads(tmp_path):
     np.testing.assert_array_equal(together, [work(index) for index in range(6)])
 
 
-# astropy looks for new leap seconds once in a process, and only if its own are near their expiry.
+# astropy fetches UT1 beyond its tables, and older releases leap seconds that near their expiry.
 OFFLINE = """
 import sys
 
@@ -154,9 +154,14 @@ from astropy.utils import iers
 import grail
 
 sys.addaudithook(block)
+iers.conf.auto_max_age = 11
 iers.LeapSeconds._today = staticmethod(lambda: Time("2099-01-01", scale="tai"))
 for given in (Time("2012-04-10 07:00", scale="utc"), "2012-06-30 23:59:60.5"):
     print(grail.Epoch.parse(given).to("TDB").to("TAI"))
+try:
+    grail.Epoch.parse(Time("2098-01-01", scale="ut1"))
+except grail.GrailError:
+    pass
 print(attempts, iers.conf.auto_download)
 """
 
