@@ -89,10 +89,9 @@ class EcmTarget:
         """
         origin = Epoch.parse(after).to("TDB") + _CLEARANCE
         span, path = Epoch.parse(until).to("TDB") - origin, path_of(reference, origin)
-        revolution = period_at(path, 0.0)
-        if span < 2 * revolution:
-            raise InputError(f"until must be two revolutions after the burn, but is {span:g} s")
-        crossings = _rising(path, _height, 0.0, span)
+        if span < PERIOD_SPAN:
+            raise InputError(f"until must be over 18 hours after the burn, but is {span:g} s")
+        crossings = _rising(path, _height, 0.0, span - PHASE_WINDOW)
         first, last, count = crossings[0], crossings[-1], len(crossings)
         passage = _first(path, _climb, 0.0, "periapsis")
         _, eccentricity, _, node, periapsis, _ = kepler.to_elements(path(np.r_[passage]), _GM)[0]

@@ -1,0 +1,156 @@
+"""The cycle and its Monte Carlo, on "weeks" of 22 hours in a small field."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from scipy.stats import norm
+
+import grail
+from grail import units as u
+from grail.core.errors import ConvergenceError, InputError
+from grail.maneuvers.cycle import WeeklyCycle
+from grail.maneuvers.cycle_flight import FormationFlight
+from grail.maneuvers.cycle_week import Errors, covariance_root, generators
+from grail.maneuvers.gates import GatesModel
+from grail.maneuvers.monte_carlo import Dispersion
+from grail.od.forces import Burn, LunarField
+
+FORCES = [LunarField(grail.GravityField.default(8))]
+EPOCH = grail.Epoch.parse("2012-09-10 14:00 TDB")
+WEEK, DELAY = 22 * 3600.0, 2 * 3600.0
+HERE = {"workers": 0, "progress": False}
+
+
+def formation(weeks):
+    """Two spacecraft 60 km apart, which make the same radial burns at the same places."""
+    plane = {"semi_major_axis": 1790e3, "eccentricity": 0.004, "inclination": 1.385, "node": 2.0}
+    b = grail.Orbit.from_elements(EPOCH, "B", **plane)
+    a = grail.Orbit.from_state(*b.propagate(36.2, FORCES).states[-1].reshape(2, 3), EPOCH, "A")
+    ecms = [
+        Burn(letter, EPOCH + (week * WEEK + 4800 + lag), [10, 0, 0], 119, frame="RTN")
+        for week in range(weeks)
+        for letter, lag in (("A", 0.0), ("B", 36.2))
+    ]
+    orbits = [one.propagate(weeks * WEEK, [*FORCES, *ecms], sampling=20) for one in (a, b)]
+    return FormationFlight.from_orbits(orbits, ecms)
+
+
+@pytest.fixture(scope="module")
+def reference():
+    return formation(1)
+
+
+def cycle_of(reference, **options):
+    return WeeklyCycle(reference, FORCES, **{"otm_delay": DELAY} | options)
+
+
+def test_a_designed_reference_has_the_altitude_and_separation_asked_for(tmp_path):
+    designed = FormationFlight.design(EPOCH, 1, FORCES, separation=50 * u.km, interval=1 * u.day)
+    assert designed.leader == "A"
+    assert designed.data.altitude.mean() == pytest.approx(23e3, abs=100)
+    assert abs(designed.data.separation - 50e3).max() < 500
+    assert designed.table().spacecraft.tolist() == ["A", "B"]
+    loaded = FormationFlight.load(designed.save(tmp_path / "reference.nc"))
+    xr.testing.assert_identical(loaded.data, designed.data)
+    assert loaded.burns()[1].start == designed.burns()[1].start
+    assert loaded.plot().axes[0].get_ylabel() == "separation (km)"
+
+
+def test_without_errors_the_cycle_returns_a_late_orbit_to_the_reference(reference):
+    a, b = reference.orbits.values()
+    late = grail.Orbit.from_state(*a.propagate(-3.0, FORCES).states[0].reshape(2, 3), EPOCH, "A")
+    flight = cycle_of(reference, orbits=[late, b]).fly()
+    assert flight.data.separation[0] == pytest.approx(55e3, abs=500)
+    assert flight.burns("OTM") == []
+    assert flight.data.final_separation.item() == pytest.approx(60e3, abs=500)
+
+
+def test_a_batched_sample_is_the_full_flight_with_the_same_errors():
+    cycle = cycle_of(
+        formation(2),
+        ecm_errors=GatesModel.august_2012(),
+        otm_errors=GatesModel.pre_launch("OTM"),
+        covariance=[1 * u.m, 10, 10, 10 * u.mm / u.s, 5e-4, 5e-3],
+        limits=None,
+    )
+    flight, batch = cycle.fly(seed=3, sample=1), cycle.monte_carlo(2, seed=3, **HERE).data
+    assert flight.table().kind.tolist() == ["ECM", "ECM", "OTM"] * 2
+    assert abs(flight.data.eccentricity_miss).max() < 1e-5
+    assert abs(flight.data.period_miss).max() < 0.1
+    assert abs(batch.otm_delta_v.diff("sample")).min() > 1e-3
+    bounds = {"ecm_delta_v": 1e-3, "otm_delta_v": 1e-4, "final_separation": 20}
+    for name, bound in (bounds | {"lowest_altitude": 2, "least_separation": 20}).items():
+        assert abs(batch[name].sel(sample=1) - flight.data[name]).max() < bound
+    assert flight.data.separation.min() == pytest.approx(flight.data.least_separation.min(), abs=5)
+
+
+def test_the_monte_carlo_has_the_closed_form_s_spread_and_resumes(reference, tmp_path):
+    # Pointing errors of a radial burn lie along the track, and drift it at three times their size.
+    sigma = np.sqrt(2) * 0.025 * 3 * (WEEK - 4900)
+    cycle = cycle_of(reference, ecm_errors=GatesModel.august_2012(), limits=(50e3, 70e3))
+    result = cycle.monte_carlo(26, folder=tmp_path, **HERE)
+    data, error = result.data, result.data.predicted_separation - 60e3
+    assert error.std() == pytest.approx(sigma, rel=3 / np.sqrt(50))
+    assert ((data.otm_delta_v > 0) == (abs(error) > 10e3)).all()
+    chance = result.chances().loc["OTM needed", 1]
+    assert chance.low < 2 * norm.sf(10e3 / sigma) < chance.high
+    table = result.delta_v([100])
+    largest = abs(error).max().item() / (3 * (WEEK - 4900 - DELAY))
+    assert table.loc["OTM-A1", "100%"] == pytest.approx(largest, rel=0.02)
+    assert table.loc["total A", "mean"] == pytest.approx(
+        10 + data.otm_delta_v.values.mean(), abs=0.02
+    )
+    assert result.plot().axes[0].get_xlabel() == "OTM Δv (mm/s)"
+
+    written = [path.stat().st_mtime_ns for path in sorted(tmp_path.iterdir())]
+    xr.testing.assert_equal(cycle.monte_carlo(26, folder=tmp_path, **HERE).data, data)
+    assert [path.stat().st_mtime_ns for path in sorted(tmp_path.iterdir())] == written
+    xr.testing.assert_identical(Dispersion.load(result.save(tmp_path / "all.nc")).data, data)
+
+
+def test_samples_that_fail_are_kept_with_their_cause(reference):
+    wild = GatesModel.from_terms(pointing_fixed=0.6)
+    cycle = cycle_of(reference, ecm_errors=wild)
+    result = cycle.monte_carlo(2, **HERE)
+    assert len(result.failures) == 1
+    assert all("OTM" in cause for cause in result.failures.values())
+    assert result.data.otm_delta_v.isnull().sum() == len(result.failures)
+    assert np.isfinite(result.delta_v()["mean"]).all()
+
+
+def test_estimates_scatter_as_the_covariance_says():
+    covariance = np.diag([1.0, 100.0, 25.0, 1e-4, 0.0, 1e-6])
+    covariance[1, 3] = covariance[3, 1] = -0.09
+    state = np.array([0.0, 1760e3, 0.0, 0.0, 0.0, 1670.0])  # radial y, along-track z, cross-track x
+    errors = Errors(None, None, covariance_root(covariance))
+    draws = errors.estimate(np.tile(state, (1500, 1)), generators(0, range(1500))) - state
+    scale = np.array([1, 10, 5, 0.01, 1e-3, 1e-3])
+    found = np.cov((draws[:, [1, 2, 0, 4, 5, 3]] / scale).T)
+    np.testing.assert_allclose(found, covariance / np.outer(scale, scale), atol=0.12)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"covariance": np.eye(3)}, "6 x 6"),
+        ({"covariance": 2 - np.eye(6)}, "positive semi-definite"),
+        ({"ecm_errors": "august"}, "GatesModel"),
+        ({"ecm_errors": GatesModel.from_terms(y_bias_fixed=0.01)}, "pointing bias"),
+        ({"otm_delay": 60}, "an hour after"),
+        ({"otm_delay": WEEK}, "13 hours"),
+        ({"limits": 45e3}, "least and the greatest"),
+        ({"orbits": []}, "one orbit of GRAIL-A"),
+    ],
+)
+def test_bad_settings_are_named(reference, options, cause):
+    with pytest.raises(InputError, match=cause):
+        cycle_of(reference, **options)
+
+
+def test_bad_references_are_named(reference):
+    with pytest.raises(InputError, match="1 of GRAIL-A and 0 of GRAIL-B"):
+        cycle_of(FormationFlight.from_orbits(reference.orbits.values(), reference.burns()[:1]))
+    with pytest.raises(InputError, match="samples"):
+        cycle_of(reference).monte_carlo(0)
+    with pytest.raises(ConvergenceError, match="fly higher"):
+        FormationFlight.design(EPOCH, 1, FORCES, altitude=100)
