@@ -289,6 +289,12 @@ def test_a_file_is_not_compared_with_itself(folders):
     assert alone.comparisons["orbit_A"].agrees
 
 
+def test_a_folder_with_only_an_spk_is_compared(folders):
+    orbit(shift=0.5).to_spk("fit/orbit.bsp")
+    (comparison,) = grail.validate("fit", "archive").comparisons.values()
+    expect(comparison, r"([\d.]+) s early", 0.5)
+
+
 def test_a_damaged_kernel_fails_its_stage(folders):
     Path("archive/gra_rec_120416_120422.bc").write_text("<html>Not found")
     result = grail.validate("products", "archive")

@@ -10,7 +10,7 @@ from grail.core.errors import FormatError
 from grail.core.files import read_bytes, read_text_bytes
 from grail.core.spacecraft import Spacecraft
 from grail.core.spice import borrowed_kernels, kernel_path
-from grail.core.time import Epoch
+from grail.core.time import J2000, Epoch, seconds_since
 from grail.mission.holdings import Window
 from grail.od.spk import spk_spans
 from grail.products.folder import Folder
@@ -82,7 +82,7 @@ def _binary(folder: Folder, kind: str) -> list[Path]:
 
 def _clipped(intervals: list, window: Window) -> list[Epoch]:
     """The first and last whole second of a window in TDB that these intervals of ET reach."""
-    first, last = (Epoch(time, "TDB").et for time in window)
+    first, last = seconds_since(np.array(window), J2000)
     parts = [(np.ceil(max(low, first)), np.floor(min(high, last))) for low, high in intervals]
     ends = [end for low, high in parts if low < high for end in (low, high)]
     return [Epoch.from_et(pick(ends)) for pick in (min, max)] if ends else []
