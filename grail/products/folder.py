@@ -14,7 +14,6 @@ from grail.products.telemetry.profile import OWN_PROFILE, STREAMS, LinkProfile
 from grail.products.telemetry.sfdu import is_telemetry
 from grail.products.telemetry.survey import identify
 
-_COMPANIONS = (".lbl", ".xml", ".rpt")
 _BY_SUFFIX = {".odf": "ODF", ".tdm": "TDM", ".tro": "TRO", ".ion": "ION"}
 
 
@@ -122,7 +121,17 @@ def _walk(folder: Path, without: AnyPath | None) -> list[Path]:
         seen.add(real)
         children[:] = sorted(name for name in children if name[0] != "." and name != "truth")
         files += [Path(parent, name) for name in sorted(names) if not name.startswith(".")]
-    return [file for file in files if file.is_file() and _suffix(file) not in _COMPANIONS]
+    return [file for file in files if file.is_file() and not _is_companion(file)]
+
+
+def _is_companion(file: Path) -> bool:
+    """Whether a file is a label or a report. PDS4 labels share their suffix with TDMs in XML."""
+    if _suffix(file) == ".xml":
+        try:
+            return not tdm.is_tdm(read_text_bytes(file, HEADER_BYTES))
+        except GrailError:
+            return True
+    return _suffix(file) in (".lbl", ".rpt")
 
 
 def _latest_releases(files: list[Path]) -> list[Path]:

@@ -43,3 +43,11 @@ def test_a_level_0_table_without_a_header_is_refused_with_a_way_out(tmp_path):
     (tmp_path / "stc00_2012_04_10_a_04.asc").write_text("SCLK CYCLES\n387288000 12\n")
     with pytest.raises(InputError, match=r"not public.*grail\.read.*from_data\(.STC00"):
         Folder(tmp_path).files("STC00")
+
+
+def test_a_tdm_in_xml_is_found_and_a_pds4_label_is_not(data, tmp_path):
+    message = shutil.copy(data / "sister/tdm/TDMExample2.xml", tmp_path / "pass.xml")
+    (tmp_path / "clk1b_2012_09_20_a_04.xml").write_text('<?xml version="1.0"?><Product/>')
+    folder = Folder(tmp_path)
+    assert folder.paths == folder.files("TDM") == [message]
+    assert not folder.files("CLK1B")
