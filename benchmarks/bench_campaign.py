@@ -9,8 +9,8 @@ from grail import units as u
 
 
 def main() -> None:
-    """Fit the same eight 6 h arcs at degree 660 on one worker and on two."""
-    flight = grail.Scenario.primary(duration=48 * u.h).fly()
+    """Fit the same four 36 h arcs at degree 660 on one worker and on two."""
+    flight = grail.Scenario.primary(duration=108 * u.h).fly()
     strategy = grail.Strategy.from_name("final")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -18,7 +18,7 @@ def main() -> None:
         seconds, campaigns = [], []
         for workers in (1, 2):
             start = time.perf_counter()
-            settings = {"length": 6 * u.h, "workers": workers, "progress": False}
+            settings = {"workers": workers, "progress": False}
             results = folder / str(workers)
             campaigns.append(
                 grail.run_campaign(folder / "data", None, results, strategy, **settings)
