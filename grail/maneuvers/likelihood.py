@@ -63,11 +63,21 @@ class Likelihood:
         """By how much -ln L rises if one term is held at a value and the others are refitted."""
         return self._minimum({**self.held, term: value})[0] - self.best[0]
 
-    def interval(self, term: str, confidence: float) -> tuple[float, float]:
-        """The values of a term that the likelihood-ratio test accepts (Wilks 1938)."""
+    def threshold(self, confidence: float) -> float:
+        """The rise of -ln L that the likelihood-ratio test accepts.
+
+        This is the bound that is exact for a linear fit of unknown scale, where the ratio is a
+        function of Fisher's F. With many burns it becomes Wilks's χ²/2, which is too low for few.
+        """
+        count = self.errors.size
+        freedom = count - sum(term not in self.held for term in self.terms) + 1
+        rise = count / 2 * np.log1p(stats.f.ppf(confidence, 1, freedom) / freedom)
         # Unequal weights widen the ratio's distribution by this factor.
-        widening = np.sum(self.weights**2) / np.sum(self.weights)
-        rise = widening * stats.chi2.ppf(confidence, 1) / 2
+        return float(rise * np.sum(self.weights**2) / np.sum(self.weights))
+
+    def interval(self, term: str, confidence: float) -> tuple[float, float]:
+        """The values of a term at which its profile reaches the threshold."""
+        rise = self.threshold(confidence)
         centre = self.best[1][term]
         first = self._scatter / np.sqrt(len(self.sizes))
         first /= self._typical if term.endswith("proportional") else 1.0

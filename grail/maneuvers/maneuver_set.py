@@ -100,9 +100,8 @@ class ManeuverSet(DataObject):
 
         `names`, in order of time, also tell kind and engine where they are GRAIL's: "ECM-A4".
         """
-        if isinstance(solution, str | Path):
-            solution = load_dataset(solution)[1]  # type: ignore[assignment]
-        data = dataset_of(solution, "the orbit solution", "parameter", "a_priori", "valid_from")
+        held = solution if isinstance(solution, DataObject) else load_dataset(solution)[1]
+        data = dataset_of(held, "the orbit solution", "parameter", "a_priori", "valid_from")
         rows = records.solution_records(data)
         counted = [f"burn-{row['spacecraft']}{n}" for n, row in enumerate(rows, 1)]
         if len(given := counted if names is None else _listed(names)) != len(rows):

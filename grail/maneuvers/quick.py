@@ -145,9 +145,9 @@ class BurnEstimate(DataObject):
         axes[0].plot(data.time, 1e3 * data.residual, ".", label="residual")
         axes[0].plot(data.time, 1e3 * (data.residual - data.left), "k", linewidth=1, label="fit")
         axes[1].plot(data.time, 1e3 * data.left, ".")
-        span = (epoch.to(self.scale).time for epoch in (burn.start, burn.start + burn.duration))
-        for panel, edges in zip(axes, [tuple(span)] * 2, strict=True):
-            panel.axvspan(*edges, color="C1", alpha=0.3, label="burn")
+        span: Any = [end.to(self.scale).time for end in (burn.start, burn.start + burn.duration)]
+        for panel in axes:
+            panel.axvspan(*span, color="C1", alpha=0.3, label="burn")
         axes[0].legend(fontsize="small")
         return figure
 

@@ -52,8 +52,7 @@ def _too_large(path: AnyPath) -> FormatError:
 
 
 def _split(text: str, delimiter: str) -> Sheet:
-    lines = ("\n" if line.startswith("#") and delimiter not in line[:2] else line
-             for line in io.StringIO(text.rstrip("\x1a")))  # fmt: skip
+    lines = io.StringIO(text.rstrip("\x1a"))  # DOS's end-of-file mark
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     rows, first, fault = [], 1, None
     try:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -76,6 +77,7 @@ def read_table(
     headings = table.rows[line]
     columns = _columns(path, headings, line)
     rows = {n: cells for n, cells in table.rows.items() if n > line and cells != headings}
+    rows = {n: cells for n, cells in rows.items() if not str(cells[0]).startswith("# ")}
     if not rows:
         raise FormatError.at(path, "no manoeuvre follows the headings", line=line)
     named = {number: _named(path, number, row, headings, columns) for number, row in rows.items()}
@@ -195,10 +197,10 @@ def _record(
 
 
 def _text(key: str, cell: Any) -> str:
-    text = "" if is_empty(cell) else str(cell)
+    text = "" if is_empty(cell) else unicodedata.normalize("NFC", str(cell))
     if "\ufffd" in text:
         raise InputError(f"{text!r:.60} is not in UTF-8; save the table as CSV UTF-8 or .xlsx")
-    if not text.isprintable():
+    if re.search(r"[\x00-\x1f\x7f-\x9f]", text):
         raise InputError(f"{text!r:.60} holds a control character")
     if key == "engine" and (text := text.lower()) not in ("", *ENGINES):
         raise InputError(f"{cell!r:.60} is not {' or '.join(ENGINES)}")

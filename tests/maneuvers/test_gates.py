@@ -153,9 +153,10 @@ def test_weights_holds_and_interval_ends_agree_with_a_simplex_on_scipys_densitie
     start = [1.5, -7, 0.8, -0.5]
     best = least(lambda terms: cost(terms[1:], terms[0]), [9, *start])
     assert fit.neg_log_likelihood("pointing") == pytest.approx(best, abs=1e-5)
+    bound = 30 * np.log(1 + stats.t.ppf(0.95, 56) ** 2 / 56)  # 60 components, 5 free terms
     for end in fit.interval("pointing_fixed", 0.9):
         rise = least(lambda rest, end=end: cost(rest, end.m_as("mm/s")), start) - best
-        assert rise == pytest.approx(2.70554 / 2 * np.mean(weights**2), abs=1e-4)
+        assert rise == pytest.approx(bound * np.mean(weights**2), abs=1e-4)
 
 
 @pytest.mark.parametrize("part", PARTS)
@@ -167,7 +168,8 @@ def test_intervals_cover_at_their_rate(part):
         v, errors = drawn(rng, 100)
         own = errors[:, :1] if part == "magnitude" else errors[:, 1:]
         likelihood = Likelihood(terms, v, own, np.ones(100), {})
-        inside[trial] = [likelihood.profile(term, TRUTH[term]) < 2.70554 / 2 for term in terms]
+        threshold = likelihood.threshold(0.9)
+        inside[trial] = [likelihood.profile(term, TRUTH[term]) < threshold for term in terms]
         if trial < 6:
             ends = [likelihood.interval(term, 0.9) for term in terms]
             within = [low <= TRUTH[t] <= high for t, (low, high) in zip(terms, ends, strict=True)]

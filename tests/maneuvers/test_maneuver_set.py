@@ -87,7 +87,7 @@ def test_a_mas00_of_unknown_spacecraft_asks_for_it(data, tmp_path):
 
 
 def test_the_rocket_equation_gives_the_propellant_that_was_booked(flown, logged):
-    impulses = {"main": 231 * u.s, "attitude": 42 * u.s}
+    impulses = {"main": 231 * u.s, "attitude": 40 * u.s}
     sums = flown.select(spacecraft="A").budget({"Ebb": 220.2 * u.kg}, impulses)
     booked = logged.budget().propellant.sel(spacecraft="A", kind="ECM").item()
     assert sums.propellant.sel(kind="ECM").item() == pytest.approx(booked, rel=0.01)

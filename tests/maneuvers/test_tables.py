@@ -65,6 +65,7 @@ SAME = {
     "mark and CRLF": CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
     "gzip": gzip.compress(CLEAN.encode()),
     "titles and blanks": "sep=;\nGRAIL, burns;;\n\n" + EUROPEAN.replace("\n", "\n;;;\n"),
+    "comments": "# " + CLEAN + "# OTM-A3, cancelled\n",
     "upper case": CLEAN.upper().rstrip(),
     "headings in words": CLEAN.replace("design_dv_m_s", " Design Δv (m/s) "),
     "other units": CLEAN.replace("mrad", "rad").replace("7577", "7577E-3").replace("774", "774D-3"),
