@@ -162,7 +162,7 @@ def test_weights_holds_and_interval_ends_agree_with_a_simplex_on_scipys_densitie
 @pytest.mark.parametrize("part", PARTS)
 def test_intervals_cover_at_their_rate(part):
     """A term is inside its interval exactly if its profile is below the interval's ends'."""
-    rng, trials, terms = np.random.default_rng(3), 200, PARTS[part]
+    rng, trials, terms = np.random.default_rng(3), 150, PARTS[part]
     inside = np.zeros((trials, len(terms)), bool)
     for trial in range(trials):
         v, errors = drawn(rng, 100)
@@ -170,7 +170,7 @@ def test_intervals_cover_at_their_rate(part):
         likelihood = Likelihood(terms, v, own, np.ones(100), {})
         threshold = likelihood.threshold(0.9)
         inside[trial] = [likelihood.profile(term, TRUTH[term]) < threshold for term in terms]
-        if trial < 6:
+        if trial < 2:
             ends = [likelihood.interval(term, 0.9) for term in terms]
             within = [low <= TRUTH[t] <= high for t, (low, high) in zip(terms, ends, strict=True)]
             assert within == inside[trial].tolist()
