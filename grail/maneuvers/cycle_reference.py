@@ -5,6 +5,7 @@ A trial flight from a circular orbit finds each week's path, and the ECM centres
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -77,7 +78,7 @@ def design_reference(
 def _delayed(target: EcmTarget, seconds: float) -> EcmTarget:
     """The target of a spacecraft that follows on the same track."""
     crossing, passage = (e and e + seconds for e in (target.crossing, target.passage))
-    return EcmTarget(*target.values, crossing, target.revolutions, passage)  # type: ignore[call-arg]
+    return replace(target, crossing=crossing, passage=passage)
 
 
 class _Planner:

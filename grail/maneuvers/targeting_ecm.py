@@ -76,6 +76,14 @@ class Coast:
         axes = orbit_axes(*np.hsplit(self.path(np.r_[centre])[0], 2))
         return Burn(self.letter, self.origin + (centre - length / 2), axes @ components, length)
 
+    def values(self, phase: float) -> Floats:
+        """Roughly what a target measures, were the periapsis at this angle from the node."""
+        turn = self.phases < self.phases[0] + 2 * np.pi
+        time = self.times[turn][np.abs(wrap(self.phases[turn] - phase)).argmin()]
+        _, eccentricity, _, node, periapsis, _ = kepler.to_elements(self.path(np.r_[time]), _GM)[0]
+        period = kepler.period(self.path(self.times[turn]), _GM).mean()
+        return np.array([eccentricity, periapsis, node, period])
+
     def describe(self, burn: Burn) -> tuple[float, float, Floats]:
         """A burn's central time, the angle from the node then, and its components on RTN axes."""
         centre = burn.start - self.origin + burn.duration / 2
@@ -92,7 +100,7 @@ class EcmSearch:
     near: Epoch
     acceleration: float = MAIN_ENGINE
     limit: float = LARGEST_ECM
-    #: A burn to start from, such as the reference's. It saves a propagation or two.
+    #: A burn to start from, such as the reference's. It saves a propagation.
     guess: Burn | None = None
 
     def horizon(self, start: Epoch) -> float:
@@ -110,7 +118,7 @@ class EcmSearch:
         window = max(self.near - origin + 0.6 * revolution, start + 1.1 * revolution)
         if window > end:
             raise ConvergenceError(f"the burn near {self.near} comes after the target's crossing")
-        paths = fly(states, start, window if self.guess else end)
+        paths = fly(states, start, window)
         searches = [
             _Search(self, Coast(path, fly.letter, origin, start, window), state)
             for path, state in zip(paths, states, strict=True)
@@ -152,9 +160,7 @@ class _Search:
         self.jacobian = np.eye(4)
         self.last: tuple[Floats, Floats] | None = None
         if problem.guess is None:
-            self.aim = -self._miss(
-                problem.target.achieved(coast.path, coast.origin, coast.times[0])
-            )
+            self.aim = -self._miss(coast.values(problem.target.periapsis))
         else:
             _, phase, (radial, along, cross) = coast.describe(problem.guess)
             shape = np.exp(1j * phase) * complex(2 * along, -radial)

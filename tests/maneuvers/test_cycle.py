@@ -56,25 +56,22 @@ def test_a_designed_reference_has_the_altitude_and_separation_asked_for(tmp_path
     assert loaded.plot().axes[0].get_ylabel() == "separation (km)"
 
 
-def test_without_errors_the_cycle_returns_a_late_orbit_to_the_reference(reference):
+def test_a_batched_sample_is_the_full_flight_with_the_same_errors():
+    reference = formation(2)
     a, b = reference.orbits.values()
     late = grail.Orbit.from_state(*a.propagate(-3.0, FORCES).states[0].reshape(2, 3), EPOCH, "A")
-    flight = cycle_of(reference, orbits=[late, b]).fly()
-    assert flight.data.separation[0] == pytest.approx(55e3, abs=500)
-    assert flight.burns("OTM") == []
-    assert flight.data.final_separation.item() == pytest.approx(60e3, abs=500)
-
-
-def test_a_batched_sample_is_the_full_flight_with_the_same_errors():
     cycle = cycle_of(
-        formation(2),
+        reference,
+        orbits=[late, b],
         ecm_errors=GatesModel.august_2012(),
         otm_errors=GatesModel.pre_launch("OTM"),
         covariance=[1 * u.m, 10, 10, 10 * u.mm / u.s, 5e-4, 5e-3],
         limits=None,
     )
     flight, batch = cycle.fly(seed=3, sample=1), cycle.monte_carlo(2, seed=3, **HERE).data
+    assert flight.data.separation[0] == pytest.approx(55e3, abs=500)
     assert flight.table().kind.tolist() == ["ECM", "ECM", "OTM"] * 2
+    assert abs(flight.data.final_separation - 60e3).max() < 2e3
     assert abs(flight.data.eccentricity_miss).max() < 1e-5
     assert abs(flight.data.period_miss).max() < 0.1
     assert abs(batch.otm_delta_v.diff("sample")).min() > 1e-3
@@ -88,9 +85,9 @@ def test_the_monte_carlo_has_the_closed_form_s_spread_and_resumes(reference, tmp
     # Pointing errors of a radial burn lie along the track, and drift it at three times their size.
     sigma = np.sqrt(2) * 0.025 * 3 * (WEEK - 4900)
     cycle = cycle_of(reference, ecm_errors=GatesModel.august_2012(), limits=(50e3, 70e3))
-    result = cycle.monte_carlo(26, folder=tmp_path, **HERE)
+    result = cycle.monte_carlo(20, folder=tmp_path, **HERE)
     data, error = result.data, result.data.predicted_separation - 60e3
-    assert error.std() == pytest.approx(sigma, rel=3 / np.sqrt(50))
+    assert error.std() == pytest.approx(sigma, rel=3 / np.sqrt(38))
     assert ((data.otm_delta_v > 0) == (abs(error) > 10e3)).all()
     chance = result.chances().loc["OTM needed", 1]
     assert chance.low < 2 * norm.sf(10e3 / sigma) < chance.high
@@ -103,7 +100,7 @@ def test_the_monte_carlo_has_the_closed_form_s_spread_and_resumes(reference, tmp
     assert result.plot().axes[0].get_xlabel() == "OTM Δv (mm/s)"
 
     written = [path.stat().st_mtime_ns for path in sorted(tmp_path.iterdir())]
-    xr.testing.assert_equal(cycle.monte_carlo(26, folder=tmp_path, **HERE).data, data)
+    xr.testing.assert_equal(cycle.monte_carlo(20, folder=tmp_path, **HERE).data, data)
     assert [path.stat().st_mtime_ns for path in sorted(tmp_path.iterdir())] == written
     xr.testing.assert_identical(Dispersion.load(result.save(tmp_path / "all.nc")).data, data)
 

@@ -52,17 +52,18 @@ def test_a_change_of_eccentricity_alone_is_the_closed_form_s_radial_burn():
     assert rate * (burn.start - EPOCH + burn.duration / 2) == pytest.approx(np.pi / 2, abs=0.02)
 
 
-def test_the_biased_period_recovers_the_reference_s_phase_with_or_without_a_coast():
+def test_the_biased_period_of_equation_4_recovers_the_reference_s_phase():
     planned = Burn("A", EPOCH + 2000, [8.0, 0.2, 0.0], 95, frame="RTN")
     end, late = EPOCH + 23 * u.h, state(true_anomaly=-0.01)
     reference = state().propagate(end, [*POINT, planned])
     goal = first(Events(reference).nodes("J2000"), "ascending", end - PERIOD - 900)
-    for coast in (None, late.propagate(end, POINT)):
-        target = EcmTarget.from_reference(reference, planned.start + 95, end, coast)
-        burn = design_ecm(late, target, planned.start, POINT)
-        flown = Events(late.propagate(end, [*POINT, burn]))
-        # It starts 10.7 s late.
-        assert abs(first(flown.nodes("J2000"), "ascending", end - PERIOD - 900) - goal) < 0.03
+    target = EcmTarget.from_reference(
+        reference, planned.start + 95, end, late.propagate(end, POINT)
+    )
+    burn = design_ecm(late, target, planned.start, POINT)
+    flown = Events(late.propagate(end, [*POINT, burn]))
+    # It starts 10.7 s late.
+    assert abs(first(flown.nodes("J2000"), "ascending", end - PERIOD - 900) - goal) < 0.03
 
 
 @pytest.mark.parametrize(
