@@ -37,7 +37,8 @@ def read_sclk(path: AnyPath) -> tuple[Spacecraft, Correlation, str]:
         raise FormatError.at(path, f"this is not the SCLK kernel of one clock: it has {len(ids)}")
     craft = Spacecraft.from_name(-int(ids.pop()))
     with borrowed_kernels(f"read {path}", path):
-        spiceypy.sct2e(craft.naif_id, 0.0)  # SPICE checks the kernel on first use
+        # SPICE checks the kernel on first use, here at its first record.
+        spiceypy.sct2e(craft.naif_id, next(iter(_pool("COEFFICIENTS", craft)), 0.0))
         starts, ends = map(np.array, spiceypy.scpart(craft.naif_id))
         moduli, records = _pool("MODULI", craft), _pool("COEFFICIENTS", craft).reshape(-1, 3)
         system = _pool("TIME_SYSTEM", craft)

@@ -69,6 +69,9 @@ def test_spice_reads_the_kernels_that_a_clock_writes(data, tmp_path):
     readings = np.linspace(360e6, 410e6, 101)
     assert np.abs(spice_et(copy, readings) - spice_et(data / KERNEL, readings)).max() < 1e-6
 
+    again = Clock.from_sclk(tmp_path / "own.tsc").to_sclk(tmp_path / "again.tsc", tolerance=1e-7)
+    assert np.abs(spice_et(again, truth.ET + np.arange(10.0, 7800, 33)) - et).max() < 2e-6
+
 
 def worst_rate_error(clock, **how):
     lgrs = np.arange(0.3, 7900, 2)
