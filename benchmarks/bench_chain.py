@@ -6,12 +6,11 @@ columns of the day's two KBR1A files.
 
 import multiprocessing
 import tempfile
-import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from timing import peak_memory_gb
+from timing import cpu_seconds, peak_memory_gb
 
 import grail
 from grail.simulation.level0 import simulate
@@ -28,20 +27,20 @@ def fly(folder: Path, days: int) -> None:
 def process(folder: Path, output: Path) -> tuple[float, float]:
     """Seconds and gigabytes for everything but the orbit fits, products and report written."""
     mission = grail.Mission.open(folder)
-    start = time.perf_counter()
+    start = cpu_seconds()
     mission.process(output, fit=False)
-    return time.perf_counter() - start, peak_memory_gb()
+    return cpu_seconds() - start, peak_memory_gb()
 
 
 def loadtxt(folder: Path) -> float:
     """Seconds to parse both KBR1A."""
-    start = time.perf_counter()
+    start = cpu_seconds()
     for path in folder.glob("kbr1a*"):
         with path.open() as file:
             while not file.readline().startswith("END OF HEADER"):
                 pass
             np.loadtxt(file, usecols=(0, 1, 3, 4, 5, 6, 7, 8))
-    return time.perf_counter() - start
+    return cpu_seconds() - start
 
 
 def main() -> None:

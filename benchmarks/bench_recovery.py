@@ -1,6 +1,6 @@
 """The rate and the memory of normal equations, on one simulated arc and one thread.
 
-    python benchmarks/bench_recovery.py --degree 120 --hours 3           # against a bare dsyrk
+    python benchmarks/bench_recovery.py --degree 120 --hours 6           # against a bare dsyrk
     python benchmarks/bench_recovery.py --degree 200 --hours 24 --solve  # the paper's size
 
 With ``--solve`` the equations are saved in ``--folder``, and a second run goes on from them.
@@ -61,12 +61,15 @@ def against_dsyrk(degree: int, hours: float) -> bool:
 
 
 def build_and_solve(degree: int, hours: float, folder: Path) -> bool:
-    """Accumulate the arc, solve it under a Kaula constraint, and scale to the primary mission."""
+    """Accumulate the arc, solve it under a Kaula constraint, and scale to the primary mission.
+
+    Range rates are averaged over 10 s, a third of degree 200's shortest wave.
+    """
     if not (path := folder / f"normals-{degree}-{hours:g}h.nc").exists():
         arc, field = simulated_arc(degree, hours)
         began = time.process_time()
         equations = grail.NormalEquations.from_arcs(
-            [arc], field, degree, STRATEGY, separate=False, position_step=POSITION_STEP
+            [arc], field, degree, STRATEGY, separate=False, position_step=300, averaging=10
         )
         equations.data.attrs["seconds"] = time.process_time() - began
         equations.save(path)
@@ -76,6 +79,7 @@ def build_and_solve(degree: int, hours: float, folder: Path) -> bool:
     equations.solve(grail.Kaula())
     solving, building = time.process_time() - began, equations.data.attrs["seconds"]
     mission = building * PRIMARY_MISSION_DAYS * 24 / hours + solving
+    print(f"{float(equations.data.freedom.sum()):,.0f} rows beyond the arc's own parameters")
     print(f"{equations}: built in {building:.0f} s, solved with errors in {solving:.0f} s")
     print(f"the primary mission would take {mission / 3600:.1f} core hours an iteration")
     print(f"peak memory: {peak_memory_gb():.2f} GB (under 16 wanted)")
@@ -85,7 +89,7 @@ def build_and_solve(degree: int, hours: float, folder: Path) -> bool:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--degree", type=int, default=120)
-    parser.add_argument("--hours", type=float, default=3.0)
+    parser.add_argument("--hours", type=float, default=6.0)
     parser.add_argument("--solve", action="store_true")
     parser.add_argument("--folder", type=Path, default=Path("bench_recovery"))
     given = parser.parse_args()

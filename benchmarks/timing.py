@@ -8,16 +8,22 @@ from collections.abc import Callable
 from threadpoolctl import threadpool_limits
 
 
+def cpu_seconds() -> float:
+    """Processor time, with that of commands that have ended. Other work hardly changes it."""
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
+
+
 def race(rounds: int, **entrants: Callable[[], object]) -> dict[str, float]:
-    """Each entrant's best time in seconds on one thread. They take turns, after one warm-up."""
+    """Each entrant's best processor time on one thread. They take turns, after one warm-up."""
     best = dict.fromkeys(entrants, float("inf"))
     with threadpool_limits(1):
         for turn in range(rounds + 1):
             for name, run in entrants.items():
-                start = time.perf_counter()
+                start = cpu_seconds()
                 run()
                 if turn:
-                    best[name] = min(best[name], time.perf_counter() - start)
+                    best[name] = min(best[name], cpu_seconds() - start)
     return best
 
 
