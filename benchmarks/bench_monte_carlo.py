@@ -2,7 +2,7 @@
 
 A sample is both spacecraft, with the searches for its two ECMs and its OTM. Times are CPU seconds
 of one thread, and the Monte Carlo's include all of its set-up. Some samples are then flown again
-by the ordinary integrator, with the same errors.
+by the ordinary integrator, with the same errors. The defaults take about four minutes.
 """
 
 import argparse

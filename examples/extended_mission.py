@@ -2,7 +2,7 @@
 
 Run ``python examples/extended_mission.py --terrain LDEM_4.LBL [--degree N] [--plot FILE]``, with
 any LOLA image. The reference trajectory is designed here, since the mission's are not published.
-At the default degree, 150, it takes about three minutes. The status is 1 if a check fails.
+At the default degree, 150, it takes about four minutes. The status is 1 if a check fails.
 """
 
 import argparse

@@ -110,7 +110,7 @@ class WeeklyCycle:
         return study.run(samples, folder, workers=workers, scheduler=scheduler, progress=progress)
 
     def __repr__(self) -> str:
-        return f"<WeeklyCycle {len(self._weeks)} weeks from {self.reference.start}>"
+        return f"<WeeklyCycle from {self.reference.start} to week {len(self._weeks)}>"
 
 
 def _plan(

@@ -25,7 +25,7 @@ from grail.od.ensemble import Ensemble, Guide
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Enough to fill the gravity kernel, and few enough that a week at degree 660 takes 1 GB.
+# Enough to fill the gravity kernel, and few enough that a week at degree 660 fits 1 GB.
 _BATCH = 25
 
 
@@ -111,7 +111,7 @@ class Dispersion(DataObject):
     def _describe(self) -> str:
         sizes, needed = self.data.sizes, float((self._flown().otm_delta_v > 0).mean())
         return (
-            f"{sizes['sample']} samples of {sizes['week']} weeks, {len(self.failures)} failed; "
+            f"{sizes['sample']} samples to week {sizes['week']}, {len(self.failures)} failed; "
             f"an OTM is needed in {needed:.0%} of weeks"
         )
 
