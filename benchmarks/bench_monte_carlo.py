@@ -12,9 +12,7 @@ import time
 from threadpoolctl import threadpool_limits
 from timing import peak_memory_gb
 
-from grail.maneuvers.cycle import WeeklyCycle
-from grail.maneuvers.cycle_flight import FormationFlight
-from grail.maneuvers.gates import GatesModel
+from grail.maneuvers import FormationFlight, GatesModel, WeeklyCycle
 from grail.od.forces import standard_forces
 
 

@@ -12,11 +12,7 @@ from pathlib import Path
 
 import grail
 from grail import units as u
-from grail.maneuvers.cycle import WeeklyCycle
-from grail.maneuvers.cycle_flight import FormationFlight
-from grail.maneuvers.events import Events
-from grail.maneuvers.gates import GatesModel
-from grail.maneuvers.terrain import Terrain
+from grail.maneuvers import Events, FormationFlight, GatesModel, Terrain, WeeklyCycle
 from grail.od.forces import standard_forces
 
 DATA = Path(os.environ.get("GRAIL_TEST_DATA") or Path(__file__).parents[2] / "shared/data")

@@ -1,5 +1,7 @@
 """`read`: any supported file, recognised by its content."""
 
+from importlib import import_module
+
 import grail
 from grail.core.dataset import NETCDF_SIGNATURE, DataObject, load_dataset
 from grail.core.errors import FormatError
@@ -44,7 +46,8 @@ def read(path: AnyPath) -> DataObject:
 
 def _restore(path: AnyPath) -> DataObject:
     name, data = load_dataset(path)
-    kind = getattr(grail, str(name), None)
+    home = grail if name in grail.__all__ else import_module("grail.maneuvers")
+    kind = getattr(home, str(name), None)
     if not (isinstance(kind, type) and issubclass(kind, DataObject)):
         raise FormatError.at(path, f"it holds a {name}, which this version of grail does not have")
     return kind(data)

@@ -130,13 +130,19 @@ def status(quiet: bool) -> Iterator[None]:
         def emit(self, record: logging.LogRecord) -> None:
             line.update(Text(record.getMessage()))
 
-    logger, handler = logging.getLogger("grail"), Latest()
+    with Console(stderr=True, quiet=quiet).status("reading") as line, listening(Latest()):
+        yield
+
+
+@contextmanager
+def listening(handler: logging.Handler) -> Iterator[None]:
+    """Send the library's progress messages to a handler."""
+    logger = logging.getLogger("grail")
     level = logger.level
-    with Console(stderr=True, quiet=quiet).status("reading") as line:
-        logger.addHandler(handler)
-        logger.setLevel(logging.INFO)
-        try:
-            yield
-        finally:
-            logger.removeHandler(handler)
-            logger.setLevel(level)
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)

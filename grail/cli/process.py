@@ -2,8 +2,7 @@
 
 import logging
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Annotated
 
@@ -94,19 +93,8 @@ def demo(
     Console().print(table)
 
 
-@contextmanager
-def _progress(as_json: bool) -> Iterator[None]:
+def _progress(as_json: bool) -> AbstractContextManager[None]:
     """A spinner on a terminal; elsewhere a line on standard error for each step."""
     if sys.stderr.isatty():
-        with fitting.status(as_json):
-            yield
-        return
-    logger, handler = logging.getLogger("grail"), logging.StreamHandler()
-    level = logger.level
-    logger.addHandler(handler)
-    logger.setLevel(logging.INFO)
-    try:
-        yield
-    finally:
-        logger.removeHandler(handler)
-        logger.setLevel(level)
+        return fitting.status(as_json)
+    return fitting.listening(logging.StreamHandler())

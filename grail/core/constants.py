@@ -32,3 +32,8 @@ GM = {
     "URANUS BARYCENTER": 5.7945486000000080e15,
     "NEPTUNE BARYCENTER": 6.8365271005800236e15,
 }
+
+#: The J2000 pole of GRAIL-B's orbit on 2012-04-10, from our own fit to its Doppler. A polar plane
+#: hardly precesses: held fixed, this one has the Sun 39° out of it on 2012-08-30, the day on which
+#: the extended mission began, having waited for 40°.
+ORBIT_POLE = (0.885443, 0.426302, 0.185087)

@@ -10,8 +10,9 @@ from grail.core.errors import InputError
 from grail.core.quantities import si_float
 from grail.core.time import Epoch
 from grail.core.types import AnyPath, Floats, QuantityLike
+from grail.maneuvers.covariance import covariance_root
 from grail.maneuvers.cycle_flight import FormationFlight
-from grail.maneuvers.cycle_week import Errors, Week, covariance_root, generators, weekly_dataset
+from grail.maneuvers.cycle_week import Errors, Week, generators, weekly_dataset
 from grail.maneuvers.gates import GatesModel
 from grail.maneuvers.monte_carlo import Dispersion, Study
 from grail.maneuvers.targeting import separation_limits
@@ -92,7 +93,7 @@ class WeeklyCycle:
         samples: int,
         seed: int = 0,
         *,
-        folder: AnyPath | None = None,
+        output: AnyPath | None = None,
         workers: int | None = None,
         scheduler: Any = None,
         progress: bool = True,
@@ -100,14 +101,14 @@ class WeeklyCycle:
         """Fly `samples` flights, each with its own errors and its own designs of every burn.
 
         They go in batches to Dask: to `workers` local processes, by default one a core and with
-        zero to none, or to a `scheduler`. A `folder` keeps each batch, so that a run can resume.
+        zero to none, or to a `scheduler`. Batches kept in the folder `output` let a run resume.
         """
         if not isinstance(samples, int | np.integer) or samples < 1:
             raise InputError(f"samples must be a whole number above 0, not {samples!r}")
         generators(seed, [])
         guides = [Guide.along(orbit, self.forces) for orbit in self.reference.orbits.values()]
         study = Study(self._weeks, guides, self._states, self._errors, seed)
-        return study.run(samples, folder, workers=workers, scheduler=scheduler, progress=progress)
+        return study.run(samples, output, workers=workers, scheduler=scheduler, progress=progress)
 
     def __repr__(self) -> str:
         return f"<WeeklyCycle from {self.reference.start} to week {len(self._weeks)}>"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -141,8 +141,12 @@ class FormationFlight(DataObject):
             panel.plot(self.data.time, values / 1e3, linewidth=0.5)
             for kind, colour in (("ECM", "C3"), ("OTM", "C2")):
                 for index, burn in enumerate(self.burns(kind)):
-                    label = None if index else kind
-                    panel.axvline(burn.start.time, color=colour, linewidth=0.8, label=label)
+                    style: dict[str, Any] = {
+                        "color": colour,
+                        "linewidth": 0.8,
+                        "label": None if index else kind,
+                    }
+                    panel.axvline(cast(float, burn.start.time), **style)
         if self.data.sizes["burn"]:
             figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right upper")
         return figure

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from grail.core.constants import GM, MOON_RADIUS
+from grail.core.constants import GM, MOON_RADIUS, ORBIT_POLE
 from grail.core.errors import ConvergenceError, InputError
 from grail.core.quantities import si_array, si_float
 from grail.core.time import Epoch, seconds_since
@@ -26,8 +26,6 @@ from grail.od.orbit import Orbit
 ALTITUDE = 23e3
 
 _GM = GM["MOON"]
-# The J2000 pole of GRAIL-B's orbit on 2012-04-10, from our own fit. A polar plane hardly precesses.
-_POLE = (0.885443, 0.426302, 0.185087)
 _SHORTEST_INTERVAL = 86400.0
 _SAMPLES = 200  # a revolution
 
@@ -45,7 +43,7 @@ def design_reference(
     epoch, span = Epoch.parse(start).to("TDB"), si_float(interval, "s", "interval")
     radius = MOON_RADIUS + si_float(altitude, "m", "altitude", positive=True)
     separation = si_float(separation, "m", "separation", positive=True)
-    normal = si_array(_POLE if pole is None else pole, "", "pole")
+    normal = si_array(ORBIT_POLE if pole is None else pole, "", "pole")
     if not isinstance(weeks, int | np.integer) or weeks < 1:
         raise InputError(f"weeks must be a whole number above 0, not {weeks!r}")
     if span < _SHORTEST_INTERVAL:

@@ -10,9 +10,8 @@ from numpy.random import Generator
 
 from grail.core.constants import GM, MOON_RADIUS
 from grail.core.errors import InputError
-from grail.core.quantities import si_array
 from grail.core.time import Epoch
-from grail.core.types import Floats, QuantityLike
+from grail.core.types import Floats
 from grail.core.vectors import norm, orbit_axes
 from grail.maneuvers.gates import GatesModel
 from grail.maneuvers.targeting_ecm import EcmSearch
@@ -63,30 +62,6 @@ class Errors:
         axes = orbit_axes(states[:, :3], states[:, 3:])
         changes = np.einsum("mij,mkj->mki", axes, draws.reshape(-1, 2, 3)).reshape(-1, 6)
         return np.array([displace(*pair, GM["MOON"]) for pair in zip(states, changes, strict=True)])
-
-
-def covariance_root(covariance: QuantityLike | None) -> Floats:
-    """A square root of a covariance (6, 6) in SI units, or of one given by six sigmas."""
-    if covariance is None:
-        return np.zeros((6, 6))
-    if (
-        isinstance(covariance, list | tuple)
-        and len(covariance) == 6
-        and np.ndim(covariance[0]) == 0
-    ):
-        parts = ((covariance[:3], "m"), (covariance[3:], "m/s"))
-        covariance = np.concatenate([si_array(*part, "an orbit's sigma") for part in parts])
-    matrix = si_array(covariance, "", "the covariance")
-    if matrix.shape == (6,) and (matrix >= 0).all():
-        return np.diag(matrix)
-    if matrix.shape != (6, 6) or (np.diag(matrix) < 0).any():
-        raise InputError("the covariance is a 6 x 6 matrix or six sigmas, and none is negative")
-    scale = np.sqrt(np.where(np.diag(matrix) > 0, np.diag(matrix), 1.0))
-    correlation = matrix / np.outer(scale, scale)
-    values, vectors = np.linalg.eigh(correlation)
-    if not np.allclose(correlation, correlation.T, atol=1e-8) or values[0] < -1e-8:
-        raise InputError("the covariance must be symmetric and positive semi-definite")
-    return scale[:, None] * vectors * np.sqrt(values.clip(0))
 
 
 class Flown(NamedTuple):

@@ -68,7 +68,7 @@ class Coast:
             phase = np.angle(shape) - np.angle(complex(2 * along, -side * radial))
             turns = np.arange(-1, 2 + self.phases[-1] / (2 * np.pi))
             components = np.array([side * radial, along, change[3] / (np.sin(phase) or 1e-12)])
-            length = max(norm(components) / acceleration, _SHORTEST)
+            length = max(float(norm(components)) / acceleration, _SHORTEST)
             for centre in np.interp(phase + 2 * np.pi * turns, self.phases, self.times):
                 if self.times[0] < centre < self.times[-1]:
                     options.append((abs(centre - near), centre, length, components))

@@ -8,9 +8,9 @@ import numpy as np
 
 from grail.core.constants import GM
 from grail.core.errors import ConvergenceError, InputError
-from grail.core.quantities import si_array
 from grail.core.spacecraft import Spacecraft
-from grail.core.types import Floats, QuantityLike
+from grail.core.types import QuantityLike
+from grail.maneuvers.covariance import covariance_root
 from grail.maneuvers.events_search import Track
 from grail.maneuvers.terrain import Terrain
 from grail.maneuvers.terrain_impact import Strike, strike
@@ -19,7 +19,6 @@ from grail.od.forces import Burn, Force
 from grail.od.orbit import Orbit
 
 _FIRST_LEG, _LONGEST_LEG, _SHORTEST_LEG = 1800.0, 6 * 3600.0, 0.01  # seconds
-_ROUNDING = 1e-9
 
 
 def fly_to_ground(
@@ -54,7 +53,7 @@ def dispersed(
         raise InputError(f"samples must be a whole number that is not negative, not {samples!r}")
     if covariance is None and not uncertain:
         return iter(())
-    root = np.zeros((6, 6)) if covariance is None else _root(covariance)
+    root = covariance_root(covariance)
     random = np.random.default_rng(seed)
 
     def draw() -> tuple[Orbit, list[Force]]:
@@ -70,19 +69,3 @@ def _executed(force: Force, random: np.random.Generator) -> Force:
         return force
     delta_v = force.delta_v + force.sigma * random.standard_normal(3)
     return Burn(force.spacecraft, force.start, delta_v, force.duration, frame=force.frame)
-
-
-def _root(covariance: QuantityLike) -> Floats:
-    """A matrix whose product with its transpose is the covariance, which may be singular."""
-    matrix = si_array(covariance, "", "the covariance")
-    if matrix.shape != (6, 6):
-        raise InputError(
-            f"the covariance is 6 by 6, of J2000 position and velocity in SI, not {matrix.shape}"
-        )
-    sigma = np.sqrt(np.abs(np.diag(matrix)))
-    sigma[sigma == 0] = 1.0
-    correlation = matrix / np.outer(sigma, sigma)
-    values, vectors = np.linalg.eigh(correlation)
-    if values[0] < -_ROUNDING or np.abs(correlation - correlation.T).max() > _ROUNDING:
-        raise InputError("the covariance must be symmetric and positive semi-definite")
-    return sigma[:, None] * vectors * np.sqrt(np.maximum(values, 0.0))

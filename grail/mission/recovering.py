@@ -46,7 +46,7 @@ def recover_gravity(
     data: Any,
     a_priori: GravityField,
     degree: int,
-    folder: AnyPath,
+    output: AnyPath,
     strategy: Strategy | AnyPath | None = None,
     *,
     guess: Any = None,
@@ -65,7 +65,7 @@ def recover_gravity(
     scheduler: Any = None,
     progress: bool = True,
 ) -> Recovery:
-    """Solve the field to `degree` by the Celestial Mechanics Approach, and write it to `folder`.
+    """Solve the field to `degree` by the Celestial Mechanics Approach, and write it to `output`.
 
     Degrees of `a_priori` above `degree` are held. Running again takes up the iterations and the
     weeks that are finished. Arguments that are not listed here are those of `run_campaign`.
@@ -94,7 +94,7 @@ def recover_gravity(
     regular_pulses
         Whether to keep the strategy's pulse spacing exactly, instead of on average.
     """
-    folder, unknowns = require_folder(folder), Unknowns(degree, constants)
+    folder, unknowns = require_folder(output), Unknowns(degree, constants)
     LunarField(a_priori)  # which refuses a field of another body
     if iterations < 1:
         raise InputError(f"it takes at least one iteration, not {iterations}")
@@ -117,7 +117,7 @@ def recover_gravity(
         remarks.append(f"Range rates and Doppler are averaged over {averaging:g} s.")
     if (covered := sum(arc.end - arc.start for arc in plan.arcs)) < _FULL_COVER:
         remarks.append(
-            f"Warning: {covered / DAY:.1f} days of data pass over part of the Moon only."
+            f"Warning: {covered / DAY:.2g} days of data pass over part of the Moon only."
         )
     if not (kaula is None or isinstance(kaula, Kaula)):
         kaula = Kaula(centre=a_priori) if covered < _FULL_COVER else None

@@ -31,7 +31,7 @@ _SHORTEST_ARC = 1800.0
 def run_campaign(
     data: Any,
     guess: Any,
-    folder: AnyPath,
+    output: AnyPath,
     strategy: Strategy | AnyPath = "default",
     *,
     start: EpochLike = None,
@@ -46,9 +46,9 @@ def run_campaign(
 ) -> Campaign:
     """Fit an arc of 36 hours from 18:00 UTC of each day, broken at burns above 0.010 m/s.
 
-    Each arc's `Solution` is saved in `folder` as it ends. Running again takes up those whose
-    inputs and settings are unchanged, and an arc that fails does not stop the others. The
-    arguments that are not listed here are those of `determine_orbits`.
+    Each arc's `Solution` is saved in the folder `output` as it ends. Running again takes up
+    those whose inputs and settings are unchanged, and an arc that fails does not stop the others.
+    The arguments that are not listed here are those of `determine_orbits`.
 
     Parameters
     ----------
@@ -62,7 +62,7 @@ def run_campaign(
     progress
         Whether to show a progress bar on standard error.
     """
-    folder, settings = require_folder(folder), Strategy.from_any(strategy)
+    folder, settings = require_folder(output), Strategy.from_any(strategy)
     if (seconds := si_float(length, "s", "length")) < _SHORTEST_ARC:
         raise InputError(f"an arc of {seconds:g} s is too short; bare numbers are seconds")
     # What would fail every arc is refused here. Workers load the default field themselves.

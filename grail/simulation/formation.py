@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grail.core.constants import GM, MOON_RADIUS
+from grail.core.constants import GM, MOON_RADIUS, ORBIT_POLE
 from grail.core.time import Epoch
 from grail.core.types import Floats
 from grail.core.vectors import norm, unit
@@ -14,10 +14,7 @@ from grail.simulation.scenario import Scenario
 #: Height of the Moon's highest point above the 1,737.4 km sphere, rounded up, in metres (LOLA).
 SUMMIT = 10.8e3
 
-# The J2000 pole of GRAIL-B's orbit on 2012-04-10, from our own fit to its Doppler. A polar plane
-# hardly precesses: held fixed, this one has the Sun 39° out of it on 2012-08-30, the day on which
-# the extended mission began, having waited for 40°.
-_POLE = unit(np.array([0.885443, 0.426302, 0.185087]))
+_POLE = unit(np.array(ORBIT_POLE))
 _NODE = unit(np.cross([0.0, 0.0, 1.0], _POLE))
 _TRIAL_DEGREE = 60
 

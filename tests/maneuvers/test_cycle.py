@@ -8,9 +8,10 @@ from scipy.stats import norm
 import grail
 from grail import units as u
 from grail.core.errors import ConvergenceError, InputError
+from grail.maneuvers.covariance import covariance_root
 from grail.maneuvers.cycle import WeeklyCycle
 from grail.maneuvers.cycle_flight import FormationFlight
-from grail.maneuvers.cycle_week import Errors, covariance_root, generators
+from grail.maneuvers.cycle_week import Errors, generators
 from grail.maneuvers.gates import GatesModel
 from grail.maneuvers.monte_carlo import Dispersion
 from grail.od.forces import Burn, LunarField
@@ -85,7 +86,7 @@ def test_the_monte_carlo_has_the_closed_form_s_spread_and_resumes(reference, tmp
     # Pointing errors of a radial burn lie along the track, and drift it at three times their size.
     sigma = np.sqrt(2) * 0.025 * 3 * (WEEK - 4900)
     cycle = cycle_of(reference, ecm_errors=GatesModel.august_2012(), limits=(50e3, 70e3))
-    result = cycle.monte_carlo(20, folder=tmp_path, **HERE)
+    result = cycle.monte_carlo(20, output=tmp_path, **HERE)
     data, error = result.data, result.data.predicted_separation - 60e3
     assert error.std() == pytest.approx(sigma, rel=3 / np.sqrt(38))
     assert ((data.otm_delta_v > 0) == (abs(error) > 10e3)).all()
@@ -100,7 +101,7 @@ def test_the_monte_carlo_has_the_closed_form_s_spread_and_resumes(reference, tmp
     assert result.plot().axes[0].get_xlabel() == "OTM Δv (mm/s)"
 
     written = [path.stat().st_mtime_ns for path in sorted(tmp_path.iterdir())]
-    xr.testing.assert_equal(cycle.monte_carlo(20, folder=tmp_path, **HERE).data, data)
+    xr.testing.assert_equal(cycle.monte_carlo(20, output=tmp_path, **HERE).data, data)
     assert [path.stat().st_mtime_ns for path in sorted(tmp_path.iterdir())] == written
     xr.testing.assert_identical(Dispersion.load(result.save(tmp_path / "all.nc")).data, data)
 

@@ -127,7 +127,7 @@ def test_each_dispersed_sample_falls_as_keplers_equation_says(tmp_path):
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
-        (lambda e: e.lifetime(covariance=np.eye(3), degree=2), "6 by 6"),
+        (lambda e: e.lifetime(covariance=np.eye(3), degree=2), "6 x 6"),
         (lambda e: e.lifetime(covariance=-np.eye(6), degree=2), "semi-definite"),
         (lambda e: e.lifetime(covariance=np.eye(6), degree=2, samples=2.5), "whole number"),
         (lambda e: e.lifetime(-1), "must be positive"),

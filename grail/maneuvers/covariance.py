@@ -1,0 +1,31 @@
+"""An orbit's covariance, as users give it, made ready to sample from."""
+
+import numpy as np
+
+from grail.core.errors import InputError
+from grail.core.quantities import si_array
+from grail.core.types import Floats, QuantityLike
+
+
+def covariance_root(covariance: QuantityLike | None) -> Floats:
+    """A square root of a covariance (6, 6) in SI units, or of one given by six sigmas."""
+    if covariance is None:
+        return np.zeros((6, 6))
+    if (
+        isinstance(covariance, list | tuple)
+        and len(covariance) == 6
+        and np.ndim(covariance[0]) == 0
+    ):
+        parts = ((covariance[:3], "m"), (covariance[3:], "m/s"))
+        covariance = np.concatenate([si_array(*part, "an orbit's sigma") for part in parts])
+    matrix = si_array(covariance, "", "the covariance")
+    if matrix.shape == (6,) and (matrix >= 0).all():
+        return np.diag(matrix)
+    if matrix.shape != (6, 6):
+        raise InputError("the covariance is a 6 x 6 matrix or six sigmas, and none is negative")
+    scale = np.sqrt(np.where(np.diag(matrix) > 0, np.diag(matrix), 1.0))
+    correlation = matrix / np.outer(scale, scale)
+    values, vectors = np.linalg.eigh(correlation)
+    if not np.allclose(correlation, correlation.T, atol=1e-8) or values[0] < -1e-8:
+        raise InputError("the covariance must be symmetric and positive semi-definite")
+    return scale[:, None] * vectors * np.sqrt(values.clip(0))
