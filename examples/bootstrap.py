@@ -45,15 +45,11 @@ def main(folder: Path) -> None:
         *(folder / "first").glob("kbr1c*"),
         *(folder / "first").glob("sca1b*"),
     ]
+    # The arc has the parameters of Level 1. Pulses would take up errors that belong to the field.
+    strategy = grail.Strategy.from_name("default").replace(kbrr_sigma="1 um/s")
+    guess = folder / "first" / "orbit.bsp"
     recovery = grail.recover_gravity(
-        data,
-        field,
-        DEGREE,
-        folder / "gravity",
-        "gravity_doppler",
-        guess=folder / "first" / "orbit.bsp",
-        iterations=3,
-        progress=False,
+        data, field, DEGREE, folder / "gravity", strategy, guess=guess, progress=False
     )
     after = process("second", recovery.field, "0.06 um/s")
     print(f"The range-rate residuals fell {before / after:.0f} times.")
