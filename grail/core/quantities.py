@@ -1,6 +1,7 @@
 """The boundary between quantities, which arguments and results use, and bare SI floats."""
 
 import datetime
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,13 @@ def si_float(value: QuantityLike, unit: str, name: str, *, positive: bool = Fals
     if positive and number <= 0:
         raise InputError(f"{name} must be positive, but is {number:g} {unit}")
     return number
+
+
+def whole_number(value: Any, name: str, least: int = 0) -> int:
+    """Refuse anything but an integer from `least` up."""
+    if not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number from {least} up, not {value!r}")
+    return int(value)
 
 
 def quantity(value: float | Floats, unit: str) -> Any:

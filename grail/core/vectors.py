@@ -1,5 +1,7 @@
 """Row-wise operations on arrays (n, 3) of vectors and (n, 3, 3) of matrices."""
 
+from typing import Any
+
 import numpy as np
 
 from grail.core.types import Floats
@@ -37,3 +39,13 @@ def orbit_axes(position: Floats, velocity: Floats) -> Floats:
     """
     radial, cross = unit(position), unit(np.cross(position, velocity))
     return np.stack([radial, np.cross(cross, radial), cross], axis=-1)
+
+
+def angle_between(a: Floats, b: Floats) -> Floats:
+    """The angles between vectors, exact also near 0 and π."""
+    return np.arctan2(norm(np.cross(a, b)), dot(a, b))
+
+
+def wrap(angles: Any) -> Any:
+    """Angles brought within ±π."""
+    return (angles + np.pi) % (2 * np.pi) - np.pi

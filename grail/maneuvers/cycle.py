@@ -3,11 +3,9 @@
 from collections.abc import Iterable, Sequence
 from typing import Any, cast
 
-import numpy as np
-
 from grail.core.ephemeris import Ephemeris
 from grail.core.errors import InputError
-from grail.core.quantities import si_float
+from grail.core.quantities import si_float, whole_number
 from grail.core.time import Epoch
 from grail.core.types import AnyPath, Floats, QuantityLike
 from grail.maneuvers.covariance import covariance_root
@@ -103,9 +101,8 @@ class WeeklyCycle:
         They go in batches to Dask: to `workers` local processes, by default one a core and with
         zero to none, or to a `scheduler`. Batches kept in the folder `output` let a run resume.
         """
-        if not isinstance(samples, int | np.integer) or samples < 1:
-            raise InputError(f"samples must be a whole number above 0, not {samples!r}")
-        generators(seed, [])
+        whole_number(samples, "samples", 1)
+        whole_number(seed, "the seed")
         guides = [Guide.along(orbit, self.forces) for orbit in self.reference.orbits.values()]
         study = Study(self._weeks, guides, self._states, self._errors, seed)
         return study.run(samples, output, workers=workers, scheduler=scheduler, progress=progress)

@@ -11,7 +11,7 @@ import numpy as np
 
 from grail.core.constants import GM, MOON_RADIUS, ORBIT_POLE
 from grail.core.errors import ConvergenceError, InputError
-from grail.core.quantities import si_array, si_float
+from grail.core.quantities import si_array, si_float, whole_number
 from grail.core.time import Epoch, seconds_since
 from grail.core.types import EpochLike, Floats, QuantityLike
 from grail.core.vectors import dot, norm, orbit_axes, unit
@@ -44,8 +44,7 @@ def design_reference(
     radius = MOON_RADIUS + si_float(altitude, "m", "altitude", positive=True)
     separation = si_float(separation, "m", "separation", positive=True)
     normal = si_array(ORBIT_POLE if pole is None else pole, "", "pole")
-    if not isinstance(weeks, int | np.integer) or weeks < 1:
-        raise InputError(f"weeks must be a whole number above 0, not {weeks!r}")
+    whole_number(weeks, "weeks", 1)
     if span < _SHORTEST_INTERVAL:
         raise InputError(f"the interval between ECMs must be a day or more, not {span:g} s")
     if normal.shape != (3,) or not normal[:2].any():

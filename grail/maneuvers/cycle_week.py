@@ -10,6 +10,7 @@ from numpy.random import Generator
 
 from grail.core.constants import GM, MOON_RADIUS
 from grail.core.errors import InputError
+from grail.core.quantities import whole_number
 from grail.core.time import Epoch
 from grail.core.types import Floats
 from grail.core.vectors import norm, orbit_axes
@@ -144,8 +145,7 @@ def weekly_dataset(weeks: Sequence[Mapping[str, Floats]]) -> xr.Dataset:
 
 def generators(seed: int, samples: Sequence[int]) -> list[Generator]:
     """A stream for each sample, which does not depend on what other samples are flown."""
-    if not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"the seed must be a whole number that is not negative, not {seed!r}")
+    whole_number(seed, "the seed")
     return [np.random.default_rng([seed, sample]) for sample in samples]
 
 

@@ -16,7 +16,7 @@ import xarray as xr
 from grail.core.dataset import DataObject
 from grail.core.errors import InputError
 from grail.core.plotting import panels
-from grail.core.quantities import quantity, si_array, si_float
+from grail.core.quantities import quantity, si_array, si_float, whole_number
 from grail.core.types import Floats, QuantityLike
 from grail.core.vectors import dot, norm
 
@@ -176,8 +176,8 @@ class GatesModel(DataObject):
         means = self.biases(size)
         if y_axis is None and means[..., 1:].any():
             raise InputError(f"the model {self.name} has a pointing bias, so give the y_axis")
-        if count is not None and (not isinstance(count, int | np.integer) or count < 1):
-            raise InputError(f"count must be a whole number above 0, not {count!r}")
+        if count is not None:
+            whole_number(count, "count", 1)
         shape = means.shape if count is None else (count, *means.shape)
         errors = means + self.sigmas(size) * np.random.default_rng(seed).standard_normal(shape)
         return si_array(delta_v, "m/s", "delta_v") + np.einsum("...ik,...k->...i", axes, errors)

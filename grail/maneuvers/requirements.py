@@ -10,7 +10,7 @@ import numpy as np
 from grail.core.errors import InputError
 from grail.core.quantities import si_array
 from grail.core.types import QuantityLike
-from grail.core.vectors import dot, norm, unit
+from grail.core.vectors import dot, norm, unit, wrap
 from grail.maneuvers.events import Events
 from grail.maneuvers.requirements_pointing import (
     Pair,
@@ -105,8 +105,7 @@ class Requirements:
         line, checks = a.states[:, :3] - b.states[:, :3], []
         for name in ("inclination", "node"):
             if (most := getattr(self, f"{name}_difference")) is not None:
-                angle = (planes[0][name].values - planes[1][name].values + np.pi) % (2 * np.pi)
-                series = {"A - B": (times, angle - np.pi)}
+                series = {"A - B": (times, wrap(planes[0][name].values - planes[1][name].values))}
                 checks.append(Check(f"{name}_difference", "rad", series, -most, most))
         if self.inclination is not None:
             series = {

@@ -11,10 +11,11 @@ from grail.core.errors import CoverageError, InputError
 from grail.core.quantities import si_float
 from grail.core.time import require_scale, seconds_since
 from grail.core.types import Floats, QuantityLike, Times
+from grail.core.vectors import angle_between
 from grail.maneuvers.events import Events
 from grail.maneuvers.events_search import Track
 from grail.maneuvers.events_tables import Profile
-from grail.maneuvers.visibility import GEOCENTRE, angle_between
+from grail.maneuvers.visibility import GEOCENTRE
 from grail.od.orbit import Orbit
 
 #: The orbits of A and B: a mapping such as a solution's ``orbits``, or a sequence in any order.

@@ -14,8 +14,8 @@ from grail.core.constants import GM, MOON_RADIUS
 from grail.core.errors import ConvergenceError
 from grail.core.time import Epoch
 from grail.core.types import Floats
-from grail.core.vectors import norm, orbit_axes
-from grail.maneuvers.targeting_goals import PERIOD_SPAN, PHASE_WINDOW, EcmTarget, wrap
+from grail.core.vectors import norm, orbit_axes, wrap
+from grail.maneuvers.targeting_goals import PERIOD_SPAN, PHASE_WINDOW, EcmTarget
 from grail.od import elements as kepler
 from grail.od.ensemble import Path, Propagator
 from grail.od.forces import Burn

@@ -17,7 +17,7 @@ from grail.core.errors import ConvergenceError, InputError
 from grail.core.quantities import quantity, si_float
 from grail.core.time import Epoch, duration, require_scale
 from grail.core.types import EpochLike, Floats, QuantityLike
-from grail.core.vectors import dot, norm
+from grail.core.vectors import dot, norm, wrap
 from grail.od import elements as kepler
 from grail.od.ensemble import Path
 from grail.od.forces.base import zeros
@@ -154,11 +154,6 @@ def path_of(orbit: Orbit, origin: Epoch) -> Path:
 def period_at(path: Path, seconds: float) -> float:
     """The osculating period."""
     return float(kepler.period(path(np.r_[seconds]), _GM)[0])
-
-
-def wrap(angles: Any) -> Any:
-    """Angles brought within ±π."""
-    return (angles + np.pi) % (2 * np.pi) - np.pi
 
 
 def _grid(start: float, end: float) -> Floats:

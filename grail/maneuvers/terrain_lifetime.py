@@ -7,7 +7,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from grail.core.constants import GM
-from grail.core.errors import ConvergenceError, InputError
+from grail.core.errors import ConvergenceError
+from grail.core.quantities import whole_number
 from grail.core.spacecraft import Spacecraft
 from grail.core.types import QuantityLike
 from grail.maneuvers.covariance import covariance_root
@@ -49,8 +50,7 @@ def dispersed(
 ) -> Iterator[tuple[Orbit, list[Force]]]:
     """Draw the last state from its covariance, and each burn from its own sigma."""
     uncertain = any(isinstance(force, Burn) and force.sigma.any() for force in forces)
-    if not isinstance(samples, int | np.integer) or samples < 0:
-        raise InputError(f"samples must be a whole number that is not negative, not {samples!r}")
+    whole_number(samples, "samples")
     if covariance is None and not uncertain:
         return iter(())
     root = covariance_root(covariance)

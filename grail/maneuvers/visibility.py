@@ -11,7 +11,7 @@ import numpy as np
 from grail.core.constants import SPEED_OF_LIGHT
 from grail.core.errors import InputError
 from grail.core.types import Floats
-from grail.core.vectors import dot, norm, unit
+from grail.core.vectors import angle_between, norm, unit
 from grail.maneuvers.events_search import Track
 from grail.od.flight import State
 from grail.od.forces.shadow import contacts
@@ -27,11 +27,6 @@ SHADOWS = ("Moon penumbra", "Earth penumbra", "Moon umbra", "Earth umbra")
 
 #: A station's DSS number or name, or "geocentre"; or several.
 Observers = int | str | Iterable[int | str]
-
-
-def angle_between(a: Floats, b: Floats) -> Floats:
-    """The angles between vectors, exact also near 0 and π."""
-    return np.arctan2(norm(np.cross(a, b)), dot(a, b))
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ import numpy as np
 
 from grail.core.dataset import NETCDF_SIGNATURE, load_dataset
 from grail.core.errors import GrailError, InputError, NoDataError
-from grail.core.files import read_bytes
+from grail.core.files import read_bytes, unpacked_name
 from grail.core.spacecraft import Spacecraft
 from grail.core.time import Epoch
 from grail.gravity.field import GravityField
@@ -93,11 +93,11 @@ def folder_field(holdings: Holdings) -> GravityField | None:
 
 
 def _suffix(path: Path) -> str:
-    """The suffix under any ``.gz``. SPICE and HDF5 cannot read through that."""
-    name = path.name.lower()
-    suffix = Path(name.removesuffix(".gz")).suffix
-    if name.endswith(".gz") and suffix in (".nc", *_SPK_SUFFIXES):
-        if not path.with_suffix("").exists():
+    """The suffix under any ``.gz``. A packed SPK or netCDF file is refused."""
+    plain = unpacked_name(path)
+    suffix = plain.suffix.lower()
+    if plain != path and suffix in (".nc", *_SPK_SUFFIXES):
+        if not plain.exists():
             raise InputError(f"{path} cannot be read while it is packed; gunzip it")
         return ""
     return suffix

@@ -229,7 +229,7 @@ def spacings(position_step: QuantityLike, averaging: QuantityLike) -> tuple[floa
     given = {"position_step": position_step, "averaging": averaging}
     seconds = {name: si_float(value, "s", name) for name, value in given.items()}
     for name, value in seconds.items():
-        if not 0 <= value < np.inf:
+        if value < 0:
             raise InputError(f"{name} cannot be {value:g} s")
     return seconds["position_step"], seconds["averaging"]
 

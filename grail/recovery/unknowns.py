@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from grail.core.errors import InputError
+from grail.core.quantities import whole_number
 from grail.core.types import Floats, Ints
 from grail.gravity.field import GravityField
 from grail.od.forces.gravity import K2, K3
@@ -26,8 +27,7 @@ class Unknowns:
     constants: tuple[str, ...]
 
     def __init__(self, degree: int, constants: Iterable[str] | str = ()) -> None:
-        if not isinstance(degree, int | np.integer) or degree < 2:
-            raise InputError(f"the degree to solve must be a whole number from 2, not {degree!r}")
+        whole_number(degree, "the degree to solve", 2)
         given = constants.split(",") if isinstance(constants, str) else constants
         names = {name.strip().lower() for name in given} - {""}
         if wrong := sorted(names - CONSTANTS.keys()):

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from grail.core.files import staged_folder
+from grail.core.quantities import whole_number
 from grail.core.spacecraft import Spacecraft
 from grail.core.types import AnyPath, Floats
 from grail.od.attitude import Attitude
@@ -24,7 +25,7 @@ from grail.simulation import ancillary, kbr, truth
 from grail.simulation.doppler import Counts
 from grail.simulation.plots import plot_flight
 from grail.simulation.relativity import ProperTime
-from grail.simulation.scenario import Scenario, whole_number
+from grail.simulation.scenario import Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

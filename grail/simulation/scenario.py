@@ -5,14 +5,13 @@ from __future__ import annotations
 import dataclasses
 import difflib
 from collections.abc import Iterable, Mapping
-from numbers import Integral
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from grail.core.constants import DAY
 from grail.core.errors import InputError
-from grail.core.quantities import si_array, si_float
+from grail.core.quantities import si_array, si_float, whole_number
 from grail.core.spacecraft import spacecraft_letter
 from grail.core.time import Epoch
 from grail.gravity.field import GravityField
@@ -182,13 +181,6 @@ class Scenario:
             f"<Scenario {self.duration / 3600:g} h from {self.start}, {self.altitude / 1e3:g} km "
             f"up, {self.leader} leading by {self.separation / 1e3:g} km, seed {self.seed}>"
         )
-
-
-def whole_number(value: Any, name: str) -> int:
-    """Refuse anything but an integer from zero up."""
-    if not isinstance(value, Integral) or int(value) < 0:
-        raise InputError(f"{name} must be a whole number from 0 up, not {value!r}")
-    return int(value)
 
 
 def _known(settings: dict[str, Any]) -> dict[str, Any]:

@@ -25,17 +25,21 @@ _MOST_RECORDS = 50_000  # of the 100,000 that SPICE holds for all clocks
 _CONTINUOUS = 1e-5
 
 
+def clock_ids(kernel: bytes) -> set[int]:
+    """The NAIF ids of the clocks that a text kernel defines."""
+    return {-int(number) for number in re.findall(rb"SCLK01_COEFFICIENTS_(\d+)\s*=", kernel)}
+
+
 def read_sclk(path: AnyPath) -> tuple[Spacecraft, Correlation, str]:
     """A kernel's spacecraft, its table from BTC, and the scale that this leads to: TT or TDB.
 
     As in SPICE, the last rate holds to the end of the last partition. The error is that of a
     reading cut to whole ticks; a kernel does not state how good its correlation is.
     """
-    text = read_text_bytes(kernel_path(path), MAX_SMALL_FILE_BYTES)
-    ids = set(re.findall(rb"SCLK01_COEFFICIENTS_(\d+)\s*=", text))
+    ids = clock_ids(read_text_bytes(kernel_path(path), MAX_SMALL_FILE_BYTES))
     if len(ids) != 1:
         raise FormatError.at(path, f"this is not the SCLK kernel of one clock: it has {len(ids)}")
-    craft = Spacecraft.from_name(-int(ids.pop()))
+    craft = Spacecraft.from_name(ids.pop())
     with borrowed_kernels(f"read {path}", path):
         # SPICE checks the kernel on first use, here at its first record.
         spiceypy.sct2e(craft.naif_id, next(iter(_pool("COEFFICIENTS", craft)), 0.0))

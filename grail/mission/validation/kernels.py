@@ -14,6 +14,7 @@ from grail.core.time import J2000, Epoch, seconds_since
 from grail.mission.holdings import Window
 from grail.od.spk import spk_spans
 from grail.products.folder import Folder
+from grail.timing.sclk import clock_ids
 
 # Each kind's suffixes, and how its files begin.
 _KINDS = {
@@ -55,9 +56,9 @@ def pointings(
 def clock_kernel(folder: Folder, craft: Spacecraft) -> Path | None:
     """The spacecraft's SCLK kernel whose name sorts last, which is the archive's latest."""
     for path in reversed(_named(folder, (".tsc",))):
-        if not (ids := re.findall(rb"SCLK01_COEFFICIENTS_(\d+)\s*=", read_text_bytes(path))):
+        if not (ids := clock_ids(read_text_bytes(path))):
             raise FormatError.at(path, "this is not an SCLK kernel")
-        if -craft.naif_id in map(int, ids):
+        if craft.naif_id in ids:
             return path
     return None
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from grail.core.constants import EARTH_RADIUS, MOON_RADIUS, SUN_RADIUS
 from grail.core.types import Floats
-from grail.core.vectors import dot, norm
+from grail.core.vectors import angle_between, norm
 from grail.od.flight import State
 
 
@@ -13,7 +13,7 @@ def _discs(state: State) -> tuple[Floats, Floats, Floats]:
     sun = (state.body("SUN") - state.position)[:, None]
     bodies = np.stack([-state.position, state.body("EARTH") - state.position], axis=1)
     radii = np.arcsin(np.minimum([MOON_RADIUS, EARTH_RADIUS] / norm(bodies), 1.0))
-    separation = np.arctan2(norm(np.cross(sun, bodies)), dot(sun, bodies))
+    separation = angle_between(sun, bodies)
     return np.broadcast_to(np.arcsin(SUN_RADIUS / norm(sun)), radii.shape), radii, separation
 
 
