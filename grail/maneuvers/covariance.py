@@ -6,6 +6,8 @@ from grail.core.errors import InputError
 from grail.core.quantities import si_array
 from grail.core.types import Floats, QuantityLike
 
+_ROUNDING = 1e-9
+
 
 def covariance_root(covariance: QuantityLike | None) -> Floats:
     """A square root of a covariance (6, 6) in SI units, or of one given by six sigmas."""
@@ -23,9 +25,10 @@ def covariance_root(covariance: QuantityLike | None) -> Floats:
         return np.diag(matrix)
     if matrix.shape != (6, 6):
         raise InputError("the covariance is a 6 x 6 matrix or six sigmas, and none is negative")
-    scale = np.sqrt(np.where(np.diag(matrix) > 0, np.diag(matrix), 1.0))
+    scale = np.sqrt(np.abs(np.diag(matrix)))
+    scale[scale == 0] = 1.0
     correlation = matrix / np.outer(scale, scale)
     values, vectors = np.linalg.eigh(correlation)
-    if not np.allclose(correlation, correlation.T, atol=1e-8) or values[0] < -1e-8:
+    if values[0] < -_ROUNDING or np.abs(correlation - correlation.T).max() > _ROUNDING:
         raise InputError("the covariance must be symmetric and positive semi-definite")
     return scale[:, None] * vectors * np.sqrt(values.clip(0))

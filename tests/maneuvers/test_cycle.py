@@ -132,6 +132,7 @@ def test_estimates_scatter_as_the_covariance_says():
     [
         ({"covariance": np.eye(3)}, "6 x 6"),
         ({"covariance": 2 - np.eye(6)}, "positive semi-definite"),
+        ({"covariance": np.diag([1, 1, 1, 1e-6, 1e-6, -1e-10])}, "positive semi-definite"),
         ({"ecm_errors": "august"}, "GatesModel"),
         ({"ecm_errors": GatesModel.from_terms(y_bias_fixed=0.01)}, "pointing bias"),
         ({"otm_delay": 60}, "an hour after"),
