@@ -72,5 +72,8 @@ def compact(value: Any) -> str:
     Pint's own ``to_compact`` stops working once pint-xarray has been imported.
     """
     size, prefixes = abs(float(value.magnitude)), ("", "m", "µ", "n")
-    steps = sum(0 < size < 1e-3**step for step in range(3))
-    return f"{float(value.magnitude) * 1e3**steps:.3g} {prefixes[steps]}{value.units:~P}"
+    unit = f"{value.units:~P}"
+    steps = (
+        sum(0 < size < 1e-3**step for step in range(3)) if unit in ("m", "m/s", "s", "Hz") else 0
+    )
+    return f"{float(value.magnitude) * 1e3**steps:.3g} {prefixes[steps]}{unit}".rstrip()

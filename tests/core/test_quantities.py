@@ -10,7 +10,7 @@ import xarray as xr
 
 from grail import units as u
 from grail.core.errors import InputError
-from grail.core.quantities import quantity, si_array, si_float
+from grail.core.quantities import compact, quantity, si_array, si_float
 
 
 @pytest.mark.parametrize(
@@ -62,3 +62,11 @@ def test_refusals_name_the_argument(value, cause):
 def test_results_mix_with_the_users_quantities():
     assert quantity(500.0, "m") + 1 * u.km == pint.Quantity(1.5, "km")
     assert not hasattr(u, "no_such_unit")
+
+
+@pytest.mark.parametrize(
+    ("size", "unit", "text"),
+    [(3e-8, "m/s", "30 nm/s"), (12.0, "m", "12 m"), (0.003, "", "0.003"), (0.5, "m**2", "0.5 m²")],
+)
+def test_a_prefix_goes_only_where_it_keeps_the_meaning(size, unit, text):
+    assert compact(quantity(size, unit)) == text
