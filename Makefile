@@ -2,6 +2,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# The month of gravity needs arguments, so it is run by hand.
+BENCHMARKS := $(filter-out %_month.py,$(wildcard benchmarks/bench_*.py))
 
 .PHONY: demo test lint benchmark
 
@@ -18,7 +20,7 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/lint-imports
 
 benchmark: $(VENV)/.installed-benchmark
-	set -e; for script in benchmarks/bench_*.py; do $(BIN)/python $$script; done
+	set -e; for script in $(BENCHMARKS); do $(BIN)/python $$script; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
