@@ -24,13 +24,13 @@ def read(path: AnyPath) -> DataObject:
     if read_bytes(path, len(NETCDF_SIGNATURE)) == NETCDF_SIGNATURE:
         return _restore(path)
     if find_reader(path) is not None:
-        return Product.read(path)
+        return Product.from_file(path)
     if lola.is_image_label(path):
         return grail.Topography.from_file(path)
     if what := other_kind(path):
         raise FormatError.at(path, f"this is {what}")
     if is_telemetry(path, OWN_PROFILE):
-        return Telemetry.read(path)
+        return Telemetry.from_file(path)
 
     from grail.gravity.formats import is_gravity_file
 

@@ -133,6 +133,11 @@ def test_resaved_text_kernels(saved):
         assert found == [1.5, 2.25, 45]
 
 
+def test_commas_between_a_kernels_whole_numbers(saved):
+    with borrowed_kernels("test", saved("a.tf", "\\begindata\nAXES = (3,1,3)\nIDS = (1, 2)\n")):
+        assert [*spiceypy.gipool("AXES", 0, 9), *spiceypy.gipool("IDS", 0, 9)] == [3, 1, 3, 1, 2]
+
+
 def test_a_resaved_clock_kernel(saved, data):
     path = data / "grail/spice/gra_sclkscet_00014.tsc"
     packed = saved("A.TSC.GZ", gzip.compress(path.read_text().encode("utf-16")))
@@ -146,8 +151,9 @@ def test_a_resaved_clock_kernel(saved, data):
         (KERNEL[: KERNEL.index("E+01")], "line 6: .* may be cut off"),
         (KERNEL.replace("LAST", 125 * " " + "LAST"), "line 6: SPICE reads only 132"),
         (KERNEL.replace("4.5E+01", "four"), r"cannot load .*a\.tpc"),
+        (KERNEL.replace(".", ","), "would read 1,5.* as two numbers"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_a_damaged_text_kernel_is_refused_every_time_and_leaves_nothing(saved, content, cause):
     path = saved("a.tpc", content)
@@ -168,7 +174,7 @@ def test_binary_files_packed_and_cut(saved, tmp_path):
 
 READERS = {
     "read": grail.read,
-    "product": grail.Product.read,
+    "product": grail.Product.from_file,
     "gravity": grail.GravityField.from_file,
     "netCDF": grail.Orbit.load,
     "strategy": grail.Strategy.load,
@@ -203,8 +209,10 @@ def test_a_folder_does_not_pass_over_a_failed_download(saved, cause):
         ("plain.txt", lambda text: ROWS.replace(".", ","), "decimal commas"),
         ("plain.txt", lambda text: ROWS.replace(" ", ";"), "semicolons"),
         ("plain.txt", lambda text: text + 99 * "\0", "unfinished download"),
+        (TABLE, lambda text: text.replace(".", ","), "line 2: 1,25e-03 has a decimal comma"),
+        ("cards.tro", lambda text: text.replace("5.0", "5,0"), "line 1: .*decimal commas"),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_damage_is_named(saved, name, damage, cause):
     with pytest.raises(FormatError, match=cause):

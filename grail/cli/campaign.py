@@ -40,7 +40,7 @@ def campaign(
         result = run_campaign(
             files, guesses, output, start=start, end=end, length=3600 * hours, **settings
         )
-        result.save_plots()
+        result.write_plots()
     show(result.summary(), as_json)
     if result.failures:
         raise typer.Exit(1)

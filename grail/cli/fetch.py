@@ -46,5 +46,5 @@ def fetch(
         )
     facts = result.summary()
     show(facts if as_json or dry_run else facts | {"files": len(result.urls)}, as_json)
-    if result.failed:
+    if result.failures:
         raise typer.Exit(1)

@@ -43,7 +43,7 @@ def compare(
 ) -> None:
     """Compare a field, degree by degree, with another field or with topography."""
     from grail.core.errors import InputError
-    from grail.core.files import require_folder
+    from grail.core.staging import require_folder
     from grail.gravity.field import GravityField
     from grail.gravity.report import Assessment
     from grail.gravity.topography import CRUST_DENSITY, Topography

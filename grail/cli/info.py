@@ -16,12 +16,5 @@ def info(
     from grail.reading import read
 
     with reporting_errors(as_json):
-        held = read(file)
-        if hasattr(held, "summary"):
-            facts = held.summary()
-        else:
-            records = held.data.sizes.get("time", 0)
-            span = (str(held.start), str(held.end)) if records else (None, None)
-            facts = {"product": type(held).__name__, "records": records}
-            facts |= {"start": span[0], "end": span[1]}
+        facts = read(file).summary()
     show(facts, as_json)

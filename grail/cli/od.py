@@ -7,6 +7,7 @@ import typer
 
 from grail.cli import fitting
 from grail.cli.output import JsonFlag, reporting_errors, show
+from grail.cli.progress import status
 
 
 def od(
@@ -31,11 +32,11 @@ def od(
     as_json: JsonFlag = False,
 ) -> None:
     """Fit the orbit of either spacecraft, or of both, and write orbit.bsp and solution.nc."""
-    from grail.core.files import require_folder
+    from grail.core.staging import require_folder
     from grail.od.determination import determine_orbits
     from grail.od.inputs import Inputs
 
-    with reporting_errors(as_json), fitting.status(as_json):
+    with reporting_errors(as_json), status(as_json):
         require_folder(output)
         settings = fitting.settings(strategy, observables, degree, count_time, field, burn, kernel)
         inputs = Inputs.sort(files)

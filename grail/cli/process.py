@@ -10,6 +10,7 @@ import typer
 
 from grail.cli import fitting
 from grail.cli.output import JsonFlag, reporting_errors, show
+from grail.cli.progress import listening, status
 
 _Output = Annotated[Path, typer.Option("-o", "--output", help="Folder for the products.")]
 # The rows of the demo's table: their titles, units and the size of those in SI.
@@ -53,7 +54,7 @@ def process(
 
             settings["field"] = GravityField.default(settings["strategy"].degree)
         del settings["forces"]
-        mission = Mission.open(folder).between(start, end)
+        mission = Mission.open(folder).select(start, end)
         unowned = state is not None and len(state) == 1 and spacecraft is None
         tracked = mission.tracking().spacecraft if unowned else ()
         guesses = [*fitting.states(state or [], epoch, spacecraft, tracked), *(guess or [])]
@@ -96,5 +97,5 @@ def demo(
 def _progress(as_json: bool) -> AbstractContextManager[None]:
     """A spinner on a terminal; elsewhere a line on standard error for each step."""
     if sys.stderr.isatty():
-        return fitting.status(as_json)
-    return fitting.listening(logging.StreamHandler())
+        return status(as_json)
+    return listening(logging.StreamHandler())

@@ -62,7 +62,7 @@ def _print(facts: Mapping[str, Any]) -> None:
         for line in (*stage["hints"], *stage["notes"]):
             typer.echo(f"  {line}")
         typer.echo()
-    for verdict in ("failed", "skipped"):
-        for name, cause in facts[verdict].items():
+    for verdict, key in (("failed", "failures"), ("skipped", "skipped")):
+        for name, cause in facts[key].items():
             typer.echo(f"{name} {verdict}: {cause}")
     typer.echo(f"See {facts['report']}")

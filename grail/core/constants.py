@@ -37,3 +37,8 @@ GM = {
 #: hardly precesses: held fixed, this one has the Sun 39° out of it on 2012-08-30, the day on which
 #: the extended mission began, having waited for 40°.
 ORBIT_POLE = (0.885443, 0.426302, 0.185087)
+
+#: The reference radius of GRAIL's fields, in metres.
+FIELD_RADIUS = 1738e3
+#: Love numbers: GRGM1200A's k2, and k30 of Lemoine et al. (2013, JGR Planets 118, 1676).
+K2, K3 = 0.024133, 0.00734

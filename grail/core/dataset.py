@@ -13,7 +13,9 @@ import numpy as np
 import xarray as xr
 
 from grail.core.errors import FormatError, InputError, NoDataError
-from grail.core.files import is_gzip, read_bytes, staged_file, wrong_kind
+from grail.core.files import is_gzip, read_bytes, wrong_kind
+from grail.core.quantities import counted
+from grail.core.staging import staged_file
 from grail.core.time import Epoch, format_time, scale_of
 from grail.core.types import AnyPath
 
@@ -84,6 +86,12 @@ class DataObject:
         import_module("pint_xarray")  # registers the accessor
         return self.data.pint.quantify()
 
+    def summary(self) -> dict[str, Any]:
+        """The facts that ``grail info`` prints, as plain values."""
+        records = self.data.sizes.get("time", 0)
+        start, end = (str(self.start), str(self.end)) if records else (None, None)
+        return {"product": type(self).__name__, "records": records, "start": start, "end": end}
+
     def plot(self) -> Figure:
         """Draw the object."""
         raise NotImplementedError
@@ -105,22 +113,31 @@ class DataObject:
     @classmethod
     def load(cls, path: AnyPath) -> Self:
         """Read a file that `save` wrote."""
-        kind, data = load_dataset(path)
+        return cls._loaded(path, lazy=False)
+
+    @classmethod
+    def _loaded(cls, path: AnyPath, lazy: bool) -> Self:
+        kind, data = load_dataset(path, lazy)
         if kind != cls.__name__:
             raise FormatError.at(path, f"holds a {kind}, not a {cls.__name__}; use grail.read")
         return cls(data)
+
+    def _counts(self, prefix: str) -> dict[str, int]:
+        """The counters that are kept as attributes, by what follows `prefix` in their names."""
+        attrs = self.data.attrs.items()
+        return {key.removeprefix(prefix): int(n) for key, n in attrs if key.startswith(prefix)}
 
     def _describe(self) -> str:
         """The repr's text after the class name."""
         return self._span()
 
-    def _span(self, noun: str = "records") -> str:
+    def _span(self, noun: str = "record") -> str:
         """The size, span and scale of the ``time`` index, for reprs."""
         count = self.data.sizes.get("time", 0)
         if not count:
-            return f"no {noun}"
+            return f"no {noun}s"
         first, last = (format_time(epoch.time.astype("M8[s]")) for epoch in (self.start, self.end))
-        return f"{count:,} {noun}, {first} to {last} {self.scale}"
+        return f"{counted(count, noun)}, {first} to {last} {self.scale}"
 
     def __reduce__(self) -> tuple[type[Self], tuple[xr.Dataset]]:
         return type(self), (self.data,)  # without what the object has cached

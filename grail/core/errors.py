@@ -43,3 +43,7 @@ class NoDataError(GrailError, ValueError):
 
 class ConvergenceError(GrailError, RuntimeError):
     """An integration or a fit did not settle."""
+
+
+class DownloadError(GrailError):
+    """A server could not be reached, or did not give what was asked for."""

@@ -1,15 +1,13 @@
-"""Reading files as people save them, and writing them whole or not at all."""
+"""Finding files, and reading them as people save them."""
 
 import codecs
 import gzip
 import io
 import os
 import re
-import shutil
-import tempfile
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable
+from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -24,6 +22,8 @@ MAX_SMALL_FILE_BYTES = 2**25
 
 #: The cause to give for a table whose last number may have lost digits.
 UNENDED = "the last line has no line end, so it may be cut off; if it is whole, add one"
+#: A pattern for a number whose decimal point a spreadsheet has turned into a comma.
+COMMA_NUMBER = rb"[-+]?\d+,\d+(?:[EeDd][-+]?\d+)?"
 #: A pattern for the blank lines, and the few lines of title, that people put above a file.
 TITLE = rb"(?:\s*\S.*\n){0,5}?\s*"
 #: A pattern for the start of a PDS3 label.
@@ -95,8 +95,13 @@ def _too_large(path: AnyPath, most: int) -> FormatError:
     return FormatError.at(path, f"the file is larger than the limit of {most >> 20:,} MiB")
 
 
+def is_web_page(content: bytes) -> bool:
+    """Whether content begins as HTML does, or as a server's error in XML."""
+    return bool(_WEB_PAGE.match(content[:4096]))
+
+
 def _refuse_web_page(content: bytes, path: AnyPath) -> None:
-    if _WEB_PAGE.match(content[:4096]):
+    if is_web_page(content):
         raise FormatError.at(path, "this is a web page saved in place of the data; fetch it again")
 
 
@@ -153,6 +158,12 @@ def unpacked_name(path: AnyPath) -> Path:
     return path.with_suffix("") if path.suffix.lower() == ".gz" else path
 
 
+def with_suffix(paths: Iterable[Path], *suffixes: str) -> list[Path]:
+    """Those of `paths` with one of `suffixes`, packed or not; of a file that is both, the plain."""
+    found = dict.fromkeys(p for p in paths if unpacked_name(p).suffix.lower() in suffixes)
+    return [p for p in found if unpacked_name(p) == p or unpacked_name(p) not in found]
+
+
 def beside(path: AnyPath, name: str) -> Path | None:
     """The file `name` in the folder of `path`, in any letter case, and packed or not."""
     folder = Path(path).parent
@@ -160,35 +171,6 @@ def beside(path: AnyPath, name: str) -> Path | None:
         return folder / name
     alike = (file for file in folder.glob("*") if unpacked_name(file).name.lower() == name.lower())
     return min((file for file in alike if file.is_file()), default=None)
-
-
-@contextmanager
-def staged_folder(folder: AnyPath) -> Iterator[Path]:
-    """Yield a scratch folder whose files move into `folder` only if the block succeeds."""
-    folder = Path(folder).absolute()
-    try:
-        # Staging on the target's own file system makes each final move atomic.
-        existing = next(parent for parent in (folder, *folder.parents) if parent.exists())
-        stage = Path(tempfile.mkdtemp(prefix=".grail-", dir=existing))
-        try:
-            yield stage
-            folder.mkdir(parents=True, exist_ok=True)
-            for file in sorted(stage.iterdir()):
-                file.replace(folder / file.name)
-        finally:
-            shutil.rmtree(stage, ignore_errors=True)
-    except OSError as error:
-        raise InputError(f"cannot write into {folder}: {error.strerror or error}") from None
-
-
-@contextmanager
-def staged_file(path: AnyPath) -> Iterator[Path]:
-    """Yield a scratch path that replaces `path` only if the block succeeds."""
-    path = Path(path)
-    if path.is_dir():
-        raise InputError(f"cannot write {path}: it is a folder")
-    with staged_folder(path.parent) as stage:
-        yield stage / path.name
 
 
 def package_file(package: str, name: str) -> Path:
@@ -205,12 +187,3 @@ def cache_folder() -> Path:
     import platformdirs
 
     return Path(os.environ.get("GRAIL_CACHE") or platformdirs.user_cache_path("grail-lunar"))
-
-
-def require_folder(path: AnyPath) -> Path:
-    """Refuse an output that cannot become a folder, before the work and not after it."""
-    path = Path(path)
-    existing = next(parent for parent in (path, *path.absolute().parents) if parent.exists())
-    if not existing.is_dir() or not os.access(existing, os.W_OK):
-        raise InputError(f"cannot write into {path}: {existing} is not a writable folder")
-    return path

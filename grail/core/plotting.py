@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from grail.core.files import staged_file
+from grail.core.staging import staged_file
 from grail.core.types import AnyPath
 
 if TYPE_CHECKING:

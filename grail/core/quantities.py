@@ -52,11 +52,17 @@ def si_float(value: QuantityLike, unit: str, name: str, *, positive: bool = Fals
     return number
 
 
-def whole_number(value: Any, name: str, least: int = 0) -> int:
-    """Refuse anything but an integer from `least` up."""
-    if not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number from {least} up, not {value!r}")
+def whole_number(value: Any, name: str, least: int = 0, most: float = np.inf) -> int:
+    """Refuse anything but an integer from `least` to `most`."""
+    if not isinstance(value, Integral) or not least <= int(value) <= most:
+        limit = "up" if np.isinf(most) else f"to {most}"
+        raise InputError(f"{name} must be a whole number from {least} {limit}, not {value!r}")
     return int(value)
+
+
+def counted(number: int, noun: str) -> str:
+    """Such as "1 arc" and "1,200 arcs"."""
+    return f"{number:,} {noun}{'s' * (int(number) != 1)}"
 
 
 def quantity(value: float | Floats, unit: str) -> Any:

@@ -11,23 +11,34 @@ from typing import TYPE_CHECKING, Any
 
 import jinja2
 
+from grail.core.quantities import counted
+from grail.core.staging import staged_file
+from grail.core.types import AnyPath
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def render_page(template: Path, **values: Any) -> str:
-    """Fill a template, escaping all text.
+REPORT = "report.html"
+
+
+def write_page(folder: AnyPath, module: str, /, **values: Any) -> Path:
+    """Write a folder's report from the template beside the file `module`, escaping all text.
 
     The template extends ``page.html.jinja`` with the blocks ``title`` and ``body``. The filter
     ``figure`` gives a number to three digits.
     """
     pages = jinja2.Environment(
-        loader=jinja2.FileSystemLoader([template.parent, Path(__file__).parent]),
+        loader=jinja2.FileSystemLoader([Path(module).parent, Path(__file__).parent]),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
     pages.filters["figure"] = lambda x: "–" if x is None or math.isnan(x) else f"{x:.3g}"
-    return pages.get_template(template.name).render(version=version("grail-lunar"), **values)
+    pages.filters["counted"] = counted
+    page = pages.get_template(f"{REPORT}.jinja").render(version=version("grail-lunar"), **values)
+    with staged_file(path := Path(folder, REPORT)) as scratch:
+        scratch.write_text(page, encoding="utf-8")
+    return path
 
 
 def inline_figure(figure: Figure) -> str:

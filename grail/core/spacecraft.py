@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 KA_MULTIPLIER = 6768
 #: Tilt of the Ka boresight from -Z toward the Moon-facing side, radians (NAIF's grail_v07.tf).
 BORESIGHT_TILT = np.radians(2.1)
+PARTNER = {"A": "B", "B": "A"}
 ANTENNAS = ("ka_band", "s_band", "x_band")
 
 

@@ -14,6 +14,7 @@ from spiceypy.utils.exceptions import SpiceyError
 
 from grail.core.errors import CoverageError, FormatError, GrailError, InputError
 from grail.core.files import (
+    COMMA_NUMBER,
     MAX_SMALL_FILE_BYTES,
     UNENDED,
     is_gzip,
@@ -28,6 +29,7 @@ _LOCK = threading.RLock()
 _MAX_PATH_BYTES = 255
 _MAX_LINE_BYTES = 132
 _BINARY = (b"DAF/", b"DAS/", b"NAIF/DA")
+_SPLIT_NUMBER = re.compile(rb"(?<=[\s(=])" + COMMA_NUMBER + rb"(?=,?[\s)])")
 _DATA_BLOCK = re.compile(rb"(?ms)^[ \t]*\\begindata[ \t]*$(.*?)(?:^[ \t]*\\begintext|\Z)")
 # The user's file for each stand-in that SPICE was given in its place.
 _ORIGINALS: dict[str, str] = {}
@@ -158,7 +160,11 @@ def _check_text(path: Path, content: bytes) -> None:
                 raise FormatError.at(
                     path, cause, line=number + content.count(b"\n", 0, block.start())
                 )
-    last = re.sub(rb"'[^'\n]*'", b"'", blocks[-1][1])
+    *_, last = unquoted = [re.sub(rb"'[^'\n]*'", b"'", block[1]) for block in blocks]
+    values = b"\n".join(unquoted)
+    if (split := _SPLIT_NUMBER.search(values)) and not re.search(rb"\d\.|\.\d", values):
+        cause = f"SPICE would read {split[0].decode()} as two numbers; write decimal points"
+        raise FormatError.at(path, f"{cause}, or a space after each comma that parts two values")
     if last.count(b"(") > last.count(b")") or last.rstrip().endswith(b"="):
         raise FormatError.at(path, "the kernel is cut short inside an assignment; fetch it again")
     if not re.search(rb"[\s)']\Z", b" " + last[-1:]):

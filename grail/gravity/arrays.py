@@ -33,10 +33,3 @@ def stacked(
     if np.triu(stack, 1).any():
         raise InputError("an order exceeds its degree; index the arrays as [degree, order]")
     return stack
-
-
-def whole_degree(degree: int) -> int:
-    """Refuse what is not a degree."""
-    if not isinstance(degree, int | np.integer) or degree < 0:
-        raise InputError(f"the degree must be a whole number from 0, but is {degree!r}")
-    return int(degree)

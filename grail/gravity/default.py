@@ -6,8 +6,10 @@ from functools import cache
 
 import numpy as np
 
+from grail.core.constants import K2
 from grail.core.errors import FormatError, GrailError
-from grail.core.files import cache_folder, package_file, staged_file
+from grail.core.files import cache_folder, package_file
+from grail.core.staging import staged_file
 from grail.gravity.formats import FieldFile, read_field
 
 _SHA256 = "fa04c3dce9376948ad243f3df74144e2602f12d183ea4d179604ed0a79da7ded"
@@ -27,7 +29,7 @@ def default_field() -> FieldFile:
         with suppress(GrailError), staged_file(path) as scratch:  # it may be read-only
             np.savez(scratch, coefficients=coefficients, constants=np.array([gm, radius]))
     coefficients.flags.writeable = False
-    return FieldFile("SHADR", coefficients, gm, radius, "GRGM1200A", "MOON_PA_DE430", k2=0.024133)
+    return FieldFile("SHADR", coefficients, gm, radius, "GRGM1200A", "MOON_PA_DE430", k2=K2)
 
 
 def _parse() -> FieldFile:

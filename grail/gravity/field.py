@@ -13,10 +13,10 @@ import xarray as xr
 
 from grail.core.dataset import DataObject
 from grail.core.errors import InputError
-from grail.core.quantities import quantity, si_array, si_float
+from grail.core.quantities import quantity, si_array, si_float, whole_number
 from grail.core.types import AnyPath, Floats, QuantityLike
 from grail.gravity import plots, transforms
-from grail.gravity.arrays import UNKNOWN, stacked, whole_degree
+from grail.gravity.arrays import UNKNOWN, stacked
 from grail.gravity.comparison import FieldComparison
 from grail.gravity.default import default_field
 from grail.gravity.formats import SHAPE, FieldFile, read_field
@@ -169,7 +169,7 @@ class GravityField(DataObject):
 
     def truncate(self, degree: int) -> Self:
         """Keep the terms up to and including `degree`."""
-        if whole_degree(degree) > self.degree:
+        if whole_number(degree, "the degree") > self.degree:
             raise InputError(
                 f"degree {degree} was asked for, but {self.name} ends at degree {self.degree}"
             )
@@ -256,9 +256,6 @@ class GravityField(DataObject):
         """Draw the size of each coefficient, or of its formal error, by degree and order."""
         c, s = self._errors() if errors else self._stack()[:2]
         return plots.triangle(c, s, self.name, "formal error" if errors else "|coefficient|")
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {"data": self.data}  # the kernel's tables are quicker to rebuild than to send
 
     def _describe(self) -> str:
         return f"{self.name}, degree {self.degree}, frame {self.frame}"

@@ -8,10 +8,9 @@ import numpy as np
 
 from grail.core.dataset import DataObject
 from grail.core.errors import InputError
-from grail.core.quantities import si_float
+from grail.core.quantities import si_float, whole_number
 from grail.core.types import Floats, QuantityLike
 from grail.gravity import plots, transforms
-from grail.gravity.arrays import whole_degree
 from grail.gravity.spectra import rescaled
 
 if TYPE_CHECKING:
@@ -69,7 +68,7 @@ class GravityMap(DataObject):
         field._points([r, 0.0, 0.0])  # refuses a sphere deep inside the body
         if kind not in _KINDS:
             raise InputError(f"kind must be {' or '.join(_KINDS)}, but is {kind!r}")
-        if whole_degree(lowest) > field.degree:
+        if whole_number(lowest, "the degree") > field.degree:
             raise InputError(f"the lowest degree, {lowest}, is above the highest, {field.degree}")
         n = np.arange(field.degree + 1)[:, None]
         weights = gm / r**2 * (n + _KINDS[kind]) * (n >= lowest)

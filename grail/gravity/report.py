@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from grail.core.errors import InputError
-from grail.core.files import staged_file
-from grail.core.report import inline_figure, render_page
+from grail.core.report import inline_figure, write_page
 from grail.core.types import AnyPath, QuantityLike
 from grail.gravity.field import GravityField
 from grail.gravity.maps import GravityMap
@@ -70,16 +69,13 @@ class Assessment:
 
     def write_report(self, folder: AnyPath) -> Path:
         """Write a self-contained ``report.html`` into `folder`."""
-        page = render_page(
-            Path(__file__).with_name("report.html.jinja"),
+        return write_page(
+            folder,
+            __file__,
             facts=self.summary(),
             degrees=self.table_degrees(),
             figures=[(caption, inline_figure(figure)) for caption, figure in self._figures()],
         )
-        path = Path(folder, "report.html")
-        with staged_file(path) as scratch:
-            scratch.write_text(page, encoding="utf-8")
-        return path
 
     def _figures(self) -> Iterator[tuple[str, Figure]]:
         for compared in self.comparisons:

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import xarray as xr
 
-from grail.core.constants import GM, MOON_RADIUS
+from grail.core.constants import FIELD_RADIUS, GM, MOON_RADIUS
 from grail.core.dataset import DataObject
 from grail.core.errors import FormatError, InputError
-from grail.core.quantities import quantity, si_float
+from grail.core.quantities import quantity, si_float, whole_number
 from grail.core.types import AnyPath, Floats, QuantityLike
 from grail.gravity import lola, plots, transforms
-from grail.gravity.arrays import UNKNOWN, stacked, whole_degree
+from grail.gravity.arrays import UNKNOWN, stacked
 from grail.gravity.field import GravityField
 from grail.gravity.formats import SHAPE, is_gravity_file, read_field
 from grail.gravity.frames import euler_angles, loaded_frame
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 #: The density of the highland crust in kg/m³ that Arnold et al. (2015, section 4.6) use.
 CRUST_DENSITY = 2560.0
-_REFERENCE = (GM["MOON"], 1738e3)  # the radius is that of GRAIL's fields
+_REFERENCE = (GM["MOON"], FIELD_RADIUS)
 _POWERS, _MAX_POWERS = 9, 20
 
 
@@ -201,7 +201,7 @@ class Topography(DataObject):
         return plots.globe(self.heights() / 1e3, title, "height above 1737.4 km (km)", centre)
 
     def _resolved(self, degree: int) -> int:
-        if whole_degree(degree) <= self.degree:
+        if whole_number(degree, "the degree") <= self.degree:
             return degree
         limit = f"{self.name} ends at degree {self.degree}"
         if (lines := self.data.attrs.get("lines")) == 2 * self.degree + 2:

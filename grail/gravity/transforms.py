@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from grail.core.errors import InputError
+from grail.core.quantities import whole_number
 from grail.core.types import Floats
 from grail.gravity.formats import MAX_DEGREE
 
@@ -40,10 +41,7 @@ def synthesise(coefficients: Floats, per_degree: int | None, unit: str) -> xr.Da
     degree = coefficients.shape[1] - 1
     least = degree // 90 + 1
     nodes = max(least, 2) if per_degree is None else per_degree
-    most = MAX_DEGREE // 90 + 1
-    if not isinstance(nodes, int | np.integer) or not 1 <= nodes <= most:
-        raise InputError(f"per_degree must be a whole number from 1 to {most}, but is {nodes!r}")
-    if nodes < least:
+    if whole_number(nodes, "per_degree", 1, MAX_DEGREE // 90 + 1) < least:
         raise InputError(
             f"a grid of {nodes} per degree resolves degree {90 * nodes - 1}, not {degree}; "
             f"lower the degree, or give per_degree={least}"

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from grail.core.files import staged_file
+from grail.core.staging import staged_file
 from grail.core.types import AnyPath
 
 _SHADR_RECORD = 120  # characters, before CR LF

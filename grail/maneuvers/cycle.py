@@ -1,8 +1,9 @@
 """`WeeklyCycle`: the extended mission's rhythm of two ECMs and an OTM, against a reference."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, cast
 
+from grail.core.constants import DAY
 from grail.core.ephemeris import Ephemeris
 from grail.core.errors import InputError
 from grail.core.quantities import si_float, whole_number
@@ -13,6 +14,7 @@ from grail.maneuvers.cycle_flight import FormationFlight
 from grail.maneuvers.cycle_week import Errors, Week, generators, weekly_dataset
 from grail.maneuvers.gates import GatesModel
 from grail.maneuvers.monte_carlo import Dispersion, Study
+from grail.maneuvers.pair import Pair, pair_of
 from grail.maneuvers.targeting import separation_limits
 from grail.maneuvers.targeting_ecm import EcmSearch
 from grail.maneuvers.targeting_goals import EcmTarget
@@ -48,8 +50,8 @@ class WeeklyCycle:
         covariance: QuantityLike | None = None,
         separation: QuantityLike = SEPARATION,
         limits: QuantityLike | None = LIMITS,
-        otm_delay: QuantityLike = 86400.0,
-        orbits: Iterable[Orbit] | None = None,
+        otm_delay: QuantityLike = DAY,
+        orbits: Pair | None = None,
     ) -> None:
         if not isinstance(reference, FormationFlight):
             raise InputError("the reference is a FormationFlight; see its design and from_orbits")
@@ -62,9 +64,7 @@ class WeeklyCycle:
             si_float(separation, "m", "separation", positive=True),
             separation_limits(limits),
         )
-        pair = list(reference.orbits.values() if orbits is None else orbits)
-        if sorted(getattr(orbit, "spacecraft", "") for orbit in pair) != ["A", "B"]:
-            raise InputError("orbits must be a list of one orbit of GRAIL-A and one of GRAIL-B")
+        pair = pair_of(reference.orbits if orbits is None else orbits, "orbits")
         self._states: dict[str, Floats] = {o.spacecraft: o.at(reference.start).states for o in pair}
 
     def fly(self, seed: int = 0, sample: int = 0) -> FormationFlight:

@@ -10,14 +10,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from grail.core.constants import MOON_RADIUS
+from grail.core.constants import DAY, MOON_RADIUS
 from grail.core.dataset import XYZ, DataObject
 from grail.core.errors import InputError
 from grail.core.plotting import time_panels
-from grail.core.time import Epoch, require_scale, time_coordinate
+from grail.core.quantities import counted
+from grail.core.time import Epoch, time_coordinate
 from grail.core.types import EpochLike, QuantityLike
 from grail.core.vectors import dot, norm
 from grail.maneuvers.cycle_reference import ALTITUDE, design_reference
+from grail.maneuvers.pair import Pair, pair_of
 from grail.maneuvers.targeting_otm import SEPARATION
 from grail.od.forces import Burn, Force
 from grail.od.orbit import Orbit
@@ -37,15 +39,9 @@ class FormationFlight(DataObject):
     """
 
     @classmethod
-    def from_orbits(
-        cls, orbits: Iterable[Orbit], ecms: Iterable[Burn], otms: Iterable[Burn] = ()
-    ) -> Self:
+    def from_orbits(cls, orbits: Pair, ecms: Iterable[Burn], otms: Iterable[Burn] = ()) -> Self:
         """Both spacecraft's orbits, in TDB and without gaps, and the burns that they contain."""
-        pair = sorted(orbits, key=lambda orbit: orbit.spacecraft)
-        if [orbit.spacecraft for orbit in pair] != ["A", "B"]:
-            raise InputError("a formation needs one orbit of GRAIL-A and one of GRAIL-B")
-        for orbit in pair:
-            require_scale(orbit.data, "TDB", "a formation's orbit")
+        pair = pair_of(orbits, "a formation's orbits")
         first, last = max(orbit.start for orbit in pair), min(orbit.end for orbit in pair)
         if not first < last:
             raise InputError(f"{pair[0]!r} and {pair[1]!r} share no time")
@@ -75,7 +71,7 @@ class FormationFlight(DataObject):
         coords = {"time": time_coordinate(times, "TDB"), "spacecraft": ["A", "B"], "xyz": XYZ}
         parts = [orbit.data.rename(_own_names(orbit.spacecraft)) for orbit in pair]
         data = xr.merge([xr.Dataset(variables, coords), *parts], combine_attrs="override")
-        return cls._create(data, f"formation with {len(burns)} burns")
+        return cls._create(data, f"formation with {counted(len(burns), 'burn')}")
 
     @classmethod
     def design(
@@ -87,7 +83,7 @@ class FormationFlight(DataObject):
         altitude: QuantityLike = ALTITUDE,
         separation: QuantityLike = SEPARATION,
         pole: QuantityLike | None = None,
-        interval: QuantityLike = 7 * 86400.0,
+        interval: QuantityLike = 7 * DAY,
     ) -> Self:
         """A reference of our own, since the mission's are not published. GRAIL-A leads.
 
@@ -153,9 +149,9 @@ class FormationFlight(DataObject):
 
     def _describe(self) -> str:
         low, high = (float(pick(self.data.separation)) / 1e3 for pick in (np.min, np.max))
-        days = (self.end - self.start) / 86400
+        days = (self.end - self.start) / DAY
         return (
-            f"{days:.3g} days from {self.start}, {self.data.sizes['burn']} burns, "
+            f"{days:.3g} days from {self.start}, {counted(self.data.sizes['burn'], 'burn')}, "
             f"{low:.1f} to {high:.1f} km apart"
         )
 

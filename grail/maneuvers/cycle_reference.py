@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from grail.core.constants import GM, MOON_RADIUS, ORBIT_POLE
+from grail.core.constants import DAY, GM, MOON_RADIUS, ORBIT_POLE
 from grail.core.errors import ConvergenceError, InputError
 from grail.core.quantities import si_array, si_float, whole_number
 from grail.core.time import Epoch, seconds_since
@@ -26,7 +26,7 @@ from grail.od.orbit import Orbit
 ALTITUDE = 23e3
 
 _GM = GM["MOON"]
-_SHORTEST_INTERVAL = 86400.0
+_SHORTEST_INTERVAL = DAY
 _SAMPLES = 200  # a revolution
 
 

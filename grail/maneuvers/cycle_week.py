@@ -18,7 +18,7 @@ from grail.maneuvers.gates import GatesModel
 from grail.maneuvers.targeting_ecm import EcmSearch
 from grail.maneuvers.targeting_otm import OtmSearch
 from grail.od.elements import displace, period
-from grail.od.ensemble import Path, Propagator
+from grail.od.ensemble import Propagator, StatePath
 from grail.od.forces import Burn
 
 _WEEKLY, _EACH = ("week",), ("week", "spacecraft")
@@ -71,7 +71,7 @@ class Flown(NamedTuple):
     #: The `RECORDS`.
     records: dict[str, Floats]
     #: For each spacecraft, the paths before and after the OTM's start.
-    legs: dict[str, list[Sequence[Path]]]
+    legs: dict[str, list[Sequence[StatePath]]]
     ecms: dict[str, list[Burn]]
     otms: list[Burn]
     states: dict[str, Floats]
@@ -160,7 +160,7 @@ def _executed(
     ]
 
 
-def _states(paths: Sequence[Path], seconds: float) -> Floats:
+def _states(paths: Sequence[StatePath], seconds: float) -> Floats:
     return np.vstack([path(np.r_[seconds]) for path in paths])
 
 
@@ -169,7 +169,11 @@ def _sizes(burns: Sequence[Burn]) -> Floats:
 
 
 def _extremes(
-    legs: Mapping[str, list[Sequence[Path]]], start: float, trim: float, end: float, last: float
+    legs: Mapping[str, list[Sequence[StatePath]]],
+    start: float,
+    trim: float,
+    end: float,
+    last: float,
 ) -> dict[str, Floats]:
     """The separations and altitudes of `RECORDS`; `last` is the length of a revolution."""
     grids = np.arange(start, trim, _SPACING), np.arange(end, trim, -_SPACING)[::-1]

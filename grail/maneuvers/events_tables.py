@@ -262,4 +262,4 @@ class Profile(_Timed):
 
     def _describe(self) -> str:
         (low, high), unit = shown(np.quantile(self.values, [0, 1]), self.values.units)
-        return f"{self._title}: {low:.5g} to {high:.5g} {unit}; {self._span('epochs')}"
+        return f"{self._title}: {low:.5g} to {high:.5g} {unit}; {self._span('epoch')}"

@@ -287,9 +287,7 @@ class ManeuverSet(DataObject):
 
     def _describe(self) -> str:
         kinds = Counter(self.data.kind.values.tolist())
-        return (
-            f"{self._span('manoeuvres')}: {', '.join(f'{n} {kind}' for kind, n in kinds.items())}"
-        )
+        return f"{self._span('manoeuvre')}: {', '.join(f'{n} {kind}' for kind, n in kinds.items())}"
 
 
 def _listed(values: str | Sequence[str]) -> list[str]:

@@ -133,7 +133,7 @@ class BurnEstimate(DataObject):
             "magnitude_sigma_mm_s": 1e3 * float(errors["magnitude_sigma"]),
             "pointing_error_mrad": 1e3 * float(errors["pointing_error"]),
             "used": int(used.sum()),
-            "left_out": int((~used).sum()),
+            "dropped": int((~used).sum()),
             "rms_mm_s": 1e3 * float(np.sqrt(np.mean(self.data.left.values[used] ** 2))),
         }
 

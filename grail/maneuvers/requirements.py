@@ -9,14 +9,14 @@ import numpy as np
 
 from grail.core.errors import InputError
 from grail.core.quantities import si_array
+from grail.core.settings import Settings
 from grail.core.types import QuantityLike
 from grail.core.vectors import dot, norm, unit, wrap
 from grail.maneuvers.events import Events
+from grail.maneuvers.pair import Pair, pair_of
 from grail.maneuvers.requirements_pointing import (
-    Pair,
-    pair_of,
+    common_samples,
     pointing_error,
-    shared_times,
     timing_errors,
 )
 from grail.maneuvers.requirements_table import Check, Compliance
@@ -31,7 +31,7 @@ def _limit(default: Any, unit: str) -> Any:
 
 
 @dataclass(frozen=True)
-class Requirements:
+class Requirements(Settings):
     """Limits on a formation, as quantities or in SI. One that is None is left out.
 
     The defaults are those that GRAIL's navigation team published for the science phase of the
@@ -99,7 +99,7 @@ class Requirements:
         return Compliance._from_checks(checks, f"checked {pair[0]!r} and {pair[1]!r}")
 
     def _formation(self, pair: tuple[Orbit, Orbit], step: QuantityLike) -> list[Check]:
-        times = shared_times(pair, step)
+        times = common_samples(pair, step)
         a, b = (orbit.at(times) for orbit in pair)
         planes = [orbit.elements(_EQUATOR) for orbit in (a, b)]
         line, checks = a.states[:, :3] - b.states[:, :3], []

@@ -2,41 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from typing import TypeAlias
+from collections.abc import Iterable
 
 import numpy as np
 
-from grail.core.errors import CoverageError, InputError
+from grail.core.errors import CoverageError
 from grail.core.quantities import si_float
-from grail.core.time import require_scale, seconds_since
+from grail.core.time import seconds_since
 from grail.core.types import Floats, QuantityLike, Times
 from grail.core.vectors import angle_between
 from grail.maneuvers.events import Events
 from grail.maneuvers.events_search import Track
 from grail.maneuvers.events_tables import Profile
+from grail.maneuvers.pair import Pair, pair_of
 from grail.maneuvers.visibility import GEOCENTRE
 from grail.od.orbit import Orbit
-
-#: The orbits of A and B: a mapping such as a solution's ``orbits``, or a sequence in any order.
-Pair: TypeAlias = Mapping[str, Orbit] | Iterable[Orbit]
 
 _REACH = np.timedelta64(1800, "s")  # a quarter of a revolution
 
 
-def pair_of(orbits: Pair, what: str) -> tuple[Orbit, Orbit]:
-    """The orbits of A and of B, from an argument that errors call `what`."""
-    items = orbits.values() if isinstance(orbits, Mapping) else orbits
-    found = list(items) if isinstance(items, Iterable) else [items]
-    letters = [item.spacecraft if isinstance(item, Orbit) else repr(item) for item in found]
-    if sorted(letters) != ["A", "B"]:
-        raise InputError(f"{what} must be an Orbit of A and one of B, not {orbits!r}")
-    for orbit in found:
-        require_scale(orbit.data, "TDB", what)
-    return found[letters.index("A")], found[letters.index("B")]
-
-
-def shared_times(orbits: Iterable[Orbit], step: QuantityLike) -> Times:
+def common_samples(orbits: Iterable[Orbit], step: QuantityLike) -> Times:
     """Even samples of the first orbit that all the others cover."""
     first, *others = orbits
     track = Track(first)
@@ -53,7 +38,7 @@ def pointing_error(predicted: Pair, actual: Pair, step: QuantityLike = 60.0) -> 
     This is the error of pointing by an uploaded ephemeris; it is the same for both spacecraft.
     """
     pairs = pair_of(actual, "the actual orbits"), pair_of(predicted, "the predicted orbits")
-    times = shared_times([*pairs[0], *pairs[1]], step)
+    times = common_samples([*pairs[0], *pairs[1]], step)
     lines = (b.interpolate(times)[0] - a.interpolate(times)[0] for a, b in pairs)
     return Profile._from_columns(
         times, "Orbiter-to-orbiter pointing error", pointing_error=(angle_between(*lines), "rad")

@@ -17,7 +17,7 @@ from grail.core.types import Floats
 from grail.core.vectors import norm, orbit_axes, wrap
 from grail.maneuvers.targeting_goals import PERIOD_SPAN, PHASE_WINDOW, EcmTarget
 from grail.od import elements as kepler
-from grail.od.ensemble import Path, Propagator
+from grail.od.ensemble import Propagator, StatePath
 from grail.od.forces import Burn
 
 #: The main engine's acceleration in m/s²: ECM-A4 gave 10.056 m/s in 119.343 s.
@@ -47,7 +47,9 @@ def change_of(period: float, eccentricity: complex, node: float, state: Floats) 
 class Coast:
     """An orbit without its burn, from `start` to `end`: where on it a change can be made."""
 
-    def __init__(self, path: Path, letter: str, origin: Epoch, start: float, end: float) -> None:
+    def __init__(
+        self, path: StatePath, letter: str, origin: Epoch, start: float, end: float
+    ) -> None:
         self.path, self.letter, self.origin = path, letter, origin
         self.times = np.linspace(start, end, 400)
         elements = kepler.to_elements(path(self.times), _GM)
@@ -178,11 +180,11 @@ class _Search:
             raise ConvergenceError(f"the ECM's target is unreachable: {cause}")
         return self.burn
 
-    def learn(self, path: Path) -> None:
+    def learn(self, path: StatePath) -> None:
         """Take in the flight of the last proposal."""
         origin = self.coast.origin
         cutoff = self.burn.start - origin + self.burn.duration
-        self.achieved = self.problem.target.achieved(path, origin, cutoff)
+        self.achieved = self.problem.target._achieved(path, origin, cutoff)
         miss = self._miss(self.achieved)
         self.done = bool((np.abs(miss) < _TOLERANCE).all())
         if self.last is not None and not self.refusals:

@@ -19,7 +19,7 @@ from grail.core.time import Epoch, duration, require_scale
 from grail.core.types import EpochLike, Floats, QuantityLike
 from grail.core.vectors import dot, norm, wrap
 from grail.od import elements as kepler
-from grail.od.ensemble import Path
+from grail.od.ensemble import StatePath
 from grail.od.forces.base import zeros
 from grail.od.orbit import Orbit
 
@@ -106,7 +106,7 @@ class EcmTarget:
     def misses(self, orbit: Orbit, after: EpochLike) -> dict[str, Any]:
         """Achieved minus targeted values, as quantities, of an orbit whose burn ends at `after`."""
         origin = Epoch.parse(after).to("TDB")
-        misses = self.achieved(path_of(orbit, origin), origin, 0.0) - self.values
+        misses = self._achieved(path_of(orbit, origin), origin, 0.0) - self.values
         misses[1:3] = wrap(misses[1:3])
         units = {"eccentricity": "", "periapsis": "rad", "node": "rad", "biased_period": "s"}
         return {
@@ -119,7 +119,7 @@ class EcmTarget:
         """The eccentricity, argument of periapsis, node and biased period."""
         return np.array([self.eccentricity, self.periapsis, self.node, self.biased_period])
 
-    def achieved(self, path: Path, origin: Epoch, after: float) -> Floats:
+    def _achieved(self, path: StatePath, origin: Epoch, after: float) -> Floats:
         """The same along a path, in seconds from `origin`, whose burn ends at `after`."""
         if self.crossing is None:
             crossing, bias = _first(path, _height, after, "node crossing"), 0.0
@@ -133,7 +133,9 @@ class EcmTarget:
         return np.array([eccentricity, periapsis, node, _mean_period(path, crossing) + bias])
 
 
-def extrapolated_separation(burning: Path, other: Path, start: float, epoch: float) -> float:
+def extrapolated_separation(
+    burning: StatePath, other: StatePath, start: float, epoch: float
+) -> float:
     """The separation in metres at `epoch`, from twelve hours of two paths after `start`."""
     times = _grid(start + SEPARATION_SPAN[0], start + SEPARATION_SPAN[1])
     ahead, behind = burning(times), other(times)
@@ -145,13 +147,13 @@ def extrapolated_separation(burning: Path, other: Path, start: float, epoch: flo
     return float(norm(ahead[:, :3] - behind[:, :3]).mean() + rate * (epoch - times.mean()))
 
 
-def path_of(orbit: Orbit, origin: Epoch) -> Path:
+def path_of(orbit: Orbit, origin: Epoch) -> StatePath:
     """An orbit as a function of seconds from `origin`."""
     require_scale(orbit.data, "TDB", "an orbit to target with")
     return lambda seconds: np.hstack(orbit.interpolate(origin.time + duration(seconds)))
 
 
-def period_at(path: Path, seconds: float) -> float:
+def period_at(path: StatePath, seconds: float) -> float:
     """The osculating period."""
     return float(kepler.period(path(np.r_[seconds]), _GM)[0])
 
@@ -160,7 +162,7 @@ def _grid(start: float, end: float) -> Floats:
     return np.linspace(start, end, round((end - start) / _SPACING) + 1)
 
 
-def _mean_period(path: Path, start: float) -> float:
+def _mean_period(path: StatePath, start: float) -> float:
     return float(kepler.period(path(_grid(start, start + PERIOD_SPAN)), _GM).mean())
 
 
@@ -172,20 +174,20 @@ def _climb(states: Floats) -> Floats:
     return dot(states[:, :3], states[:, 3:])
 
 
-def _rising(path: Path, function: Any, start: float, end: float) -> Floats:
+def _rising(path: StatePath, function: Any, start: float, end: float) -> Floats:
     """When a function of the state passes upward through zero."""
     times = _grid(start, end)
     found = zeros(lambda seconds: function(path(seconds))[:, None], times)
     return found[int(function(path(times[:1]))[0] >= 0) :: 2]
 
 
-def _first(path: Path, function: Any, start: float, event: str) -> float:
+def _first(path: StatePath, function: Any, start: float, event: str) -> float:
     if not len(found := _rising(path, function, start, start + 1.5 * period_at(path, start))):
         raise ConvergenceError(f"the orbit has no {event} in the revolution after the burn")
     return float(found[0])
 
 
-def _nearest(path: Path, function: Any, near: float, event: str) -> float:
+def _nearest(path: StatePath, function: Any, near: float, event: str) -> float:
     if not len(found := _rising(path, function, near - PHASE_WINDOW, near + PHASE_WINDOW)):
         raise ConvergenceError(
             f"the orbit is too far out of phase with the target: it has no {event} within "

@@ -14,6 +14,8 @@ from grail.products.product import Product
 
 #: JPL's arcs: 36 hours, one a day from 18:00 UTC, broken at burns above 0.010 m/s.
 LENGTH, FIRST_HOUR, LARGE_BURN = 36 * 3600.0, 18, 0.010
+#: The least length that can be asked for, in seconds.
+SHORTEST_ARC = 1800.0
 
 _SCRAP = 3600.0  # seconds; what only one short arc would cover goes to its neighbour instead
 _CLEARANCE = 1.0
@@ -49,6 +51,16 @@ def large_burns(forces: Sequence[Force], products: Iterable[Product]) -> Iterato
             if (size := _SIZE.search(event)) and float(size[1]) > LARGE_BURN:
                 end = Epoch(time, "UTC")
                 yield Span(end - _LATEST_ENTRY - float(size[1]) * mass / _THRUST, end)
+
+
+def acting_forces(forces: Sequence[Force], *epochs: Epoch) -> list[Force]:
+    """The forces without the burns outside the span of `epochs`: an arc's ends and its guesses'."""
+    first, last = min(epochs), max(epochs)
+    return [
+        force
+        for force in forces
+        if not isinstance(force, Burn) or first - force.duration <= force.start <= last
+    ]
 
 
 def plan_arcs(whole: Span, burns: Iterable[Span], length: float = LENGTH) -> list[Span]:

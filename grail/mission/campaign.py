@@ -11,9 +11,10 @@ import xarray as xr
 
 from grail.core.dataset import DataObject
 from grail.core.errors import InputError, NoDataError
-from grail.core.files import staged_folder
 from grail.core.jobs import Outcome
 from grail.core.plotting import save_figure, time_panels
+from grail.core.quantities import counted
+from grail.core.staging import staged_folder
 from grail.core.time import format_time, time_coordinate
 from grail.core.types import AnyPath
 from grail.mission.arcs import Span
@@ -38,7 +39,7 @@ class Campaign(DataObject):
     """
 
     @classmethod
-    def from_outcomes(
+    def _from_outcomes(
         cls, folder: Path, arcs: Mapping[Path, Span], outcomes: Mapping[Path, Outcome]
     ) -> Self:
         """Tabulate the saved solutions, two in memory at a time."""
@@ -64,7 +65,7 @@ class Campaign(DataObject):
             data[name] = "time", column, {"units": unit}
         data["file"] = "time", np.array([path.relative_to(folder).as_posix() for path in arcs])
         data["error"] = "time", np.array([outcomes[path].error for path in arcs])
-        return cls._create(data, f"{len(arcs)} arcs")
+        return cls._create(data, counted(len(arcs), "arc"))
 
     @property
     def failures(self) -> dict[str, str]:
@@ -116,7 +117,7 @@ class Campaign(DataObject):
             table.to_csv(stage / "arcs.csv")
         return Path(folder)
 
-    def save_plots(self) -> None:
+    def write_plots(self) -> None:
         """Write ``campaign.png``, and the residuals of each arc beside its solution."""
         folder = Path(self.data.attrs["folder"])
         for arc in np.flatnonzero(self.data.status.values != "failed"):
@@ -162,7 +163,7 @@ class Campaign(DataObject):
         return [letter for letter in "AB" if f"{letter}_overlap_radial" in self.data]
 
     def _describe(self) -> str:
-        return f"{self._span('arcs').replace(', ', ', starting ', 1)}; {len(self.failures)} failed"
+        return f"{self._span('arc').replace(', ', ', starting ', 1)}; {len(self.failures)} failed"
 
 
 def _figures(solution: Solution, before: Solution | None) -> dict[str, tuple[float, str]]:

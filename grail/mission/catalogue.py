@@ -1,5 +1,6 @@
 """A campaign's inputs, indexed by time so that each arc reads only its own."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -9,8 +10,10 @@ from grail.core.dataset import DataObject
 from grail.core.errors import NoDataError
 from grail.core.spacecraft import Spacecraft
 from grail.core.time import Epoch, scale_of
-from grail.mission.arcs import Span
+from grail.core.types import EpochLike
+from grail.mission.arcs import Span, large_burns, plan_arcs
 from grail.od.attitude import Attitude
+from grail.od.forces import Force
 from grail.od.inputs import Inputs, opened, sources
 from grail.od.observables import Observable
 from grail.od.orbit import Orbit
@@ -71,6 +74,22 @@ class Catalogue:
     def measures(self, arc: Span) -> bool:
         """Whether any file or object of measurements reaches into an arc."""
         return any(entry.measures and entry.span.meets(arc) for entry in self._entries)
+
+    def arcs(
+        self, start: EpochLike, end: EpochLike, length: float, forces: Sequence[Force]
+    ) -> list[Span]:
+        """The arcs of `length` seconds that hold measurements, broken at large burns."""
+        held = self.span
+        limits = zip((start, end), held, strict=True)
+        whole = Span(*(own if new is None else Epoch.parse(new).to("UTC") for new, own in limits))
+        histories = [item for item in self.standing if isinstance(item, Product)]
+        planned = plan_arcs(whole, large_burns(forces, histories), length)
+        if not (arcs := list(filter(self.measures, planned))):
+            raise NoDataError(
+                f"there are no data from {whole.start} to {whole.end}; "
+                f"they run from {held.start} to {held.end}"
+            )
+        return arcs
 
     def inputs(self, arc: Span) -> Inputs:
         """What bears on one arc, and nothing else."""

@@ -1,7 +1,6 @@
 """One pass over the timing products: from the orbits to both clocks."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -88,13 +87,16 @@ def estimate_clocks(
 ) -> Timing:
     """Correlate, transfer time and smooth. `frequencies` are USO1A from an orbit fit."""
     chains, boots, rel1a, direct = {}, {}, [], []
+    counts: dict[str, int] = {}
     for letter in "AB":
         chains[letter] = _correlations(holdings, letter, window, orbits[letter])
         boots[letter] = _boots(holdings, letter)
         rel1a.append(proper_time(_bridged(orbits[letter]), lunar_field, _STEP))
         if (passes := holdings.get("TDE00", letter, window)) is not None:
-            with suppress(CoverageError):  # a pass just outside the span, where the orbit ends
+            try:
                 direct.append(direct_offsets(passes, orbits[letter]))
+            except CoverageError:  # a pass just outside the span, where the orbit ends
+                counts[f"TDE00/{letter}/outside_orbit"] = passes.data.sizes["time"]
     clk1a = [chain["CLK1A"] for chain in chains.values()]
     uso1a = frequencies or list(holdings.each("USO1A", window).values())
 
@@ -106,13 +108,12 @@ def estimate_clocks(
     made = [*rel1a, *frequencies]
     if holdings.have(*_CORRELATED):
         made += [cut(product, window) for chain in chains.values() for product in chain.values()]
-    counts: dict[str, int] = {}
     if len(sbr1a := holdings.each("SBR1A", window)) == 2:
         a, b = orbits["A"], orbits["B"]
         paths = light_times(a, b, _STEP), light_times(b, a, _STEP)
         phases = _around_outages(holdings, sbr1a)
         transfer = relative_timing(sbr1a, paths, solved(None).clocks, phases)
-        solution, counts = solved(transfer.del1a), transfer.counts
+        solution, counts = solved(transfer.del1a), counts | transfer.counts
         made += [transfer.del1a, transfer.sbr1b]
     else:
         solution = solved(holdings.get("DEL1A", "X", window))

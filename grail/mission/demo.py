@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from grail.core.files import require_folder
+from grail.core.staging import require_folder
 from grail.core.time import Epoch, seconds_since
 from grail.core.types import AnyPath, Bools, Floats, Times
 from grail.mission import level1b

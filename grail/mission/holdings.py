@@ -160,7 +160,7 @@ class Holdings:
             try:
                 first, last = (Epoch.parse(text).time for text in _header(path).span)
             except ValueError:
-                times = Product.read(path).data.time.values
+                times = Product.from_file(path).data.time.values
                 first, last = (times.min(), times.max()) if len(times) else (ALWAYS.first,) * 2
             self._spans[path] = Window(first, last)
         return self._spans[path]

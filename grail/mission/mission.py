@@ -10,8 +10,8 @@ from typing import Any, Self
 import numpy as np
 
 from grail.core.errors import InputError, NoDataError
-from grail.core.files import require_folder, staged_folder
 from grail.core.quantities import si_float
+from grail.core.staging import require_folder, staged_folder
 from grail.core.time import Epoch
 from grail.core.types import AnyPath, EpochLike, QuantityLike
 from grail.gravity.field import GravityField
@@ -48,7 +48,7 @@ class Mission:
         """Index a folder. `profile` is the framing of its telemetry."""
         return cls(Folder(folder, profile))
 
-    def between(self, start: EpochLike = None, end: EpochLike = None) -> Self:
+    def select(self, start: EpochLike = None, end: EpochLike = None) -> Self:
         """The part from `start` to `end`."""
         limits = zip((start, end), self._window, strict=True)
         first, last = (
@@ -63,7 +63,7 @@ class Mission:
     def day(self, date: EpochLike) -> Self:
         """One day of UTC."""
         midnight = Epoch.parse(date).time.astype("M8[D]")
-        return self.between(midnight, midnight + ONE_DAY)
+        return self.select(midnight, midnight + ONE_DAY)
 
     def tracking(self) -> Tracking:
         """The Doppler of the ODF and TDM files, with any media cards."""

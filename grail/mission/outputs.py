@@ -4,10 +4,9 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from grail.core.errors import InputError
+from grail.core.report import REPORT
 from grail.products.folder import Folder
 from grail.products.names import parse_name
-
-REPORT = "report.html"
 
 
 def inputs_of_run(folder: Folder, output: Path) -> Folder:

@@ -130,7 +130,7 @@ class Processed:
         if (clocks := self.timing.solution) is not None:
             inputs = clocks.summary()["inputs"].items()
             rejected = {f"{name} rejected": facts["rejected"] for name, facts in inputs}
-            counts["clock filter"] = clocks.left_out | rejected
+            counts["clock filter"] = clocks.dropped | rejected
         counts["Ka band"] = self.ranging.counts
         if self.ranging.data is not None:
             counts["KBR1C flags"] = layout_of("KBR1C").count_flags(self.ranging.data.flags.values)

@@ -14,19 +14,17 @@ import numpy as np
 
 from grail.core.constants import DAY
 from grail.core.digest import digest
-from grail.core.errors import GrailError, InputError, NoDataError
-from grail.core.files import require_folder
+from grail.core.errors import GrailError, InputError
 from grail.core.jobs import Job, run_jobs
 from grail.core.quantities import si_float
-from grail.core.time import Epoch
+from grail.core.staging import require_folder
 from grail.core.types import AnyPath, EpochLike, QuantityLike
 from grail.gravity.field import GravityField
-from grail.mission.arcs import Span, large_burns, plan_arcs
+from grail.mission.arcs import SHORTEST_ARC, Span, acting_forces
 from grail.mission.catalogue import Catalogue
-from grail.od.forces import Burn, Force, LunarField
+from grail.od.forces import Force, LunarField
 from grail.od.guesses import Guess, opened_guesses, sort_guesses
 from grail.od.strategy import OBSERVABLES, Strategy
-from grail.products.product import Product
 from grail.recovery import memory
 from grail.recovery.arcs import ArcData
 from grail.recovery.normals import NormalEquations, spacings
@@ -37,7 +35,6 @@ from grail.recovery.unknowns import Unknowns
 
 _LOG = logging.getLogger("grail")
 
-_SHORTEST_ARC = 1800.0
 _FULL_COVER = 13.66 * DAY  # half a turn of the Moon, in which a polar orbit passes over all of it
 _SETTLED_WEIGHT = 1.2  # the factor within which a variance component confirms its weight
 
@@ -165,7 +162,7 @@ def recover_gravity(
         settings = settings.replace(
             **{f"{k.lower()}_sigma": s for k, s in sigmas if k in OBSERVABLES}
         )
-    result.write()
+    result.write(folder)
     return result
 
 
@@ -188,30 +185,15 @@ class _Plan:
         end: EpochLike,
         length: float,
     ) -> _Plan:
-        if not _SHORTEST_ARC <= length <= DAY:
+        if not SHORTEST_ARC <= length <= DAY:
             raise InputError(f"an arc lasts from half an hour to a day, not {length:g} s")
-        held = catalogue.span
-        limits = zip((start, end), held, strict=True)
-        whole = Span(*(own if new is None else Epoch.parse(new).to("UTC") for new, own in limits))
-        histories = [item for item in catalogue.standing if isinstance(item, Product)]
-        planned = plan_arcs(whole, large_burns(forces, histories), length)
-        if not (arcs := list(filter(catalogue.measures, planned))):
-            raise NoDataError(
-                f"there are no data from {whole.start} to {whole.end}; "
-                f"they run from {held.start} to {held.end}"
-            )
+        arcs = catalogue.arcs(start, end, length, forces)
         return cls(catalogue, sort_guesses(opened_guesses(guess)), forces, arcs)
 
     def read(self, arc: Span) -> ArcData:
         first, last = (epoch.to("TDB") for epoch in arc)
         states = [item.nearest(first) for item in self.guesses.values()]
-        times = [first, last, *(state.start for state in states)]
-        acting = [
-            force
-            for force in self.forces
-            if not isinstance(force, Burn)
-            or min(times) - force.duration <= force.start <= max(times)
-        ]
+        acting = acting_forces(self.forces, first, last, *(state.start for state in states))
         return ArcData(self.catalogue.inputs(arc), first, last, states, acting)
 
     def survey(self) -> tuple[str, set[str], bool]:

@@ -7,9 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from grail.core.report import inline_figure, render_page
+from grail.core.report import inline_figure, write_page
 from grail.mission import report_plots
-from grail.mission.outputs import REPORT
 from grail.mission.processed import Processed
 from grail.products.names import parse_name
 
@@ -22,8 +21,9 @@ _MOST_ARCS = 6  # whose residuals are drawn
 def write_report(result: Processed, folder: Path) -> None:
     """Describe a run whose products lie in `folder`, and write the page there."""
     clocks = result.timing.solution
-    page = render_page(
-        Path(__file__).with_name("report.html.jinja"),
+    write_page(
+        folder,
+        __file__,
         facts=result.summary(),
         passes=[item.summary() | {"residuals": item.residuals} for item in result.passes],
         clock_inputs=clocks.summary()["inputs"] if clocks else {},
@@ -37,7 +37,6 @@ def write_report(result: Processed, folder: Path) -> None:
             Counter(parse_name(path)[0] or path.name for path in folder.iterdir()).items()
         ),
     )
-    (folder / REPORT).write_text(page, encoding="utf-8")
 
 
 def _figures(result: Processed) -> Iterator[tuple[str, str, Figure]]:

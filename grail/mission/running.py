@@ -6,26 +6,22 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from grail.core.errors import InputError, NoDataError
-from grail.core.files import require_folder
+from grail.core.errors import InputError
 from grail.core.jobs import Job, run_jobs
 from grail.core.quantities import si_float
-from grail.core.time import Epoch
+from grail.core.staging import require_folder
 from grail.core.types import AnyPath, EpochLike, QuantityLike
 from grail.gravity.field import GravityField
-from grail.mission.arcs import LENGTH, Span, large_burns, plan_arcs
+from grail.mission.arcs import LENGTH, SHORTEST_ARC, Span, acting_forces
 from grail.mission.campaign import Campaign
 from grail.mission.catalogue import Catalogue
 from grail.od.determination import determine_orbits
-from grail.od.forces import Burn, Force
+from grail.od.forces import Force
 from grail.od.guesses import opened_guesses, sort_guesses
 from grail.od.models import field_of, listed
 from grail.od.observables import Correction
 from grail.od.solution import Solution
 from grail.od.strategy import Strategy
-from grail.products.product import Product
-
-_SHORTEST_ARC = 1800.0
 
 
 def run_campaign(
@@ -63,7 +59,7 @@ def run_campaign(
         Whether to show a progress bar on standard error.
     """
     folder, settings = require_folder(output), Strategy.from_any(strategy)
-    if (seconds := si_float(length, "s", "length")) < _SHORTEST_ARC:
+    if (seconds := si_float(length, "s", "length")) < SHORTEST_ARC:
         raise InputError(f"an arc of {seconds:g} s is too short; bare numbers are seconds")
     # What would fail every arc is refused here. Workers load the default field themselves.
     forces, corrections = listed(forces, Force), listed(corrections, Correction)
@@ -72,34 +68,14 @@ def run_campaign(
     catalogue, given = Catalogue(data), opened_guesses(guess)
     if not (guesses := sort_guesses(given)) and not catalogue.has_positions:
         raise InputError("a campaign needs a guess: a state, an orbit, an SPK or a GNI1B")
-    held = catalogue.span
-    whole = Span(
-        held.start if start is None else Epoch.parse(start).to("UTC"),
-        held.end if end is None else Epoch.parse(end).to("UTC"),
-    )
-    histories = [item for item in catalogue.standing if isinstance(item, Product)]
-    arcs = list(
-        filter(catalogue.measures, plan_arcs(whole, large_burns(forces, histories), seconds))
-    )
-    if not arcs:
-        raise NoDataError(
-            f"there are no data from {whole.start} to {whole.end}; "
-            f"they run from {held.start} to {held.end}"
-        )
+    arcs = catalogue.arcs(start, end, seconds, forces)
 
     def job(arc: Span) -> Job:
         inputs = catalogue.inputs(arc)
         first, last = (epoch.to("TDB") for epoch in arc)
         earlier = [item for item in given if isinstance(item, Solution) and item.start == first]
         states: Sequence[Any] = earlier[:1] or [item.nearest(first) for item in guesses.values()]
-        # A burn matters to the arc if it lies in it, or between it and the guess.
-        times = [first, last, *(state.start for state in states)]
-        acting = [
-            force
-            for force in forces
-            if not isinstance(force, Burn)
-            or min(times) - force.duration <= force.start <= max(times)
-        ]
+        acting = acting_forces(forces, first, last, *(state.start for state in states))
         named = {"strategy": settings, "field": field, "forces": acting, "corrections": corrections}
         return Job(
             determine_orbits, named | {"data": inputs, "guess": states, "start": first, "end": last}
@@ -108,7 +84,7 @@ def run_campaign(
     paths = {folder / "arcs" / f"{_name(arc)}.nc": arc for arc in arcs}
     jobs = {path: partial(job, arc) for path, arc in paths.items()}
     outcomes = run_jobs(jobs, workers=workers, scheduler=scheduler, progress=progress, label="arcs")
-    campaign = Campaign.from_outcomes(folder, paths, outcomes)
+    campaign = Campaign._from_outcomes(folder, paths, outcomes)
     campaign.write(folder)
     return campaign
 

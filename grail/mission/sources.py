@@ -8,7 +8,7 @@ import numpy as np
 
 from grail.core.dataset import NETCDF_SIGNATURE, load_dataset
 from grail.core.errors import GrailError, InputError, NoDataError
-from grail.core.files import read_bytes, unpacked_name
+from grail.core.files import read_bytes, unpacked_name, with_suffix
 from grail.core.spacecraft import Spacecraft
 from grail.core.time import Epoch
 from grail.gravity.field import GravityField
@@ -33,7 +33,7 @@ def measured_span(holdings: Holdings, window: Window) -> Span:
     elif tdb := holdings.span("KBR1C") or holdings.span("GNI1B"):
         held = Window(*(Epoch(time, "TDB").to("UTC").time for time in tdb)).widened(_EDGE)
     elif files := [*holdings.files("ODF"), *holdings.files("TDM")]:
-        tags = np.concatenate([Product.read(path).data.time.values for path in files])
+        tags = np.concatenate([Product.from_file(path).data.time.values for path in files])
         held = Window(tags.min(), tags.max()).widened(_EDGE)
     else:
         raise NoDataError(
@@ -55,7 +55,7 @@ def folder_guesses(holdings: Holdings, window: Window) -> list[Any]:
     if products := holdings.each("GNI1B", window.widened()):
         return [Orbit.from_product(product) for product in products.values()]
     ours = {Spacecraft.from_name(letter).naif_id for letter in "AB"}
-    kernels = (path for path in holdings.folder.paths if _suffix(path) in _SPK_SUFFIXES)
+    kernels = with_suffix(holdings.folder.paths, *_SPK_SUFFIXES)
     return [path for path in kernels if is_spk(path) and ours & spk_spans(path).keys()]
 
 
@@ -82,32 +82,19 @@ def covering_orbits(guesses: Sequence[Any], span: Span) -> dict[str, Orbit]:
 
 def folder_field(holdings: Holdings) -> GravityField | None:
     """The gravity field in the folder, if there is one."""
-    fields = [path for path in holdings.folder.paths if _holds_field(path)]
+    fields = list(filter(_holds_field, with_suffix(holdings.folder.paths, *_FIELD_SUFFIXES)))
     if len(fields) > 1:
         names = ", ".join(path.name for path in fields)
         raise InputError(f"{holdings.folder.path} holds several fields ({names}); choose one")
     if not fields:
         return None
-    saved = fields[0].suffix.lower() == ".nc"
+    saved = unpacked_name(fields[0]).suffix.lower() == ".nc"
     return GravityField.load(fields[0]) if saved else GravityField.from_file(fields[0])
-
-
-def _suffix(path: Path) -> str:
-    """The suffix under any ``.gz``. A packed SPK or netCDF file is refused."""
-    plain = unpacked_name(path)
-    suffix = plain.suffix.lower()
-    if plain != path and suffix in (".nc", *_SPK_SUFFIXES):
-        if not plain.exists():
-            raise InputError(f"{path} cannot be read while it is packed; gunzip it")
-        return ""
-    return suffix
 
 
 def _holds_field(path: Path) -> bool:
     from grail.gravity.formats import is_gravity_file
 
-    if _suffix(path) not in _FIELD_SUFFIXES:
-        return False
     try:
         if read_bytes(path, len(NETCDF_SIGNATURE)) == NETCDF_SIGNATURE:
             return load_dataset(path)[0] == GravityField.__name__

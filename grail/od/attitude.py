@@ -40,7 +40,8 @@ if TYPE_CHECKING:
 LONGEST_GAP = 30.0
 
 _FRAMES = ("mechanical", "science")
-_UNIT_TOLERANCE = 1e-5
+#: By how much the norm of a sound quaternion may differ from one.
+UNIT_TOLERANCE = 1e-5
 # The remark names its own records, because a joined product has the remarks of all its files.
 _MECHANICAL_REMARK = "The {} quaternions from {} to {} are of the mechanical frame"
 
@@ -83,7 +84,7 @@ class Attitude(DataObject):
             raise InputError(
                 f"the times must increase, but do not after {format_time(times[index])}"
             )
-        for index in np.flatnonzero(np.abs(norm(quaternion) - 1) > _UNIT_TOLERANCE)[:1]:
+        for index in np.flatnonzero(np.abs(norm(quaternion) - 1) > UNIT_TOLERANCE)[:1]:
             raise InputError(
                 f"the quaternion at {format_time(times[index])} has the length "
                 f"{norm(quaternion[index]):.6g}, not 1"
@@ -225,7 +226,7 @@ class Attitude(DataObject):
         rotation = si_array(science_to_mechanical, "", "science_to_mechanical")
         if not (
             rotation.shape == (3, 3)
-            and np.abs(rotation @ rotation.T - np.eye(3)).max() < _UNIT_TOLERANCE
+            and np.abs(rotation @ rotation.T - np.eye(3)).max() < UNIT_TOLERANCE
             and np.linalg.det(rotation) > 0
         ):
             raise InputError("science_to_mechanical must be a 3 x 3 rotation matrix")
@@ -295,7 +296,7 @@ class Attitude(DataObject):
         return algebra.slerp(quaternion[before], quaternion[after], fraction), before, after
 
     def _describe(self) -> str:
-        return f"{self.spacecraft}, {self.frame} frame, {self._span('quaternions')}"
+        return f"{self.spacecraft}, {self.frame} frame, {self._span('quaternion')}"
 
 
 def _known_frame(frame: str) -> str:

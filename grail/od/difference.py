@@ -82,4 +82,4 @@ class OrbitDifference(DataObject):
     def _describe(self) -> str:
         radial, along, cross = np.sqrt(np.mean(self._offsets() ** 2, axis=1))
         sizes = f"{radial:.3g} m radial, {along:.3g} m along, {cross:.3g} m cross"
-        return f"rms {sizes}; {self._span('epochs')}"
+        return f"rms {sizes}; {self._span('epoch')}"

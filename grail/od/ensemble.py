@@ -28,7 +28,7 @@ from grail.od.integrator import LOWEST_GROUND, integrate
 from grail.od.orbit import Orbit
 
 #: States (n, 6) as a function of seconds (n,) from the ephemeris's origin.
-Path: TypeAlias = Callable[[Floats], Floats]
+StatePath: TypeAlias = Callable[[Floats], Floats]
 
 _GM = GM["MOON"]
 # Values at a unit step's nodes to their integral at the nodes, once and twice, transposed.
@@ -59,7 +59,7 @@ class Propagator(Protocol):
 
     def __call__(
         self, states: Floats, start: float, end: float, burns: Sequence[Burn] | None = None
-    ) -> Sequence[Path]:
+    ) -> Sequence[StatePath]:
         """The path of each of `states` (m, 6), each with its own finite burn if there are any."""
 
 
@@ -73,7 +73,7 @@ class OneByOne:
 
     def __call__(
         self, states: Floats, start: float, end: float, burns: Sequence[Burn] | None = None
-    ) -> list[Path]:
+    ) -> list[StatePath]:
         """See `Propagator`."""
         craft, paths = Spacecraft.from_name(self.letter), []
         for index, state in enumerate(states):
@@ -146,7 +146,7 @@ class Ensemble:
 
     def __call__(
         self, states: Floats, start: float, end: float, burns: Sequence[Burn] | None = None
-    ) -> list[Path]:
+    ) -> list[StatePath]:
         """See `Propagator`."""
         count = len(states)
         marks = [np.full(count, float(start)), np.full(count, float(end))]

@@ -184,7 +184,7 @@ def opened(item: Any) -> Any:
     if is_spk(item):
         raise InputError(f"{item} is an SPK: give it as the guess or as a kernel, not as data")
     if read_bytes(item, len(NETCDF_SIGNATURE)) != NETCDF_SIGNATURE:
-        return Product.read(item)
+        return Product.from_file(item)
     kind, data = load_dataset(item)
     return _SAVED[kind](data) if kind in _SAVED else data
 

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from grail.core.constants import EARTH_RADIUS, GM, MOON_RADIUS
-from grail.core.dataset import XYZ, DataObject, dataset_of
+from grail.core.dataset import XYZ, DataObject
 from grail.core.ephemeris import Ephemeris
 from grail.core.errors import CoverageError, InputError, NoDataError
 from grail.core.plotting import time_panels
@@ -34,6 +34,7 @@ from grail.od.difference import OrbitDifference
 from grail.od.hermite import WINDOW, hermite
 from grail.od.sampling import SAMPLING, SEAM, multiples, segments_between_gaps
 from grail.od.spk import read_spk, write_spk
+from grail.products.layouts import GRACE_FO
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,7 +44,6 @@ if TYPE_CHECKING:
     from grail.products.product import Product
 
 _RADII = {"MOON": MOON_RADIUS, "EARTH": EARTH_RADIUS}
-_GRACE_FO = ("C", "D")
 
 
 class Orbit(DataObject):
@@ -81,7 +81,7 @@ class Orbit(DataObject):
             raise InputError(
                 f"the times must increase, but do not after {format_time(times[backward.argmax()])}"
             )
-        around_earth = spacecraft in _GRACE_FO
+        around_earth = spacecraft in GRACE_FO
         centre = "EARTH" if around_earth else "MOON"
         if (lowest := norm(position).min()) < 0.5 * _RADII[centre]:
             raise InputError(
@@ -174,20 +174,19 @@ class Orbit(DataObject):
         return cls._create(orbit.data, f"read {Path(path).name}")
 
     @classmethod
-    def from_product(cls, product: Product | AnyPath, frame: str | None = None) -> Self:
-        """Take the states of a GNI1B or a GNV1B.
+    def from_product(
+        cls, product: Product | AnyPath | Iterable[Product | AnyPath], frame: str | None = None
+    ) -> Self:
+        """Take the states of one or several GNI1B or GNV1B.
 
         Which body-fixed axes the archive's GNV1B uses is unverified, so it needs the SPICE name
         of its `frame`; the one that `to_product` writes is in "MOON_PA".
         """
         from grail.products.product import Product
 
-        product = product if isinstance(product, DataObject) else Product.read(product)
-        data = dataset_of(product, "an orbit", "position", "velocity")
+        data = Product.from_any(product, "GNI1B", "GNV1B").data
         name, times = data.attrs["product"], data.time.values
         position, velocity = data.position.values, data.velocity.values
-        if name not in ("GNI1B", "GNV1B"):
-            raise InputError(f"an orbit comes from a GNI1B or a GNV1B, not from a {name}")
         if name == "GNV1B":
             if frame is None or scale_of(data) != "TDB":
                 raise InputError("a GNV1B is body-fixed: read the GNI1B, or name a lunar frame")
@@ -366,7 +365,7 @@ class Orbit(DataObject):
         return inside, np.clip(before, start, stop - count), count
 
     def _describe(self) -> str:
-        size = self._span("states") if self.data.sizes["time"] > 1 else f"one state at {self.start}"
+        size = self._span("state") if self.data.sizes["time"] > 1 else f"one state at {self.start}"
         return f"{self.spacecraft} about the {self.centre.title()}, {size}"
 
 

@@ -13,9 +13,9 @@ import xarray as xr
 
 from grail.core.dataset import DataObject
 from grail.core.errors import InputError
-from grail.core.files import staged_folder
 from grail.core.quantities import compact, quantity, si_float
 from grail.core.spacecraft import Spacecraft, spacecraft_letter
+from grail.core.staging import staged_folder
 from grail.core.types import AnyPath
 from grail.core.vectors import orbit_axes
 from grail.od import solution_plots

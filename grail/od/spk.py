@@ -11,9 +11,10 @@ import numpy as np
 import spiceypy
 
 from grail.core.errors import CoverageError, FormatError, InputError
-from grail.core.files import read_bytes, staged_file, wrong_kind
+from grail.core.files import read_bytes, wrong_kind
 from grail.core.spacecraft import Spacecraft
 from grail.core.spice import borrowed_kernels, kernel_path, spice_calls
+from grail.core.staging import staged_file
 from grail.core.time import J2000, Epoch, duration, require_scale, seconds_since
 from grail.core.types import AnyPath, Floats, Ints, Times
 from grail.od.hermite import WINDOW

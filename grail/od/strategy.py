@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import difflib
 import os
 import tomllib
 from dataclasses import dataclass, fields
@@ -14,8 +13,10 @@ import numpy as np
 import tomli_w
 
 from grail.core.errors import FormatError, GrailError, InputError
-from grail.core.files import other_kind, read_text, staged_file
+from grail.core.files import other_kind, read_text
 from grail.core.quantities import si_array
+from grail.core.settings import Settings
+from grail.core.staging import staged_file
 from grail.core.time import Epoch
 from grail.core.types import AnyPath
 from grail.od.parameters import sub_arc
@@ -48,7 +49,7 @@ def _beacon() -> Any:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Strategy:
+class Strategy(Settings):
     """The settings of an orbit fit. Start from `from_name`, and change a copy with `replace`.
 
     A number is SI, a quantity, or text such as ``"0.3 mm/s"``. Every ``*_sigma`` of a parameter
@@ -193,11 +194,7 @@ class Strategy:
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some settings changed. Unless it is renamed, its name gains a star."""
-        for unknown in sorted(changes.keys() - vars(self).keys()):
-            close = difflib.get_close_matches(unknown, vars(self), 1)
-            hint = f"; did you mean {close[0]}?" if close else ""
-            raise InputError(f"a strategy has no setting {unknown!r}{hint}")
-        result = dataclasses.replace(self, **changes)
+        result = super().replace(**changes)
         if result == self or "name" in changes:
             return result
         return dataclasses.replace(result, name=self.name.rstrip("*") + "*")

@@ -105,10 +105,7 @@ class Tracking(DataObject):
     @property
     def dropped(self) -> dict[str, int]:
         """How many of the files' records were left out, by the reason."""
-        attrs = {str(key): value for key, value in self.data.attrs.items()}
-        return {
-            k.removeprefix(_DROPPED): int(n) for k, n in attrs.items() if k.startswith(_DROPPED)
-        }
+        return self._counts(_DROPPED)
 
     @property
     def cards(self) -> xr.Dataset | None:
@@ -215,7 +212,7 @@ class Tracking(DataObject):
 
     def _describe(self) -> str:
         links = ", ".join(np.unique(self.data.link.values))
-        return f"{links} of {' and '.join(self.spacecraft)}, {self._span('counts')}"
+        return f"{links} of {' and '.join(self.spacecraft)}, {self._span('count')}"
 
 
 def _products(source: _Sources, *names: str) -> list[Product]:

@@ -56,7 +56,7 @@ def read_fields(body: Body, columns: Sequence[Column], required: int) -> tuple[l
             raise body.error(record, cause + "; fetch the file again")
         expected = f"{required} to {len(columns)}" if required < len(columns) else required
         cause = f"{counts[record]} fields where the layout has {expected}"
-        raise body.error(record, cause + "; Product.read(path, raw=True) reads any layout")
+        raise body.error(record, cause + "; Product.from_file(path, raw=True) reads any layout")
     tokens = list(zip_longest(*rows, fillvalue="0")) if rows else [()] * required
     return [_convert(body, *pair) for pair in zip(tokens, columns, strict=False)], counts
 

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from grail.core.errors import FormatError, InputError
-from grail.core.files import UNENDED, may_be_cut, read_text_bytes
+from grail.core.files import COMMA_NUMBER, UNENDED, may_be_cut, read_text_bytes
 from grail.core.time import J2000, format_time, from_j2000
 from grail.core.types import AnyPath, Bools, Ints, Times
 from grail.products.fields import Body, read_fields, to_floats
@@ -74,6 +74,11 @@ def _read_raw(body: Body, product: str, spacecraft: str, span: tuple[str, str]) 
     variables = {}
     for number, tokens in enumerate(zip_longest(*rows, fillvalue=""), 1):
         values = to_floats(tokens)
+        words = [tokens[row] for row in np.flatnonzero(np.isnan(values)) if tokens[row]]
+        if words and all(re.fullmatch(COMMA_NUMBER.decode(), word) for word in words):
+            raise body.error(
+                tokens.index(words[0]), f"{words[0]} has a decimal comma; save it with points"
+            )
         padded = any(token[:1] == "0" and token[1:2].isdigit() for token in tokens)
         flags = all(len(token) in (8, 16) and not token.strip("01") for token in tokens)
         textual = padded or flags or np.isnan(values).any()

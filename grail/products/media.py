@@ -84,6 +84,8 @@ def _parse_card(card: str) -> dict[str, Any]:
     trig = series == "trig"
     if not np.isfinite(numbers).all() or len(numbers) <= trig:
         raise ValueError(f"{listed[:60]!r} is not a list of coefficients")
+    if len(numbers) > 1 and "." not in listed:
+        raise ValueError(f"{listed[:60]!r} seems to have decimal commas; write decimal points")
     model = take("MODEL")
     models = {text.replace(" ", ""): name for name, text in _MODELS.items()}
     if model not in models:

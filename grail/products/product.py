@@ -12,8 +12,9 @@ import xarray as xr
 
 from grail.core.dataset import DataObject, dataset_of
 from grail.core.errors import InputError, NoDataError, TimeScaleError
-from grail.core.files import other_kind, read_bytes, read_text_bytes, staged_file, wrong_kind
+from grail.core.files import other_kind, read_bytes, read_text_bytes, wrong_kind
 from grail.core.spacecraft import Spacecraft, spacecraft_letter
+from grail.core.staging import staged_file
 from grail.core.time import Epoch, require_scale, scale_of
 from grail.core.types import AnyPath
 from grail.products import level1, mass, media, odf, tdm
@@ -63,7 +64,7 @@ class Product(DataObject):
     """
 
     @classmethod
-    def read(cls, path: AnyPath, *, raw: bool = False) -> Self:
+    def from_file(cls, path: AnyPath, *, raw: bool = False) -> Self:
         """Read a file, recognised by its content. `raw` ignores a Level-1 file's layout."""
         if (reader := find_reader(path)) is None:
             raise wrong_kind(path, "a Level-1, MAS00, ODF, TDM, .tro or .ion file")
@@ -121,7 +122,7 @@ class Product(DataObject):
         Each file of a range product starts a new ``segment``.
         """
         items = [products] if isinstance(products, Product | str | os.PathLike) else products
-        parts = [item if isinstance(item, Product) else cls.read(item) for item in items]
+        parts = [item if isinstance(item, Product) else cls.from_file(item) for item in items]
         if not parts:
             raise NoDataError("there are no products to join")
         layouts = [part._known_layout("joined") for part in parts]
@@ -136,7 +137,7 @@ class Product(DataObject):
     ) -> Product:
         """A product from itself, a path or several of either; it must be one of `names`."""
         if isinstance(source, str | os.PathLike):
-            source = cls.read(source)
+            source = cls.from_file(source)
         elif isinstance(source, Iterable) and not isinstance(source, xr.Dataset):
             items = list(source)
             source = cls.from_any(items[0], *names) if len(items) == 1 else cls.join(items)

@@ -291,10 +291,6 @@ class KBRArc(DataObject):
         design = {key[4:]: value for key, value in self.data.attrs.items() if key[:4] == "crn_"}
         return CRNFilter.from_parameters(**design)
 
-    def _counts(self, prefix: str) -> dict[str, int]:
-        items = self.data.attrs.items()
-        return {key.removeprefix(prefix): int(n) for key, n in items if key.startswith(prefix)}
-
     def _with_columns(
         self,
         name: str,

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from numbers import Integral
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import xarray as xr
@@ -12,7 +11,7 @@ from grail.core.compiled import compiled
 from grail.core.dataset import DataObject
 from grail.core.errors import CoverageError, InputError
 from grail.core.plotting import panels
-from grail.core.quantities import si_array, si_float
+from grail.core.quantities import si_array, si_float, whole_number
 from grail.core.types import Floats, Ints, QuantityLike
 
 if TYPE_CHECKING:
@@ -48,8 +47,8 @@ class CRNFilter(DataObject):
         band = si_float(bandwidth, "Hz", "bandwidth", positive=True)
         rate = si_float(sample_rate, "Hz", "sample_rate", positive=True)
         reference = si_float(unit_gain_at, "Hz", "unit_gain_at", positive=True)
-        _require_whole("the length", length, 3, np.inf)
-        _require_whole("the order", order, 1, length)
+        whole_number(length, "the length", 3)
+        whole_number(order, "the order", 1, length)
         if length % 2 == 0:
             raise InputError(f"the length must be odd, to have a centre, but is {length}")
         if not reference < band < rate / 2:
@@ -58,7 +57,7 @@ class CRNFilter(DataObject):
                 f"and half the sample rate ({rate / 2:g} Hz)"
             )
         bins = int(round(band * length / rate, 9)) if bins is None else bins
-        _require_whole("bins", bins, 0, length // 2)
+        whole_number(bins, "bins", 0, length // 2)
         lag = (np.arange(length) - length // 2) / rate
         weights = _design(order, bins, lag, rate, reference)
         data = xr.Dataset(
@@ -151,12 +150,6 @@ def samples_in(step: QuantityLike, sample_rate: float) -> int:
             f"a step of {seconds:g} s is not a multiple of the sampling, {1 / sample_rate:g} s"
         )
     return count
-
-
-def _require_whole(name: str, value: Any, least: int, most: float) -> None:
-    if not isinstance(value, Integral) or not least <= int(value) <= most:
-        limits = f"of at least {least}" if np.isinf(most) else f"from {least} to {most}"
-        raise InputError(f"{name} must be a whole number {limits}, not {value!r}")
 
 
 def _design(order: int, bins: int, lag: Floats, rate: float, reference: float) -> list[Floats]:

@@ -119,7 +119,7 @@ def _items(source: Any) -> list[Any]:
     if isinstance(source, Mapping):
         source = source.values()
     items = source if np.iterable(source) and not isinstance(source, str) else [source]
-    return [Product.read(x) if isinstance(x, str | os.PathLike) else x for x in items]
+    return [Product.from_file(x) if isinstance(x, str | os.PathLike) else x for x in items]
 
 
 def _share(item: Any, letter: str) -> Any:

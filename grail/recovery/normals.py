@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import xarray as xr
 
-from grail.core.dataset import DataObject, load_dataset
+from grail.core.dataset import DataObject
 from grail.core.errors import FormatError, GrailError, InputError, NoDataError
 from grail.core.plotting import panels
-from grail.core.quantities import si_float
+from grail.core.quantities import counted, si_float
 from grail.core.types import AnyPath, Floats, QuantityLike
 from grail.gravity.field import GravityField
 from grail.od.strategy import Strategy
@@ -75,16 +75,13 @@ class NormalEquations(DataObject):
         if not shares:
             raise errors[0] if errors else NoDataError("normal equations need at least one arc")
         return cls._create(
-            _dataset(unknowns, field, shares, records.joined(rows)), f"{len(rows)} arcs"
+            _dataset(unknowns, field, shares, records.joined(rows)), counted(len(rows), "arc")
         )
 
     @classmethod
     def open(cls, path: AnyPath) -> Self:
         """As `load`, but the matrices stay in the file, and are read a tile at a time."""
-        kind, data = load_dataset(path, lazy=True)
-        if kind != cls.__name__:
-            raise FormatError.at(path, f"holds a {kind}, not a {cls.__name__}; use grail.read")
-        return cls(data)
+        return cls._loaded(path, lazy=True)
 
     @classmethod
     def stack(cls, parts: Sequence[NormalEquations | AnyPath]) -> Self:
@@ -168,7 +165,7 @@ class NormalEquations(DataObject):
         }
         least_variances = least if variance_components else None
         result = adjust(self._shares(), unknowns, field, kaula, least_variances)
-        return FieldSolution.from_adjustment(result, unknowns, field, self.data, name)
+        return FieldSolution._from_adjustment(result, unknowns, field, self.data, name)
 
     def summary(self) -> dict[str, Any]:
         """The facts that ``grail info`` prints."""
@@ -218,10 +215,8 @@ class NormalEquations(DataObject):
         return values - unknowns.values(own)
 
     def _describe(self) -> str:
-        arcs, types = self.data.sizes["time"], ", ".join(self.data_types)
-        return (
-            f"degree {self.unknowns.degree}, {self.unknowns.size:,} unknowns, {arcs} arcs, {types}"
-        )
+        arcs, types = counted(self.data.sizes["time"], "arc"), ", ".join(self.data_types)
+        return f"degree {self.unknowns.degree}, {self.unknowns.size:,} unknowns, {arcs}, {types}"
 
 
 def spacings(position_step: QuantityLike, averaging: QuantityLike) -> tuple[float, float]:

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from grail.core.files import staged_folder
+from grail.core.report import REPORT
+from grail.core.staging import staged_folder
+from grail.core.types import AnyPath
 from grail.gravity.field import GravityField
 from grail.recovery.solution import FieldSolution
 
@@ -50,17 +52,18 @@ class Recovery:
             **facts,
             "notes": self.notes,
             "field": str(self.folder / "field.gfc"),
-            "report": str(self.folder / "report.html"),
+            "report": str(self.folder / REPORT),
         }
 
-    def write(self) -> None:
+    def write(self, folder: AnyPath) -> Path:
         """Write ``field.gfc``, ``solution.nc`` and ``report.html``: all of them, or none."""
         from grail.recovery.report import write_report
 
-        with staged_folder(self.folder) as stage:
+        with staged_folder(folder) as stage:
             self.field.to_icgem(stage / "field.gfc")
             self.solution.save(stage / "solution.nc")
             write_report(self, stage)
+        return Path(folder)
 
     def __repr__(self) -> str:
         state = "settled" if self.converged else "NOT settled"

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from grail.core.plotting import panels, time_panels
-from grail.core.report import inline_figure, render_page
+from grail.core.report import inline_figure, write_page
 from grail.core.spice import lunar_frame
 from grail.gravity import plots
 from grail.recovery import records
@@ -22,8 +22,9 @@ if TYPE_CHECKING:
 
 def write_report(result: Recovery, folder: Path) -> None:
     """Describe a recovery, and write the page into `folder`."""
-    page = render_page(
-        Path(__file__).with_name("report.html.jinja"),
+    write_page(
+        folder,
+        __file__,
         facts=result.summary(),
         iterations=[solution.summary() for solution in result.iterations],
         held_degree=result.field.degree,
@@ -31,7 +32,6 @@ def write_report(result: Recovery, folder: Path) -> None:
         kernel_frame=lunar_frame(),
         figures=[(caption, inline_figure(figure)) for caption, figure in figures(result)],
     )
-    (folder / "report.html").write_text(page, encoding="utf-8")
 
 
 def figures(result: Recovery) -> Iterator[tuple[str, Figure]]:

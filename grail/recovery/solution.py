@@ -9,7 +9,7 @@ import xarray as xr
 
 from grail.core.dataset import DataObject
 from grail.core.errors import InputError
-from grail.core.quantities import quantity
+from grail.core.quantities import counted, quantity
 from grail.gravity.field import GravityField
 from grail.recovery import records
 from grail.recovery.reduction import COMBINED
@@ -24,7 +24,7 @@ class FieldSolution(DataObject):
     """A solved field, its constants, the weights of the data, and the table of its arcs."""
 
     @classmethod
-    def from_adjustment(
+    def _from_adjustment(
         cls,
         result: Adjustment,
         unknowns: Unknowns,
@@ -127,4 +127,4 @@ class FieldSolution(DataObject):
         return shares.sel(data_type=name if name in shares.data_type else COMBINED)
 
     def _describe(self) -> str:
-        return f"to degree {self.degree}, from {self.data.sizes['time']} arcs"
+        return f"to degree {self.degree}, from {counted(self.data.sizes['time'], 'arc')}"

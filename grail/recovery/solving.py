@@ -14,8 +14,8 @@ from grail.recovery.reduction import Share
 from grail.recovery.symmetric import SingularError, Symmetric
 from grail.recovery.unknowns import Unknowns
 
-# Each round of reweighting costs an inversion. They end when no variance moves by this factor.
-_MOST_ROUNDS, _SETTLED = 8, 1.05
+# Each round of reweighting costs a factorisation. They end when no variance moves by this factor.
+_MOST_ROUNDS, _SETTLED = 10, 1.05
 # A sum of squares is the difference of two far larger ones, and is good to this share of them.
 _RESOLUTION = 1e-10
 # With less redundancy than this a variance is uncertain by over a quarter, and is left alone.
@@ -43,7 +43,7 @@ class Kaula:
         centre = "zero" if self.centre is None else self.centre.name
         return f"{self.size:g}/n² from degree {self.from_degree}, about {centre}"
 
-    def equations(self, unknowns: Unknowns, field: GravityField) -> tuple[Floats, Floats]:
+    def _equations(self, unknowns: Unknowns, field: GravityField) -> tuple[Floats, Floats]:
         """The diagonal and the right-hand side, for corrections to `field`."""
         n = unknowns.places[1]
         weights = (n >= self.from_degree) * (n**2 / self.size) ** 2
@@ -77,17 +77,21 @@ def adjust(
     """Solve; with `least_variances`, estimate each type's variance factor, down to that at most.
 
     A factor is the type's sum of squares over its redundancy, ``freedom - tr(N⁻¹ Nₖ) / factor``
-    (Koch and Kusche 2002, J. Geod. 76, 259), with the trace taken exactly.
+    (Koch and Kusche 2002, J. Geod. 76, 259), with the trace taken exactly. That needs the inverse,
+    which costs two more factorisations, so until the factors first settle it is guessed from the
+    diagonals.
     """
     nothing = np.zeros(unknowns.size)
-    weights, pull = kaula.equations(unknowns, field) if kaula else (nothing, nothing)
+    weights, pull = kaula._equations(unknowns, field) if kaula else (nothing, nothing)
     variances, work = dict.fromkeys(shares, 1.0), Symmetric(unknowns.size)
+    guessing = least_variances is not None
     for remaining in reversed(range(_MOST_ROUNDS)):
         work.flat[:] = 0.0
         work.add_diagonal(weights)
         for name, share in shares.items():
             work.add(share.matrix, 1 / variances[name])
         vector = pull + sum(share.vector / variances[name] for name, share in shares.items())
+        diagonal = work.diagonal()
         try:
             work.factor()
         except SingularError as error:
@@ -96,18 +100,46 @@ def adjust(
                 "longitudes, lower the degree, or use a Kaula constraint"
             ) from None
         step = work.substitute(vector)
+        squares = {
+            name: max(share.moved(step)[1], _RESOLUTION * share.squares)
+            for name, share in shares.items()
+        }
+        if guessing and remaining:
+            rough = {
+                name: share.freedom - np.sum(share.matrix.diagonal() / diagonal) / variances[name]
+                for name, share in shares.items()
+            }
+            if better := _reweighted(variances, squares, rough, least_variances):
+                variances = better
+                continue
+        guessing = False
         work.invert()
-
-        squares, redundancies, better = {}, {}, dict(variances)
-        for name, share in shares.items():
-            squares[name] = max(share.moved(step)[1], _RESOLUTION * share.squares)
-            redundancies[name] = share.freedom - work.trace_with(share.matrix) / variances[name]
-            if least_variances is not None and redundancies[name] > _LEAST_REDUNDANCY:
-                better[name] = max(squares[name] / redundancies[name], least_variances[name])
-        change = max(abs(np.log(better[name] / variances[name])) for name in shares)
-        if change < np.log(_SETTLED) or not remaining:
+        redundancies = {
+            name: share.freedom - work.trace_with(share.matrix) / variances[name]
+            for name, share in shares.items()
+        }
+        better = _reweighted(variances, squares, redundancies, least_variances)
+        if not (better and remaining):
             break
         variances = better
     significance = float(np.sqrt(abs(step @ vector) / unknowns.size))
     sigmas = np.sqrt(work.diagonal())
     return Adjustment(step, sigmas, significance, variances, squares, redundancies, kaula)
+
+
+def _reweighted(
+    variances: Mapping[str, float],
+    squares: Mapping[str, float],
+    redundancies: Mapping[str, float],
+    least: Mapping[str, float] | None,
+) -> dict[str, float] | None:
+    """The factors that the residuals call for; None if they confirm `variances`, or are fixed."""
+    if least is None:
+        return None
+    better = dict(variances) | {
+        name: max(squares[name] / redundancy, least[name])
+        for name, redundancy in redundancies.items()
+        if redundancy > _LEAST_REDUNDANCY
+    }
+    change = max(abs(np.log(better[name] / variances[name])) for name in better)
+    return better if change >= np.log(_SETTLED) else None

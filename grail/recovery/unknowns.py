@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from grail.core.constants import K2, K3
 from grail.core.errors import InputError
 from grail.core.quantities import whole_number
 from grail.core.types import Floats, Ints
 from grail.gravity.field import GravityField
-from grail.od.forces.gravity import K2, K3
 
 #: What can be estimated besides the coefficients, with its unit.
 CONSTANTS = {"gm": "m**3/s**2", "k2": "1", "k3": "1"}

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
@@ -11,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from grail.core.files import staged_folder
 from grail.core.quantities import whole_number
 from grail.core.spacecraft import Spacecraft
+from grail.core.staging import staged_folder
 from grail.core.types import AnyPath, Floats
 from grail.od.attitude import Attitude
 from grail.od.forces.standard import lunar_field
@@ -26,6 +25,7 @@ from grail.simulation.doppler import Counts
 from grail.simulation.plots import plot_flight
 from grail.simulation.relativity import ProperTime
 from grail.simulation.scenario import Scenario
+from grail.simulation.settings_file import write_settings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -118,7 +118,7 @@ class SimulatedFlight:
         with staged_folder(folder) as stage, staged_folder(Path(folder, "truth")) as apart:
             names = [product.write(stage).name for product in self.products(seed)]
             write_spk(apart / "orbit.bsp", self.orbits.values())
-            (apart / "scenario.json").write_text(json.dumps(settings, indent=2) + "\n")
+            write_settings(apart / "scenario.json", settings)
         return [Path(folder, name) for name in names]
 
     def settings(self, seed: int | None = None) -> dict[str, Any]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import difflib
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Self
 
@@ -11,7 +10,8 @@ import numpy as np
 
 from grail.core.constants import DAY
 from grail.core.errors import InputError
-from grail.core.quantities import si_array, si_float, whole_number
+from grail.core.quantities import si_array, whole_number
+from grail.core.settings import Settings, setting
 from grail.core.spacecraft import spacecraft_letter
 from grail.core.time import Epoch
 from grail.gravity.field import GravityField
@@ -40,13 +40,8 @@ _EXTENDED: dict[str, Any] = {
 }
 
 
-def setting(unit: str, low: float = -np.inf, high: float = np.inf, **default: Any) -> Any:
-    """A setting that is one number in the SI `unit`, from `low` to `high`."""
-    return dataclasses.field(metadata={"unit": unit, "limits": (low, high)}, **default)
-
-
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
-class Scenario:
+class Scenario(Settings):
     """What to fly, how the truth departs from the model, and how noisy the instruments are.
 
     Build one with `primary` or `extended`. Settings take quantities or SI numbers, and are held
@@ -102,12 +97,8 @@ class Scenario:
     orbit_error: float = setting("m", 0.0, default=0.5)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         checked: dict[str, Any] = {
-            item.name: bounded(getattr(self, item.name), item.name, **item.metadata)
-            for item in dataclasses.fields(self)
-            if item.metadata
-        }
-        checked |= {
             "start": Epoch.parse(self.start),
             "seed": whole_number(self.seed, "seed"),
             "degree": None if self.degree is None else whole_number(self.degree, "degree"),
@@ -136,16 +127,12 @@ class Scenario:
     @classmethod
     def primary(cls, **settings: Any) -> Self:
         """The primary mission: 55 km up, B 200 km ahead of A, and KBR1C every 5 s."""
-        return cls(**_PRIMARY | _known(settings))
+        return cls(**_PRIMARY | cls._known(settings))
 
     @classmethod
     def extended(cls, **settings: Any) -> Self:
         """The extended mission: 23 km up, A 60 km ahead of B, and KBR1C every 2 s."""
-        return cls(**_EXTENDED | _known(settings))
-
-    def replace(self, **settings: Any) -> Self:
-        """A copy with some settings changed."""
-        return dataclasses.replace(self, **_known(settings))
+        return cls(**_EXTENDED | cls._known(settings))
 
     def noiseless(self) -> Self:
         """A copy without measurement noise, and whose GNI1B is the truth."""
@@ -181,25 +168,6 @@ class Scenario:
             f"<Scenario {self.duration / 3600:g} h from {self.start}, {self.altitude / 1e3:g} km "
             f"up, {self.leader} leading by {self.separation / 1e3:g} km, seed {self.seed}>"
         )
-
-
-def _known(settings: dict[str, Any]) -> dict[str, Any]:
-    names = [item.name for item in dataclasses.fields(Scenario)]
-    for name in sorted(settings.keys() - names):
-        near = difflib.get_close_matches(name, names) or names
-        raise InputError(f"a scenario has no setting {name!r}; try {', '.join(near)}")
-    return settings
-
-
-def bounded(value: Any, name: str, unit: str, limits: tuple[float, float]) -> float:
-    """The SI number of a `setting`, which is refused outside its limits."""
-    number, (low, high) = si_float(value, unit, name), limits
-    if not low <= number <= high:
-        allowed = f"at least {low:g}" if high == np.inf else f"from {low:g} to {high:g}"
-        raise InputError(
-            f"{name} must be {f'{allowed} {unit}'.strip()}, but is {number:g}; bare numbers are SI"
-        )
-    return number
 
 
 def _vector(value: Any, name: str) -> tuple[float, ...]:

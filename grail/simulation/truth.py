@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from grail.core.constants import MOON_RADIUS
 from grail.core.ephemeris import Ephemeris
 from grail.core.errors import InputError
-from grail.core.spacecraft import Spacecraft
+from grail.core.spacecraft import PARTNER, Spacecraft
 from grail.core.time import duration, time_coordinate
 from grail.core.types import Floats
 from grail.core.vectors import norm, rotate
@@ -28,7 +28,6 @@ from grail.simulation.scenario import Scenario
 
 #: Seconds by which the truth outlasts the measurements at either end.
 MARGIN = 120.0
-PARTNER = {"A": "B", "B": "A"}
 
 # Both are the simulator's own: a hydrazine thruster's exhaust speed in m/s, and the periods in
 # seconds of the swings in pitch and yaw.

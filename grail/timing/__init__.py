@@ -11,11 +11,13 @@ from grail.timing.open_loop import sky_frequency
 from grail.timing.relative import relative_timing
 from grail.timing.relativity import proper_time
 from grail.timing.retagging import retag_attitude, retag_wheels, thruster_burns
+from grail.timing.smoothing import CodeCorrection
 
 __all__ = [
     "Clock",
     "ClockSettings",
     "ClockSolution",
+    "CodeCorrection",
     "correlate_clocks",
     "direct_offsets",
     "find_glitches",

@@ -56,7 +56,7 @@ def correlate_clocks(
     tc41a = onboard.lgrs_to_rtc(tc21a, tc31a)
     tc51a = rtc_to_utc(tcp1a, profile)
     tc61a = utc_to_tdb(tc51a.data.time.values)
-    ltm1a = light_times(tc51a, orbit)
+    ltm1a = station_light_times(tc51a, orbit)
     clk1a = lgrs_to_tdb(tc41a, tc51a, tc61a, ltm1a, tc21a)
     return {p.name: p for p in (tc11a, tc21a, tc31a, tc41a, tc51a, tc61a, ltm1a, clk1a)}
 
@@ -80,7 +80,7 @@ def utc_to_tdb(utc: Times) -> Product:
     return derived("TC61A", [], times, {"offset": offset})
 
 
-def light_times(tc51a: Source, orbit: Orbit | None) -> Product:
+def station_light_times(tc51a: Source, orbit: Orbit | None) -> Product:
     """LTM1A: the light time of each packet to its station, in seconds of TDB."""
     packets = in_order(tc51a, "TC51A")
     letter = owner(packets) if orbit is None else owner(packets, orbit)

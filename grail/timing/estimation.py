@@ -20,7 +20,7 @@ from grail.products.layouts import layout_of
 from grail.products.product import Product
 from grail.products.telemetry.boots import Boots
 from grail.timing.clock import Clock
-from grail.timing.estimation_model import Inputs, Model, Series
+from grail.timing.estimation_model import ClockInputs, Model, Series
 from grail.timing.estimation_settings import ClockSettings
 from grail.timing.kalman import Rows, Smoother
 from grail.timing.pairs import Sources, by_spacecraft
@@ -45,7 +45,7 @@ class ClockSolution:
     #: Value and formal error of the constant in "CLK1A/A" (seconds), "USO1A/A" and so on.
     biases: dict[str, tuple[float, float]]
     #: Records that never entered the filter, by input and cause.
-    left_out: dict[str, int]
+    dropped: dict[str, int]
     #: Runs of the filter, and what the solution lacks or warns of.
     passes: int
     notes: list[str]
@@ -63,7 +63,7 @@ class ClockSolution:
         return {
             "passes": self.passes,
             "inputs": {name: _statistics(table) for name, table in self.residuals.items()},
-            "left_out": self.left_out,
+            "dropped": self.dropped,
             "biases": {key: {"value": v, "sigma": s} for key, (v, s) in self.biases.items()},
             "largest_error": {key: float(error.max()) for key, error in errors.items()},
             "notes": self.notes,
@@ -90,7 +90,7 @@ def solve_clocks(
     by `rel1a` and put back, and the solution ends where that does. Outliers are removed, or taken
     back, until they settle.
     """
-    inputs = Inputs(
+    inputs = ClockInputs(
         by_spacecraft(clk1a, "CLK1A"),
         _boots(boots),
         by_spacecraft(rel1a, "REL1A"),
@@ -116,7 +116,7 @@ def solve_clocks(
         estimate.difference() if len(model.letters) == 2 else None,
         residuals,
         {name: bias for name, bias in estimate.biases().items() if name in residuals},
-        dict(+model.left_out),
+        dict(+model.dropped),
         passes,
         notes,
     )
@@ -130,7 +130,7 @@ def _boots(boots: Any) -> dict[str, Boots]:
     return {letter: Boots.from_product(table) for letter, table in tables.items()} | ready
 
 
-def _require_consistent(inputs: Inputs) -> None:
+def _require_consistent(inputs: ClockInputs) -> None:
     if not inputs.clk1a:
         raise NoDataError("there is no CLK1A with any record to solve a clock from")
     for letter in inputs.clk1a:
@@ -296,7 +296,7 @@ def _statistics(table: xr.Dataset) -> dict[str, Any]:
     }
 
 
-def _notes(inputs: Inputs, residuals: Mapping[str, xr.Dataset]) -> list[str]:
+def _notes(inputs: ClockInputs, residuals: Mapping[str, xr.Dataset]) -> list[str]:
     notes = [] if inputs.rel1a else ["Relativity: not modelled, for want of a REL1A"]
     for letter in inputs.clk1a:
         sources = inputs.clk1a if "DEL1A" in residuals else [letter]

@@ -22,7 +22,7 @@ from grail.products.layouts import layout_of
 from grail.products.product import Product
 from grail.products.telemetry.boots import Boots
 from grail.timing.estimation_settings import ClockSettings
-from grail.timing.kalman import Dynamics, Rows
+from grail.timing.kalman import Rows, Transitions
 from grail.timing.relativity import dilation
 
 # A priori sigmas that only keep a state defined: bias or a track's level, rate, drift.
@@ -34,7 +34,7 @@ _MEETING = 60.0
 
 
 @dataclass(frozen=True)
-class Inputs:
+class ClockInputs:
     """The filter's products, by spacecraft."""
 
     clk1a: Mapping[str, Product]
@@ -71,11 +71,11 @@ class Model:
     track, and each spacecraft's constant biases of CLK1A and of USO1A.
     """
 
-    def __init__(self, inputs: Inputs, settings: ClockSettings) -> None:
+    def __init__(self, inputs: ClockInputs, settings: ClockSettings) -> None:
         self.inputs, self.settings, self.letters = inputs, settings, list(inputs.clk1a)
         self.track, self.size = 3 * len(self.letters), 5 * len(self.letters) + 1
         #: Records that could not become rows, by input and cause.
-        self.left_out = Counter[str]()
+        self.dropped = Counter[str]()
         medians = {letter: self._median_offsets(letter) for letter in self.letters}
         dated = {
             (name, letter): self._dates(product, medians[letter])
@@ -119,7 +119,7 @@ class Model:
         """The constants that the bias leaves out, for positions in `boots`."""
         return np.array([boot.offset for boot in self.boots[letter]])[boots]
 
-    def dynamics(self) -> Dynamics:
+    def dynamics(self) -> Transitions:
         """One link for each combination that occurs of solar weather and resets."""
         resets = [[boot.node for boot in self.boots[letter]] for letter in self.letters]
         resets.append(self._track_starts)
@@ -130,7 +130,9 @@ class Model:
         cases = [stormy, *(np.isin(following, nodes) for nodes in resets)]
         codes = 2 ** np.arange(len(cases)) @ np.array(cases)
         _, examples, kind = np.unique(codes, return_index=True, return_inverse=True)
-        return Dynamics(np.array([self._link(*row) for row in np.array(cases).T[examples]]), kind)
+        return Transitions(
+            np.array([self._link(*row) for row in np.array(cases).T[examples]]), kind
+        )
 
     def priors(self) -> Rows:
         """The a priori values, as measurements of single states."""
@@ -208,12 +210,12 @@ class Model:
             boots.append(Boot(position, medians[position], start, min(node, len(self.times) - 1)))
         last = self.times[-1] - duration(boots[-1].offset)
         unseen = np.searchsorted(table.starts, last, side="right") - boots[0].position - len(boots)
-        self.left_out[f"boots/{letter}/unmeasured"] += max(int(unseen), 0)
+        self.dropped[f"boots/{letter}/unmeasured"] += max(int(unseen), 0)
         return boots
 
     def _covered(self, name: str, tdb: Times) -> Bools:
         inside = self._inside(tdb)
-        self.left_out[f"{name}/outside_span"] += int((~inside).sum())
+        self.dropped[f"{name}/outside_span"] += int((~inside).sum())
         return inside
 
     def _reading(self, letter: str, seconds: Floats, nodes: Ints) -> Floats:
@@ -280,7 +282,7 @@ class Model:
             value += sign * self.rough_offsets(letter, own)
             design += sign * self._reading(letter, seconds, nodes)
         value -= self.relativity("A", seconds) - self.relativity("B", seconds)
-        self.left_out["DEL1A/at_reset"] += int((~keep).sum())
+        self.dropped["DEL1A/at_reset"] += int((~keep).sum())
         sigma = np.full(len(nodes), self.settings.transfer_sigma)
         yield Series("DEL1A", tdb[keep], Rows(nodes, design, value, sigma).select(keep))
 

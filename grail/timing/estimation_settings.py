@@ -8,6 +8,7 @@ from typing import Any
 
 from grail.core.errors import InputError
 from grail.core.quantities import si_float
+from grail.core.settings import Settings
 from grail.core.time import Epoch
 from grail.core.types import EpochLike
 
@@ -17,7 +18,7 @@ def _number(default: float, unit: str, *, positive: bool = True) -> Any:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ClockSettings:
+class ClockSettings(Settings):
     """The oscillators' noise, the weights and the sampling, as quantities or SI numbers.
 
     JPL's values are not public, and the defaults are ours. `white_frequency` and `rate_walk` are

@@ -15,7 +15,7 @@ from grail.core.errors import InputError
 from grail.core.types import Bools, Floats, Ints
 
 
-class Dynamics(NamedTuple):
+class Transitions(NamedTuple):
     """How the m changing states, which come before the constant ones, go from node to node.
 
     After node k, ``links[kind[k]]`` (m, 2m) times the changing states of nodes k and k + 1 is white
@@ -46,7 +46,7 @@ class Rows(NamedTuple):
 class Smoother:
     """The estimate `states` (nodes, n) from all the rows, past and future. Priors are rows too."""
 
-    def __init__(self, dynamics: Dynamics, rows: Rows) -> None:
+    def __init__(self, dynamics: Transitions, rows: Rows) -> None:
         order = np.argsort(rows.node, kind="stable")
         weighted = (np.column_stack([rows.design, rows.value]) / rows.sigma[:, None])[order]
         ends = np.searchsorted(rows.node[order], np.arange(len(dynamics.kind) + 1), side="right")

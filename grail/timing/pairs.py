@@ -1,4 +1,4 @@
-"""Inputs that come one to a spacecraft."""
+"""ClockInputs that come one to a spacecraft."""
 
 import os
 from collections.abc import Mapping

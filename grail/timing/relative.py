@@ -17,7 +17,7 @@ import numpy as np
 from grail.core.constants import SPEED_OF_LIGHT
 from grail.core.errors import CoverageError, InputError, NoDataError
 from grail.core.quantities import si_float
-from grail.core.spacecraft import Spacecraft, spacecraft_letter
+from grail.core.spacecraft import PARTNER, Spacecraft, spacecraft_letter
 from grail.core.time import duration, seconds_since
 from grail.core.types import Bools, Floats, Ints, QuantityLike, Times
 from grail.od.sampling import multiples
@@ -27,8 +27,7 @@ from grail.timing.bookkeeping import derived
 from grail.timing.clock import Clock
 from grail.timing.pairs import Sources, both
 from grail.timing.smoothing import (
-    PARTNER,
-    CodeJump,
+    CodeCorrection,
     Track,
     between_records,
     code_cycle,
@@ -88,7 +87,7 @@ def relative_timing(
     kbr1a: Sources | None = None,
     *,
     step: QuantityLike = 10.0,
-    code_jumps: Sequence[CodeJump] = (),
+    code_jumps: Sequence[CodeCorrection] = (),
     carriers: Mapping[str, QuantityLike] | None = None,
 ) -> RelativeTiming:
     """DEL1A and SBR1B at the multiples of `step` in TDB, from both spacecraft's products.

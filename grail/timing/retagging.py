@@ -7,7 +7,7 @@ from grail.core.quantities import si_float
 from grail.core.time import Epoch, convert, duration, format_time
 from grail.core.types import QuantityLike, Times
 from grail.core.vectors import norm
-from grail.od.attitude import Attitude
+from grail.od.attitude import UNIT_TOLERANCE, Attitude
 from grail.od.forces import Burn
 from grail.products.product import Product
 from grail.timing.bookkeeping import Source, derived, in_order, left_out, owner, remarks_of
@@ -17,7 +17,6 @@ from grail.timing.correlation import Lookup
 #: How far BTC is extrapolated by default, in seconds: an orbit, so past any occultation.
 BTC_EXTRAPOLATION = 7200.0
 
-_UNIT_TOLERANCE = 1e-5
 # A Level 0 remark that says this holds for all of its file's records.
 _MECHANICAL = "is the mechanical frame"
 
@@ -34,7 +33,7 @@ def attitude_on_btc(sca00: Source) -> Product:
     """SCA1A: the records of an SCA00 that hold a rotation."""
     table = in_order(sca00, "SCA00")
     quaternion = table.data.quaternion.values
-    sound = np.abs(norm(quaternion) - 1) <= _UNIT_TOLERANCE
+    sound = np.abs(norm(quaternion) - 1) <= UNIT_TOLERANCE
     values = {"quaternion": quaternion[sound], "flags": table.data.flags.values[sound]}
     dropped = {"quaternions that are not of unit length": np.sum(~sound)}
     return derived("SCA1A", [table], table.data.time.values[sound], values, dropped)

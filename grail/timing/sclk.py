@@ -10,9 +10,10 @@ import numpy as np
 import spiceypy
 
 from grail.core.errors import FormatError, InputError
-from grail.core.files import MAX_SMALL_FILE_BYTES, read_text_bytes, staged_file
+from grail.core.files import MAX_SMALL_FILE_BYTES, read_text_bytes
 from grail.core.spacecraft import Spacecraft
 from grail.core.spice import borrowed_kernels, kernel_path
+from grail.core.staging import staged_file
 from grail.core.time import J2000, duration, format_time, seconds_since
 from grail.core.types import AnyPath, Floats, Ints
 from grail.timing.correlation import Correlation, edge_flags

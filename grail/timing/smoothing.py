@@ -17,13 +17,12 @@ import numpy as np
 
 from grail.core.constants import SPEED_OF_LIGHT
 from grail.core.errors import InputError
-from grail.core.spacecraft import Spacecraft, spacecraft_letter
+from grail.core.spacecraft import PARTNER, Spacecraft, spacecraft_letter
 from grail.core.time import Epoch, duration, seconds_since
 from grail.core.types import Bools, EpochLike, Floats, Ints, Times
 from grail.products.product import Product
 from grail.timing.clock import Clock
 
-PARTNER = {"A": "B", "B": "A"}
 #: A longer interval between two records, in seconds, ends a track; it is the Ka band's rule.
 LONGEST_GAP = 21.0
 
@@ -36,7 +35,7 @@ _PARTING = 100.0 / SPEED_OF_LIGHT
 _FEWEST_RECORDS = 4
 
 
-class CodeJump(NamedTuple):
+class CodeCorrection(NamedTuple):
     """Code cycles to add to `receiver`'s pseudoranges from `start` until `end`, in LGRS + bias."""
 
     receiver: str
@@ -96,7 +95,11 @@ def between_records(epochs: Times, times: Times) -> Bools:
 
 
 def s_band_tracks(
-    sbr1a: Product, clock: Clock, carrier: float, jumps: Sequence[CodeJump], counts: Counter[str]
+    sbr1a: Product,
+    clock: Clock,
+    carrier: float,
+    jumps: Sequence[CodeCorrection],
+    counts: Counter[str],
 ) -> list[Track]:
     """The carrier-smoothed pseudoranges ``φ + mean(P - φ)`` of each track of an SBR1A.
 
@@ -216,7 +219,7 @@ def _long_runs(starts: Bools, counts: Counter[str], band: str) -> Iterator[slice
             counts[f"{band}_short_track"] += stop - start
 
 
-def _listed_cycles(tags: Times, receiver: str, jumps: Sequence[CodeJump]) -> Ints:
+def _listed_cycles(tags: Times, receiver: str, jumps: Sequence[CodeCorrection]) -> Ints:
     cycles = np.zeros(len(tags), np.int64)
     for jump in jumps:
         start, end = (Epoch.parse(when, "LGRS").to("LGRS").time for when in (jump.start, jump.end))

@@ -10,7 +10,8 @@ import grail
 from grail.core import files
 from grail.core.dataset import DataObject
 from grail.core.errors import FormatError, InputError
-from grail.core.files import read_bytes, staged_file, staged_folder
+from grail.core.files import read_bytes
+from grail.core.staging import staged_file, staged_folder
 from grail.core.time import time_coordinate
 
 

@@ -106,6 +106,16 @@ def test_the_monte_carlo_has_the_closed_form_s_spread_and_resumes(reference, tmp
     xr.testing.assert_identical(Dispersion.load(result.save(tmp_path / "all.nc")).data, data)
 
 
+def test_the_monte_carlo_is_the_same_on_a_scheduler(reference):
+    from distributed import LocalCluster
+
+    cycle = cycle_of(reference, ecm_errors=GatesModel.january_2013())
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
+    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **loopback) as cluster:
+        there = cycle.monte_carlo(2, scheduler=cluster.scheduler_address, progress=False)
+    xr.testing.assert_equal(there.data, cycle.monte_carlo(2, **HERE).data)
+
+
 def test_samples_that_fail_are_kept_with_their_cause(reference):
     wild = GatesModel.from_terms(pointing_fixed=0.6)
     cycle = cycle_of(reference, ecm_errors=wild)
@@ -138,7 +148,7 @@ def test_estimates_scatter_as_the_covariance_says():
         ({"otm_delay": 60}, "an hour after"),
         ({"otm_delay": WEEK}, "13 hours"),
         ({"limits": 45e3}, "least and the greatest"),
-        ({"orbits": []}, "one orbit of GRAIL-A"),
+        ({"orbits": []}, "an Orbit of A and one of B"),
     ],
 )
 def test_bad_settings_are_named(reference, options, cause):

@@ -48,7 +48,7 @@ def test_the_estimate_is_within_its_covariance(flight, executed, tmp_path):
     assert miss @ np.linalg.solve(estimate.data.covariance.values, miss) < 14.2  # 99.7 %
     facts = estimate.summary()
     assert facts["rms_mm_s"] == pytest.approx(0.1, rel=0.2)
-    assert 10 <= facts["left_out"] <= 13
+    assert 10 <= facts["dropped"] <= 13
     again = grail.read(estimate.save(tmp_path / "burn.nc"))
     assert again.data.identical(estimate.data)
     assert "mm/s" in again.plot().axes[0].get_ylabel()

@@ -49,7 +49,7 @@ def test_table_files_and_plots(finished):
     np.testing.assert_allclose(campaign.table()["KBRR_rms"], 3e-8, rtol=0.1)
     assert grail.read(folder / "campaign.nc").data.identical(campaign.data)
     assert (folder / "arcs.csv").read_text().count("\n") == 4
-    campaign.save_plots()
+    campaign.write_plots()
     assert len(list(folder.rglob("*.png"))) == 4
 
 

@@ -1,5 +1,6 @@
 """The whole chain on simulated Level 0, with every kind of fault in it."""
 
+import gzip
 import json
 import re
 import shutil
@@ -16,7 +17,10 @@ from grail.cli import app
 from grail.core.errors import GrailError
 from grail.mission import report
 from grail.mission.demo import errors
+from grail.mission.holdings import Holdings
+from grail.mission.sources import folder_field
 from grail.od.forces import Burn
+from grail.products import Folder
 from grail.simulation.level0 import Truth, simulate
 
 LEVEL_1A = """CLK1A DEL1A IHK1A IHS1A ILG1A KBR1A LTM1A PCI1A PLT1A PPS1A REL1A SBR1A SCA1A
@@ -118,7 +122,7 @@ def test_a_run_with_no_direct_pass_settles_and_is_the_same_without_the_truth(
 ):
     folder = shutil.copytree(level0, tmp_path / "in", ignore=shutil.ignore_patterns("tde00*"))
     end = "2012-04-24 23:20"
-    result = grail.Mission.open(folder).between(end=end).process(tmp_path / "out")
+    result = grail.Mission.open(folder).select(end=end).process(tmp_path / "out")
     assert any(note.startswith("Warning: with no direct-to-Earth") for note in result.notes)
     shutil.rmtree(folder / "truth")
     outcome = process(folder, "-o", folder / "out", "--end", end, "--json")
@@ -149,7 +153,7 @@ def test_from_level_1b(result, level0, tmp_path):
     folder = gathered(
         tmp_path / "in", (level0, GIVEN), (result.folder, ["kbr1c*", "sca1b*", "gni1b*"])
     )
-    again = grail.Mission.open(folder).between("2012-04-24 23:45").process(tmp_path / "out")
+    again = grail.Mission.open(folder).select("2012-04-24 23:45").process(tmp_path / "out")
     assert again.converged
     assert not list(again.folder.glob("kbr1c*"))
     assert again.ranging.data.time[-1] == result.ranging.data.time[-1]
@@ -173,7 +177,7 @@ def test_a_folder_without_tracking_gives_the_kbr1c_alone(data, tmp_path):
 def test_a_single_state_serves_as_the_guess(level0, tmp_path, no_figures):
     folder = shutil.copytree(level0, tmp_path / "in", ignore=shutil.ignore_patterns("*.bsp"))
     truth = Truth(level0).orbits
-    mission = grail.Mission.open(folder).between(end="2012-04-24 23:38")
+    mission = grail.Mission.open(folder).select(end="2012-04-24 23:38")
     with pytest.raises(GrailError, match="needs a guess"):
         mission.process(tmp_path / "out")
     assert not (tmp_path / "out").exists()
@@ -194,16 +198,20 @@ def test_a_lone_state_is_the_tracked_spacecrafts(doppler, tmp_path):
     assert "There is no ranging" in outcome.stdout
 
 
-def test_a_packed_field_is_not_passed_over(doppler, tmp_path):
-    (doppler / "field.nc.gz").touch()
-    assert "gunzip it" in process(doppler, "-o", tmp_path / "out").stderr
+def test_a_packed_field_is_found_once(doppler):
+    plain = grail.GravityField.default(3).save(doppler / "field.nc")
+    (doppler / "field.nc.gz").write_bytes(gzip.compress(plain.read_bytes()))
+    assert folder_field(Holdings(Folder(doppler), doppler)).degree == 3
+    plain.unlink()
+    assert folder_field(Holdings(Folder(doppler), doppler)).degree == 3
 
 
 def test_a_direct_pass_just_before_the_span_does_not_stop_the_run(level0, tmp_path, no_figures):
     last = max(grail.read(min(level0.glob(f"tde00*_{x}_*"))).data.time.values[-1] for x in "ab")
     start, end = (last + np.timedelta64(minutes, "m") for minutes in (8, 30))
-    result = grail.Mission.open(level0).between(start, end).process(tmp_path, fit=False)
+    result = grail.Mission.open(level0).select(start, end).process(tmp_path, fit=False)
     assert any(note.startswith("Warning: with no direct-to-Earth") for note in result.notes)
+    assert any(cause.endswith("outside_orbit") for cause in result.counts()["time transfer"])
 
 
 def test_a_day_in_parts(level0):

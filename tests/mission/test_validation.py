@@ -1,5 +1,6 @@
 """Faults of known size, planted in SPICE's orbits, attitudes and clock, and in closed forms."""
 
+import gzip
 import json
 import re
 import shutil
@@ -295,10 +296,19 @@ def test_a_folder_with_only_an_spk_is_compared(folders):
     expect(comparison, r"([\d.]+) s early", 0.5)
 
 
+def test_packed_kernels_are_compared(folders):
+    for path in [p for p in Path("archive").iterdir() if p.suffix in (".bsp", ".bc", ".tsc")]:
+        path.with_name(f"{path.name}.gz").write_bytes(gzip.compress(path.read_bytes()))
+        path.unlink()
+    result = grail.validate("products", "archive")
+    assert result.agrees
+    assert list(result.comparisons) == ["orbit_A", "attitude_A", "clock_A", "range"]
+
+
 def test_a_damaged_kernel_fails_its_stage(folders):
     Path("archive/gra_rec_120416_120422.bc").write_text("<html>Not found")
     result = grail.validate("products", "archive")
-    assert "gra_rec_120416_120422.bc" in result.failed["attitude_A"]
+    assert "gra_rec_120416_120422.bc" in result.failures["attitude_A"]
     assert not result.agrees
 
 

@@ -125,7 +125,7 @@ def test_sca1b_of_both_frames_are_never_taken_for_one(seconds):
 def test_grace_fo_points_its_science_x_axis_at_the_partner(data):
     folder = data / "sister/gracefo"
     attitude = Attitude.from_product(folder / "SCA1B_2023-06-01_C_04.txt")
-    own, other = (Product.read(folder / f"GNI1B_2023-06-01_{x}_04.txt").data for x in "CD")
+    own, other = (Product.from_file(folder / f"GNI1B_2023-06-01_{x}_04.txt").data for x in "CD")
     sight = (other.position - own.position).values
     forward = attitude.matrices(own.time, "science")[:, :, 0]
     assert np.abs(forward - sight / np.linalg.norm(sight, axis=1, keepdims=True)).max() < 2e-3

@@ -53,7 +53,7 @@ def test_python_and_toml_make_the_same_change(tmp_path):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("kbr_sigma = 1e-7", "did you mean kbrr_sigma"),
+        ("kbr_sigma = 1e-7", "try kbrr_sigma"),
         ('f2_sigma = "3 kg"', "f2_sigma"),
         ('f2_sigma = "3 blips"', "a number and a unit"),
         ("f2_sigma = 0", "cannot be 0"),

@@ -148,9 +148,9 @@ def test_damaged_local_files_are_replaced(tmp_path):
 def test_a_fault_is_retried_and_never_written(archive, tmp_path, path, fault, cause):
     archive.faults[path] = [fault] * 3
     result = grail.fetch("2012-04-10", output=tmp_path, products="KBR1C,ODF", retries=1)
-    assert re.search(cause, *result.failed.values())
+    assert re.search(cause, *result.failures.values())
     assert len(written(tmp_path)) == 1
-    assert not grail.fetch("2012-04-10", output=tmp_path, products="KBR1C,ODF", retries=1).failed
+    assert not grail.fetch("2012-04-10", output=tmp_path, products="KBR1C,ODF", retries=1).failures
     assert (len(written(tmp_path)), archive.requests[path]) == (2, 4)
 
 
@@ -159,7 +159,7 @@ def test_a_refusal_is_not_retried_and_exits_with_1(archive, tmp_path):
     result = run("2012-04-10", "-o", tmp_path, "--json")
     facts = json.loads(result.stdout)
     assert (result.exit_code, archive.requests[KBR], facts["downloaded"]) == (1, 1, 4)
-    assert "403" in facts["failed"][0]
+    assert "403" in facts["failures"][0]
     assert "/5 gra_sclkscet_00014.tsc: downloaded" in result.stderr
 
 
@@ -168,7 +168,7 @@ def test_a_listing_is_retried_and_a_size_is_limited(archive, tmp_path, monkeypat
     with pytest.raises(GrailError, match="tries: 4.*status 500"):
         grail.fetch("2012-04-10", output=tmp_path)
     monkeypatch.setattr(client, "MAX_DOWNLOAD_BYTES", 10)
-    (cause,) = grail.fetch("2012-04-10", output=tmp_path, products="KBR1C").failed.values()
+    (cause,) = grail.fetch("2012-04-10", output=tmp_path, products="KBR1C").failures.values()
     assert "limit of 10 bytes" in cause
     assert not written(tmp_path)
 
@@ -190,7 +190,7 @@ def test_a_listed_name_stays_inside_the_folder(archive, tmp_path):
         f"{name}%00.asc",
     ]
     result = grail.fetch("2012-04-10", output=tmp_path / "data", products="level1b")
-    assert not result.failed
+    assert not result.failures
     assert len(result.paths) == 5
     assert written(tmp_path) == result.paths
 

@@ -39,7 +39,7 @@ def read(tmp_path):
     def read(content, **options):
         path = tmp_path / "unnamed"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return Product.read(path, **options)
+        return Product.from_file(path, **options)
 
     return read
 

@@ -147,10 +147,10 @@ def test_our_layouts_need_their_mark_and_version(tmp_path):
     path = bias_times(START).write(tmp_path)
     text = path.read_text()
     path.write_text(re.sub("RECORD LAYOUT.*\n", "", text))
-    assert Product.read(path).layout is None
+    assert Product.from_file(path).layout is None
     path.write_text("LGRS time bias\nSCET BIAS\n" + text.partition("END OF HEADER\n")[2])
-    bare = Product.read(path).data
+    bare = Product.from_file(path).data
     assert (bare.attrs["header"], bare.column_3) == ("LGRS time bias\nSCET BIAS\n", 7)
     path.write_text(re.sub("(LAYOUT VERSION *): 1", r"\1: 2", text))
     with pytest.raises(ValueError, match="version is 2"):
-        Product.read(path)
+        Product.from_file(path)

@@ -66,7 +66,7 @@ class TestGraceFo:
     @pytest.fixture
     def read(self, data):
         def read(product, letter):
-            return Product.read(data / f"sister/gracefo/{product}_2023-06-01_{letter}_04.txt")
+            return Product.from_file(data / f"sister/gracefo/{product}_2023-06-01_{letter}_04.txt")
 
         return read
 

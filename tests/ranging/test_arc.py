@@ -22,7 +22,7 @@ NEW_BIAS, CLOCK_FAR, CLOCK_NEAR, TAG_BIAS, FILLED_FAR, FILLED_NEAR = 1, 8, 16, 3
 @pytest.fixture
 def records(case):
     """Both KBR1A datasets, to edit. Record n was taken at about n / 10 + 0.2 s."""
-    return {x: Product.read(case / f"kbr1a_2012_04_10_{x.lower()}_04.asc").data for x in "AB"}
+    return {x: Product.from_file(case / f"kbr1a_2012_04_10_{x.lower()}_04.asc").data for x in "AB"}
 
 
 def raw(records):
@@ -51,7 +51,7 @@ def assert_true_to_the_case(arc, case):
 
 def clocks_with(case, edit):
     """A's clock, and B's after `edit` of its CLK1B."""
-    clk1b = edit(Product.read(case / "clk1b_2012_04_10_b_04.asc").data)
+    clk1b = edit(Product.from_file(case / "clk1b_2012_04_10_b_04.asc").data)
     b = Clock.from_products(Product(clk1b), case / "uso1b_2012_04_10_b_04.asc")
     return [Clock.from_folder(case, "A"), b]
 
@@ -206,7 +206,7 @@ def test_other_steps_and_filters(records, case):
 
 def test_temperature_is_zero_and_said_to_be_unless_supplied(records, case, tmp_path):
     arc = compressed(records, case)
-    plain = Product.read(arc.write(tmp_path / "plain.asc")).data
+    plain = Product.from_file(arc.write(tmp_path / "plain.asc")).data
     assert not plain.temperature.any()
     assert "Temperature correction: not supplied; its columns are zero" in plain.remarks
 
@@ -216,7 +216,7 @@ def test_temperature_is_zero_and_said_to_be_unless_supplied(records, case, tmp_p
         {f"temperature{end}": ("time", v, {"units": unit}) for end, (v, unit) in columns.items()},
         {"time": ("time", ORIGIN + duration(t), {"scale": "TDB"})},
     )
-    warm = Product.read(arc.with_temperature(given).write(tmp_path / "warm.asc"))
+    warm = Product.from_file(arc.with_temperature(given).write(tmp_path / "warm.asc"))
     np.testing.assert_allclose(warm.data.temperature, 1e-6 * seconds(arc) ** 2, rtol=1e-12)
     np.testing.assert_allclose(warm.data.temperature_rate, 2e-6 * seconds(arc), rtol=1e-12)
     np.testing.assert_array_equal(warm.data.range, plain.range)

@@ -62,7 +62,7 @@ def vkb1b(letter):
 
 
 def products(case, name):
-    return [Product.read(file) for file in sorted(case.glob(f"{name}*"))]
+    return [Product.from_file(file) for file in sorted(case.glob(f"{name}*"))]
 
 
 def test_light_times_are_those_of_spice_plus_the_shapiro_delays(orbits, tmp_path):
@@ -112,7 +112,7 @@ def test_antenna_correction_from_attitudes(arc, orbits, tmp_path):
     attitudes = [nodding(letter, np.arange(-100, 701.0)) for letter in "AB"]
     pci1a = antenna_correction(attitudes[1], *orbits[::-1], VECTOR)
     np.testing.assert_array_equal(seconds(pci1a.data), np.r_[-62:663:2])
-    assert_nodding(Product.read(pci1a.write(tmp_path)).data, 1)
+    assert_nodding(Product.from_file(pci1a.write(tmp_path)).data, 1)
     for antennas in ([VECTOR, VECTOR], {"B": VECTOR, "A": VECTOR}, [vkb1b("B"), vkb1b("A")]):
         assert_nodding(arc.correct(orbits, attitudes, antennas).data, 2)
 

@@ -257,7 +257,7 @@ def test_time_correlation_carries_every_delay(quiet, crafts):
 def test_the_beacon_carries_the_oscillator(quiet, flight):
     ideal = {odf.spacecraft: odf.data for odf in flight.tracking(3)}
     for file in quiet.folder.files("ODF"):
-        odf = Product.read(file)
+        odf = Product.from_file(file)
         shift = odf.data.observable.values - ideal[odf.spacecraft].observable.values
         one_way = odf.data.data_type.values == 11
         offset = {"A": 9e-9, "B": -6e-9}[odf.spacecraft]

@@ -129,7 +129,7 @@ def test_without_an_orbit_the_light_time_is_good_to_a_lunar_radius(level0):
 
 def test_light_times_agree_with_spice(earth):
     tcp1a = earth.tcp1a(PACKETS, np.resize([24, 45, 65], len(PACKETS)))
-    ltm1a = absolute.light_times(absolute.rtc_to_utc(tcp1a), truth.orbit()).data
+    ltm1a = absolute.station_light_times(absolute.rtc_to_utc(tcp1a), truth.orbit()).data
     light_time, utc = earth.receive(since(ltm1a.time), ltm1a.station.values)
     # The reference lacks the tide, the Earth's Shapiro delay and the stations' contraction.
     assert np.abs(ltm1a.light_time - light_time).max() < 1.5e-9
@@ -237,7 +237,7 @@ def test_the_attitude_is_resampled_to_whole_seconds_of_tdb(clock, tmp_path):
     first, last = at(tags[[0, -1]])
     remark = f"The {len(tags)} quaternions from {first} to {last} are of the mechanical frame"
     products = retag_attitude(product("SCA00", tags, remarks=remark, quaternion=quaternion), clock)
-    sca1b = Product.read(products["SCA1B"].write(tmp_path))
+    sca1b = Product.from_file(products["SCA1B"].write(tmp_path))
     t = since(sca1b.data.time)
     assert t.tolist() == [*range(7049, 8548), *range(8589, 9048)]
     assert t[sca1b.flagged("interpolated")].tolist() == [7148, 7149, *range(7548, 7578)]
@@ -255,7 +255,7 @@ def test_wheels_and_firings_get_their_tdb(clock, tmp_path):
     tags = np.array([100.5, 9000.25, 50_000.0])
     speeds = np.arange(12.0).reshape(3, 4)
     wrs1b = retag_wheels(product("WRS00", tags, wheel_speed=speeds), clock)["WRS1B"]
-    data = Product.read(wrs1b.write(tmp_path)).data
+    data = Product.from_file(wrs1b.write(tmp_path)).data
     assert since(data.time) == pytest.approx(truth.tdb_of_btc(tags[:2]), abs=0.6 * TICK)
     assert (data.wheel_speed == speeds[:2]).all()
     assert "WRS1B leaves out 1 records that the clock does not reach" in data.remarks

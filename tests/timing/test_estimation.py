@@ -266,7 +266,7 @@ def test_what_lies_outside_the_orbit_or_in_an_unmeasured_boot_is_counted():
     inputs = measure(DAY)
     early = DAY.offsets("B", np.arange(-1500.0, DAY.reboot, 600), 0.0, 2e-3)
     solution = solve_clocks(early, inputs["boots"], rel1a=inputs["rel1a"][1])
-    assert solution.left_out == {"CLK1A/B/outside_span": 3, "boots/B/unmeasured": 1}
+    assert solution.dropped == {"CLK1A/B/outside_span": 3, "boots/B/unmeasured": 1}
     assert seconds(solution.clk1b["B"].data)[-1] < DAY.reboot
 
 

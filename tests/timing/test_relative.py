@@ -8,7 +8,7 @@ import grail
 from grail.core.errors import InputError, NoDataError
 from grail.timing.glitches import find_glitches
 from grail.timing.relative import relative_timing
-from grail.timing.smoothing import CodeJump
+from grail.timing.smoothing import CodeCorrection
 
 PAIR = Pair()
 
@@ -68,7 +68,7 @@ def test_code_jumps_are_found(gaps, at_a, at_b):
 def test_a_table_resolves_what_the_range_cannot():
     a, b = {"cycles": lambda tags: 20}, {"cycles": lambda tags: -19}
     assert error(transfer(a=a, b=b)) == pytest.approx(10 * CODE["B"] + 9.5 * CODE["A"])
-    table = [CodeJump(k, START, "2012-04-11", n) for k, n in (("A", -20), ("B", 19))]
+    table = [CodeCorrection(k, START, "2012-04-11", n) for k, n in (("A", -20), ("B", 19))]
     assert np.abs(error(transfer(a=a, b=b, code_jumps=table))).max() < 5e-14
 
 

@@ -132,7 +132,7 @@ class StageComparison(DataObject):
         verdict = (
             "agrees" if self.agrees else f"differs in {', '.join(causes.exceeding(self.data))}"
         )
-        return f"{self.data.attrs['title']} {verdict}; {self._span('epochs')}"
+        return f"{self.data.attrs['title']} {verdict}; {self._span('epoch')}"
 
 
 def limit(stage: str, tolerance: QuantityLike) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 import spiceypy
 
 from grail.core.errors import FormatError
-from grail.core.files import read_bytes, read_text_bytes
+from grail.core.files import read_bytes, read_text_bytes, unpacked_name, with_suffix
 from grail.core.spacecraft import Spacecraft
 from grail.core.spice import borrowed_kernels, kernel_path
 from grail.core.time import J2000, Epoch, seconds_since
@@ -35,7 +35,7 @@ def trajectories(folder: Folder, craft: Spacecraft, window: Window) -> dict[Path
         if (span := _clipped(spk_spans(path).get(craft.naif_id, []), window))
     }
     paths = [path for path in spans if "_sci_" in path.name.lower()] or list(spans)
-    latest = {re.sub(r"_v\d+$", "", path.stem.lower()): path for path in paths}
+    latest = {re.sub(r"_v\d+$", "", unpacked_name(path).stem.lower()): path for path in paths}
     return {path: spans[path] for path in latest.values()}
 
 
@@ -64,13 +64,7 @@ def clock_kernel(folder: Folder, craft: Spacecraft) -> Path | None:
 
 
 def _named(folder: Folder, suffixes: tuple[str, ...]) -> list[Path]:
-    paths = sorted(folder.paths, key=lambda path: path.name.lower())
-    plain = [path for path in paths if path.suffix.lower() in suffixes]
-    for path in paths:
-        packed = path.name.lower().endswith(tuple(f"{suffix}.gz" for suffix in suffixes))
-        if packed and path.with_suffix("") not in plain:
-            raise FormatError.at(path, "SPICE cannot read a packed kernel; gunzip it")
-    return plain
+    return sorted(with_suffix(folder.paths, *suffixes), key=lambda path: path.name.lower())
 
 
 def _binary(folder: Folder, kind: str) -> list[Path]:

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from grail.core.errors import GrailError, InputError, NoDataError
-from grail.core.files import require_folder, staged_file
-from grail.core.report import inline_figure, render_page
+from grail.core.report import inline_figure, write_page
+from grail.core.staging import require_folder
 from grail.core.time import Epoch
 from grail.core.types import AnyPath, EpochLike, QuantityLike
 from grail.mission.holdings import ALWAYS, Holdings, Window
@@ -28,14 +28,14 @@ class Validation:
     comparisons: dict[str, StageComparison] = field(default_factory=dict)
     #: Stages of which a side is absent, and those whose files could not be used, with the cause.
     skipped: dict[str, str] = field(default_factory=dict)
-    failed: dict[str, str] = field(default_factory=dict)
+    failures: dict[str, str] = field(default_factory=dict)
     #: The files of each comparison: ``ours`` and the ``archive``'s.
     files: dict[str, dict[str, list[Path]]] = field(default_factory=dict)
 
     @property
     def agrees(self) -> bool:
         """Whether no stage failed, and all that were compared agree."""
-        return not self.failed and all(item.agrees for item in self.comparisons.values())
+        return not self.failures and all(item.agrees for item in self.comparisons.values())
 
     def summary(self) -> dict[str, Any]:
         """The verdict and each stage's `StageComparison.summary`, as plain values."""
@@ -45,26 +45,24 @@ class Validation:
             for name, item in self.comparisons.items()
         }
         facts = {"agrees": self.agrees, "stages": stages}
-        return facts | {"failed": self.failed, "skipped": self.skipped}
+        return facts | {"failures": self.failures, "skipped": self.skipped}
 
     def write_report(self, folder: AnyPath) -> Path:
         """Write a self-contained ``report.html`` into a folder, and return its path."""
-        path = _report_path(folder)
-        page = render_page(
-            Path(__file__).with_name("report.html.jinja"),
+        _protect_other_report(folder)
+        return write_page(
+            folder,
+            __file__,
             title=_TITLE,
             facts=self.summary(),
             figures={name: inline_figure(item.plot()) for name, item in self.comparisons.items()},
         )
-        with staged_file(path) as scratch:
-            scratch.write_text(page, encoding="utf-8")
-        return path
 
     def __repr__(self) -> str:
         groups = {
             "agree": [name for name, item in self.comparisons.items() if item.agrees],
             "differ": [name for name, item in self.comparisons.items() if not item.agrees],
-            "failed": list(self.failed),
+            "failed": list(self.failures),
             "skipped": list(self.skipped),
         }
         parts = (f"{verdict}: {', '.join(names)}" for verdict, names in groups.items() if names)
@@ -98,7 +96,7 @@ def validate(
     limits = {stage: limit(stage, tolerance) for stage, tolerance in given.items()}
     window = _window(start, end)
     if output is not None:
-        _report_path(output)
+        _protect_other_report(output)
     archive = ours if archive is None else archive
     own, theirs = _holdings(ours, archive), _holdings(archive, ours)
 
@@ -115,8 +113,8 @@ def validate(
             except NoDataError as error:
                 result.skipped[name] = str(error)
             except GrailError as error:
-                result.failed[name] = str(error)
-    if not (result.comparisons or result.failed):
+                result.failures[name] = str(error)
+    if not (result.comparisons or result.failures):
         reasons = "; ".join(dict.fromkeys(result.skipped.values()))
         raise NoDataError(f"there is nothing to compare: {reasons}")
     if output is not None:
@@ -140,9 +138,8 @@ def _window(start: EpochLike, end: EpochLike) -> Window:
     return ALWAYS if start is None and end is None else Window(first, last)
 
 
-def _report_path(folder: AnyPath) -> Path:
-    """Where the report goes, which must not be over one of another kind."""
+def _protect_other_report(folder: AnyPath) -> None:
+    """Refuse a folder whose report is of another kind."""
     path = require_folder(folder) / REPORT
     if path.is_file() and f"<title>{_TITLE}</title>".encode() not in path.read_bytes():
         raise InputError(f"{path} is not a validation's report; choose another output folder")
-    return path

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from grail.core.constants import EARTH_J2, EARTH_RADIUS, GM
+from grail.core.constants import EARTH_J2, EARTH_RADIUS, FIELD_RADIUS, GM, K2, K3
 from grail.core.errors import InputError
 from grail.core.types import Floats
 from grail.core.vectors import dot, norm, rotate, unit, unrotate
@@ -15,9 +15,6 @@ from grail.gravity.field import GravityField, point_mass_gradient
 from grail.od.flight import Flight, State
 from grail.od.forces.base import Force
 from grail.od.parameters import Parameters
-
-#: Love numbers: GRGM1200A's k2, and k30 of Lemoine et al. (2013, JGR Planets 118, 1676).
-K2, K3 = 0.024133, 0.00734
 
 _CHEAP_DEGREE = 150  # up to here the field costs no more than the other forces
 _STAND_IN_SHARE = 0.45
@@ -113,7 +110,7 @@ class SolidTides(Force):
     The permanent part is included, so the static field must be tide-free, as GRAIL's are.
     """
 
-    def __init__(self, k2: float = K2, k3: float = K3, radius: float = 1738e3) -> None:
+    def __init__(self, k2: float = K2, k3: float = K3, radius: float = FIELD_RADIUS) -> None:
         self.love_numbers, self.radius = (k2, k3), radius
 
     def parameters(self, flight: Flight) -> Sequence[Parameters]:

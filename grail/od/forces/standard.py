@@ -1,8 +1,9 @@
 """The usual set of forces."""
 
+from grail.core.constants import K2, K3
 from grail.gravity.field import GravityField
 from grail.od.forces.base import Force
-from grail.od.forces.gravity import K2, K3, EarthOblateness, LunarField, SolidTides, ThirdBodies
+from grail.od.forces.gravity import EarthOblateness, LunarField, SolidTides, ThirdBodies
 from grail.od.forces.radiation import LunarRadiation, SolarPressure, ThermalRadiation
 from grail.od.forces.relativity import Relativity
 

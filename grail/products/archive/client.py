@@ -11,8 +11,9 @@ from urllib.parse import unquote, urljoin, urlsplit
 
 import pooch
 
-from grail.core.errors import GrailError
-from grail.core.files import staged_file
+from grail.core.errors import DownloadError
+from grail.core.files import is_web_page
+from grail.core.staging import staged_file
 
 #: Seconds before the first retry. Each further wait is twice as long, up to a minute.
 FIRST_WAIT = 1.0
@@ -25,10 +26,6 @@ _CHECKSUM = re.compile(r"^([0-9a-f]{32})[ \t]+\*?(\S+)", re.MULTILINE)
 
 #: Is told the bytes that have come, and the whole number if the server gave it.
 Watcher = Callable[[int, int | None], None]
-
-
-class DownloadError(GrailError):
-    """A server could not be reached, or did not give what was asked for."""
 
 
 class _AbsentError(DownloadError):
@@ -91,10 +88,10 @@ class Client:
             with scratch.open("w+b") as file:
                 _Transfer(file, MAX_DOWNLOAD_BYTES, watcher, size or None).run(url)
                 file.seek(0)
-                start = file.read(512).lstrip().lower()
+                start = file.read(4096).lstrip()
             if not start:
                 raise _DamagedError("the file is empty")
-            if start.startswith((b"<!doctype html", b"<html")):
+            if is_web_page(start):
                 raise _DamagedError("a web page came in place of the file")
             if md5 and (found := pooch.file_hash(scratch, "md5")) != md5:
                 raise _DamagedError(f"its MD5 is {found}, but the archive lists {md5}")

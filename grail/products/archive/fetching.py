@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 from rich.console import Console
 from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn, TransferSpeedColumn
 
-from grail.core.errors import InputError, NoDataError
-from grail.core.files import require_folder
+from grail.core.errors import DownloadError, InputError, NoDataError
 from grail.core.spacecraft import spacecraft_letter
+from grail.core.staging import require_folder
 from grail.core.time import Epoch
 from grail.core.types import AnyPath, EpochLike
 from grail.products.archive import volumes
-from grail.products.archive.client import Client, DownloadError
+from grail.products.archive.client import Client
 from grail.products.archive.volumes import Volume
 
 _LOG = logging.getLogger("grail")
@@ -38,7 +38,7 @@ class Fetched:
     #: Files that the archive lists no MD5 of, and that were checked by their length alone.
     without_checksum: list[str] = field(default_factory=list)
     #: Files that could not be had, with the cause.
-    failed: dict[str, str] = field(default_factory=dict)
+    failures: dict[str, str] = field(default_factory=dict)
 
     @property
     def paths(self) -> list[Path]:
@@ -54,13 +54,13 @@ class Fetched:
             "kept": len(self.kept),
             "without_checksum": len(self.without_checksum),
             "missing": self.missing,
-            "failed": list(self.failed.values()),
+            "failures": list(self.failures.values()),
         }
 
     def __repr__(self) -> str:
         return (
             f"<Fetched {self.folder}: {len(self.urls)} files, {len(self.downloaded)} downloaded, "
-            f"{len(self.kept)} kept, {len(self.failed)} failed; {len(self.missing)} missing>"
+            f"{len(self.kept)} kept, {len(self.failures)} failed; {len(self.missing)} missing>"
         )
 
 
@@ -186,7 +186,7 @@ def _download(plan: _Plan, result: Fetched, progress: bool) -> None:
             try:
                 written = plan.client.download(file.url, result.folder / name, md5, watch)
             except DownloadError as error:
-                result.failed[name] = str(error)
+                result.failures[name] = str(error)
                 _LOG.warning("%s", error)
             else:
                 (result.downloaded if written else result.kept).append(name)

@@ -12,8 +12,8 @@ import numpy as np
 import xarray as xr
 
 from grail.core.errors import InputError
-from grail.core.files import staged_folder
 from grail.core.spacecraft import Spacecraft
+from grail.core.staging import staged_folder
 from grail.core.time import J2000, SECOND, format_time, from_j2000, require_scale, seconds_since
 from grail.core.types import AnyPath, Floats, Ints, Times
 from grail.products.layouts import layout_of

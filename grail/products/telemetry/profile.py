@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from grail.core.errors import InputError
+from grail.core.settings import Settings
 from grail.core.types import Floats
 
 #: Ticks in a second of BTC, and of the RTC in a time-correlation packet (Level-1 ATBD).
@@ -54,11 +55,11 @@ _BIT_RATE_CORRECTIONS = {2000.0: 0.048, 8000.0: 0.024, 32000.0: 0.012, 128000.0:
 
 
 @dataclass(frozen=True)
-class LinkProfile:
+class LinkProfile(Settings):
     """The framing of GRAIL's telemetry, as far as the public documents leave it open.
 
     **The defaults are grail's own, not the mission's, and no flight packet has been decoded with
-    them.** The encoder writes them and the decoder expects them; `dataclasses.replace` makes a
+    them.** The encoder writes them and the decoder expects them; `replace` makes a
     profile with others. A file whose label is not the profile's is refused.
 
     Attributes

@@ -47,7 +47,7 @@ class Telemetry(DataObject):
     """
 
     @classmethod
-    def read(cls, path: AnyPath, profile: LinkProfile = OWN_PROFILE) -> Self:
+    def from_file(cls, path: AnyPath, profile: LinkProfile = OWN_PROFILE) -> Self:
         """Survey a file alone: a packet that it shares with a neighbour counts as broken."""
         damage: Counter[str] = Counter()
         sfdus = read_sfdus(path, profile, damage)
@@ -81,10 +81,6 @@ class Telemetry(DataObject):
         """What was repaired or left out, by cause."""
         return self._counts("damage_")
 
-    def _counts(self, prefix: str) -> dict[str, int]:
-        attrs = sorted(self.data.attrs.items())
-        return {key.removeprefix(prefix): int(n) for key, n in attrs if key.startswith(prefix)}
-
     def summary(self) -> dict[str, Any]:
         """The facts that ``grail info`` prints, as plain values; the records are SFDUs."""
         facts = {key: self.data.attrs[key] for key in ("product", "spacecraft")}
@@ -103,4 +99,4 @@ class Telemetry(DataObject):
         return f"{self.data.attrs['product']} {self.data.attrs['spacecraft']}".strip()
 
     def _describe(self) -> str:
-        return f"{self._title()}, {self._span('SFDUs')}{', damaged' * bool(self.damage)}"
+        return f"{self._title()}, {self._span('SFDU')}{', damaged' * bool(self.damage)}"

@@ -7,10 +7,9 @@ from typing import Self
 import numpy as np
 
 from grail.core.errors import InputError
+from grail.core.settings import Settings, setting
 from grail.core.spacecraft import spacecraft_letter
 from grail.products.telemetry import Downlink
-from grail.simulation.level0.settings import Settings
-from grail.simulation.scenario import setting
 
 _FURTHEST_SWAP = 5  # SFDUs
 

@@ -7,10 +7,9 @@ import numpy as np
 
 from grail.core.constants import DAY
 from grail.core.quantities import si_array
+from grail.core.settings import Settings, setting
 from grail.core.types import Floats, QuantityLike
 from grail.simulation.level0.faults import Faults
-from grail.simulation.level0.settings import Settings
-from grail.simulation.scenario import setting
 
 _OSCILLATORS = ("uso_a", "uso_b", "btc", "rtc")
 _NOISES = (

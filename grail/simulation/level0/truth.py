@@ -1,6 +1,5 @@
 """The ``truth`` folder of a Level 0 simulation: what goes into it, and its reader."""
 
-import json
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
@@ -10,7 +9,6 @@ import numpy as np
 import xarray as xr
 
 from grail.core.errors import CoverageError, InputError
-from grail.core.files import read_text
 from grail.core.spacecraft import KA_MULTIPLIER, spacecraft_letter
 from grail.core.time import format_time, seconds_since, time_coordinate, times_in
 from grail.core.types import AnyPath, Floats
@@ -22,6 +20,7 @@ from grail.products.product import Product
 from grail.simulation.crosslink import separation
 from grail.simulation.level0.clocks import steps_within
 from grail.simulation.level0.craft import Craft, Day
+from grail.simulation.settings_file import read_settings
 
 FOLDER, SETTINGS, ORBITS = "truth", "settings.json", "orbit.bsp"
 
@@ -40,11 +39,8 @@ class Truth:
         self.path = Path(folder, FOLDER) if Path(folder, FOLDER).is_dir() else Path(folder)
         if not (self.path / SETTINGS).is_file():
             raise InputError(f"{folder} has no {FOLDER}/{SETTINGS}; `grail simulate` writes one")
-
-    @cached_property
-    def settings(self) -> dict[str, Any]:
-        """The ``scenario`` and the ``instruments`` as plain values in SI units."""
-        return json.loads(read_text(self.path / SETTINGS))
+        #: The ``scenario`` and the ``instruments`` as plain values in SI units.
+        self.settings = read_settings(self.path / SETTINGS)
 
     @cached_property
     def orbits(self) -> dict[str, Orbit]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import json
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,7 +11,8 @@ import numpy as np
 
 from grail.core.constants import DAY
 from grail.core.errors import InputError
-from grail.core.files import require_folder, staged_folder
+from grail.core.spacecraft import PARTNER
+from grail.core.staging import require_folder, staged_folder
 from grail.core.time import seconds_since
 from grail.core.types import AnyPath
 from grail.od.orbit import Orbit
@@ -26,7 +26,7 @@ from grail.simulation.level0.craft import Craft, Day
 from grail.simulation.level0.instruments import Instruments
 from grail.simulation.level0.links import Link
 from grail.simulation.scenario import Scenario
-from grail.simulation.truth import PARTNER
+from grail.simulation.settings_file import write_settings
 
 if TYPE_CHECKING:
     from grail.simulation.flight import SimulatedFlight
@@ -61,7 +61,7 @@ def write_level0(
             "scenario": flight.settings(seed),
             "instruments": dataclasses.asdict(instruments),
         }
-        (apart / truth.SETTINGS).write_text(json.dumps(settings, indent=2) + "\n")
+        write_settings(apart / truth.SETTINGS, settings)
         names = sorted(file.name for file in stage.iterdir() if file != apart)
     return [Path(folder, name) for name in names]
 
