@@ -6,6 +6,9 @@ that went into each object, or closed forms of them.
 """
 
 import gzip
+import json
+import re
+import shutil
 import zlib
 from pathlib import Path
 
@@ -14,21 +17,34 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import grail
+import grail.maneuvers
 from grail.core import dataset
 from grail.od import strategy
 from grail.products.layouts import LEVEL_1
 from grail.products.telemetry import decode_telemetry
+from grail.simulation import settings_file
+from grail.simulation.level0 import Truth
 
 STORED = Path(__file__).with_name("stored")
 ONE = STORED / "1"
 START = np.datetime64("2012-04-10T07:00", "ns")
 GM, RADIUS, C20, C22 = 4.9028e12, 1738e3, -9e-5, 3.5e-5
 GRGM1200A_C22 = 3.46730965e-05
+RICH = {
+    name: kind
+    for package in (grail, grail.maneuvers)
+    for name in package.__all__
+    if isinstance(kind := getattr(package, name), type) and issubclass(kind, dataset.DataObject)
+}
 OWN_LAYOUTS = [name for name, layout in LEVEL_1.items() if layout.status == "own"]
 
 
 def after(*seconds):
     return START + np.rint(1e9 * np.array(seconds)).astype("m8[ns]")
+
+
+def rms(values):
+    return float(np.sqrt(np.mean(values**2)))
 
 
 # For each file, a question to its object and the answer.
@@ -77,6 +93,30 @@ SAVED = {
         lambda shape: (shape.mean_radius.m_as("m"), shape.data.c[1, 1]),
         (1_737_151, -1e3),
     ),
+    "GatesModel": (lambda model: model.terms["magnitude_fixed"].m_as("m/s"), 0.003),
+    "ManeuverSet": (lambda burns: (len(burns.names), burns.data.design[0]), (14, 37.602)),
+    # With a fixed term alone, the likeliest sigma is the root mean square.
+    "GatesFit": (
+        lambda fit: round(rms(fit.data.magnitude_error) / fit.model.terms["magnitude_fixed"].m, 4),
+        1,
+    ),
+    "BurnEstimate": (lambda made: np.round(made.magnitude_error[0].m_as("m/s"), 2), 0.05),
+    "Dispersion": (lambda runs: np.round(runs.delta_v().loc["total A", "mean"], 1), 10),
+    "Terrain": (lambda terrain: terrain.height(0.1, 0.2).m_as("m"), 2600),
+    # Conics with a semi-major axis of 1,800 km. The pair fly a circle, 0.03 rad apart.
+    "FormationFlight": (
+        lambda pair: (pair.data.separation[-1], pair.burns()[0].duration, len(pair.orbits)),
+        (3.6e6 * np.sin(0.015), 10, 2),
+    ),
+    "Compliance": (lambda table: table.verdicts["separation"] == "FAIL", True),
+    "Profile": (lambda altitude: altitude.minimum.m_as("m"), 62_600),
+    "Passages": (lambda apsides: apsides.data.altitude, [44_600, 80_600]),
+    "Intervals": (
+        lambda shadow: (len(shadow.kinds), round(shadow.total.m_as("hour"), 1)),
+        (4, 0.8),
+    ),
+    "Impact": (lambda impact: (impact.hits, np.round(impact.height.m_as("m"), 2)), (True, 0)),
+    "StageComparison": (lambda stage: (stage.agrees, stage.data.radial[0]), (True, 3)),
     # The last four are fits to a circular orbit of 1,800 km, inclined by 1.5 rad, in GRGM1200A.
     "Solution": (
         lambda fit: (
@@ -103,7 +143,7 @@ SAVED = {
 def test_netcdf_of_version_1(name, tmp_path):
     (tmp_path / "saved.nc").write_bytes(gzip.decompress((ONE / f"{name}.nc.gz").read_bytes()))
     saved = grail.read(tmp_path / "saved.nc")
-    assert type(saved) is getattr(grail, name.partition("-")[0])
+    assert type(saved) is RICH[name.partition("-")[0]]
     ask, answer = SAVED[name]
     assert_allclose(np.array(ask(saved), float), answer, rtol=1e-8, atol=1e-12)
     assert repr(saved).startswith(f"<{type(saved).__name__} ")
@@ -147,6 +187,39 @@ def test_strategy_of_version_1():
     assert stored.pulse_epochs == ("2012-04-10 07:00:00 TDB",)
 
 
+def test_a_simulations_truth_of_version_1(tmp_path):
+    shutil.unpack_archive(ONE / "truth.tar.gz", tmp_path, filter="data")
+    truth = Truth(tmp_path)
+    assert truth.settings["scenario"]["seed"] == 7
+    assert_allclose(truth.separation.range, 200e3, rtol=0.01)
+    assert truth.orbits.keys() == truth.attitudes.keys() == {"A", "B"}
+    assert [product.name for product in truth.clock("A")] == ["CLK1B", "USO1B"]
+    (tmp_path / "truth/settings.json").write_text('{"format_version": 99}')
+    with pytest.raises(grail.FormatError, match="version 99 is newer"):
+        Truth(tmp_path)
+
+
+def named(axis):
+    """Whether an axis has a label, or ticks that are words or degrees."""
+    ticks = [tick.get_text() for tick in axis.get_ticklabels()]
+    return axis.get_label_text() or any(re.search("^[A-Za-z]|°", tick) for tick in ticks)
+
+
+@pytest.mark.parametrize("name", RICH)
+def test_every_rich_class_is_stored_and_shows_itself(name):
+    saved = grail.read(ONE / f"{name}.nc.gz")
+    assert name in SAVED
+    assert json.loads(json.dumps(saved.summary()))
+    (figure := saved.plot()).draw_without_rendering()
+    for axes in figure.axes:
+        if axes.get_label() == "<colorbar>":
+            assert axes.get_xlabel() or axes.get_ylabel()
+        else:
+            assert any(named(other.xaxis) for other in axes.get_shared_x_axes().get_siblings(axes))
+            assert any(named(other.yaxis) for other in axes.get_shared_y_axes().get_siblings(axes))
+
+
 def test_the_current_versions_are_stored():
+    assert (STORED / str(settings_file.FORMAT_VERSION) / "truth.tar.gz").is_file()
     assert any((STORED / str(dataset.FORMAT_VERSION)).glob("*.nc.gz"))
     assert (STORED / str(strategy.FORMAT_VERSION) / "strategy.toml").is_file()
