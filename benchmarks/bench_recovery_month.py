@@ -14,7 +14,6 @@ import numpy as np
 
 import grail
 
-PERIOD = 6813.0
 Check = tuple[str, float, str, bool]
 
 
@@ -32,7 +31,7 @@ class Month:
     def solve(
         self, name: str, field: grail.GravityField, strategy: object, **more: object
     ) -> object:
-        """With no constraint, positions every 5 minutes, and three rows to the shortest wave."""
+        """With no constraint, positions every 15 minutes, and range rates in means of 40 s."""
         return grail.recover_gravity(
             self.folder / "data",
             field,
@@ -40,8 +39,8 @@ class Month:
             self.folder / name,
             strategy,
             kaula=None,
-            position_step=300,
-            averaging=5 * round(PERIOD / self.degree / 15),
+            position_step=900,
+            averaging=40,
             workers=self.workers,
             progress=False,
             **more,
@@ -62,6 +61,9 @@ class Month:
             left = self.amplitudes(solution.field, self.truth, "difference")
             gains = before / left
             print(f"iteration {number}: {gains.min():.3g} to {gains.max():.3g} times below LP165P")
+        # One step from the truth, with the weights that the other's second step began with.
+        sigmas = from_old.iterations[0].sigmas
+        strategy = strategy.replace(gni_sigma=sigmas["GNI"], kbrr_sigma=sigmas["KBRR"])
         from_truth = self.solve(
             "from-truth", self.truth, strategy, constants=constants, iterations=1
         )
@@ -77,7 +79,10 @@ class Month:
         """Doppler's noise is white, as formal errors assume; that of the positions is not."""
         k2 = float(self.truth.data.k2)
         start = grail.GravityField(self.truth.data.assign(k2=0.9 * k2))
-        result = self.solve("matched", start, "gravity_doppler", constants="k2", iterations=1)
+        strategy = grail.Strategy.from_name("gravity_doppler").replace(
+            observables="F2,KBRR", count_time=120, f2_sigma=1e-4 / 12**0.5, kbrr_sigma=3e-8
+        )
+        result = self.solve("matched", start, strategy, constants="k2", iterations=1)
         actual, formal = (
             self.amplitudes(result.field, self.truth, kind) for kind in ("difference", "error")
         )

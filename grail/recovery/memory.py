@@ -11,9 +11,15 @@ _WORKING_ROWS = 2 * CHUNK + 512
 _PROCESS = 1_500_000_000  # bytes for a worker itself, its field and its data
 
 
+def kept_rows(unknowns: Unknowns) -> int:
+    """The most rows that an arc keeps between its two sweeps: 8,192, or 1 GiB of them."""
+    return min(2**13, 2**27 // unknowns.size)
+
+
 def needed(unknowns: Unknowns, matrices: int) -> int:
     """The bytes of so many normal matrices, and of the rows that build them."""
-    return 8 * (matrices * elements(unknowns.size) + _WORKING_ROWS * unknowns.size)
+    rows = _WORKING_ROWS + kept_rows(unknowns)
+    return 8 * (matrices * elements(unknowns.size) + rows * unknowns.size)
 
 
 def available() -> int:

@@ -4,7 +4,7 @@ Let the weighted rows be ``A x + B z = y``, for global parameters x and the arc'
 ``B = Q R``. Eliminating z leaves the rows ``(A - Q Qᵀ A) x = y - Q Qᵀ y``. Their normal matrix is
 the usual Schur complement, but it is found without subtracting two huge matrices, and it is a sum
 over records, so each data type keeps its own share. It takes two sweeps over the arc: one for
-``Qᵀ A``, and one for the rows.
+``Qᵀ A``, and one for the rows, unless they are few enough to be kept from the first.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,6 +18,7 @@ from grail.core.types import Floats
 from grail.gravity.field import GravityField
 from grail.od.srif import SquareRootFilter
 from grail.recovery.arcs import FittedArc
+from grail.recovery.memory import kept_rows
 from grail.recovery.partials import Quadrature
 from grail.recovery.rows import CHUNK, Chunk, chunks
 from grail.recovery.symmetric import Symmetric
@@ -104,8 +105,11 @@ def accumulate(
         return solve_triangular(srif.root, local.T, trans="T").T
 
     taken = np.zeros((len(srif.root), unknowns.size))  # Qᵀ A
+    keep, kept = sum(len(chunk.residuals) for chunk in rows) <= kept_rows(unknowns), []
     for chunk, design in zip(rows, sweep(arc, rows, field, unknowns), strict=True):
         _add_product(taken, 1.0, orthonormal(chunk.local).T, design)
+        if keep:
+            kept.append(design.copy())
     del design  # and with it the sweep's buffer
 
     def add(chunk: Chunk, design: Floats) -> None:
@@ -126,7 +130,7 @@ def accumulate(
             Chunk(constraints[part], pulls, {owner: slice(None)}, {}),
             np.zeros((len(part), unknowns.size)),
         )
-    for chunk, design in zip(rows, sweep(arc, rows, field, unknowns), strict=True):
+    for chunk, design in zip(rows, kept or sweep(arc, rows, field, unknowns), strict=True):
         add(chunk, design)
 
 

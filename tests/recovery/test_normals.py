@@ -76,6 +76,13 @@ def test_normal_points_keep_the_solution_and_its_errors(world, arcs, total):
         build(world, arcs, world.truth, averaging=-1)
 
 
+def test_rows_too_many_to_keep_are_swept_again(world, arcs, halves, monkeypatch):
+    monkeypatch.setattr("grail.recovery.reduction.kept_rows", lambda unknowns: 0)
+    swept = build(world, arcs[::2], world.spoiled(1e-4))
+    for ours, theirs in zip(swept.dense(), halves[0].dense(), strict=True):
+        assert np.abs(ours - theirs).max() < 1e-12 * np.abs(theirs).max()
+
+
 def test_one_matrix_for_all_types_is_their_sum(world, arcs, halves):
     combined = build(world, arcs[::2], world.spoiled(1e-4), separate=False)
     assert (combined.data_types, halves[0].data_types) == (["all"], ["GNI", "KBRR"])
