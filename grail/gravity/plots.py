@@ -19,12 +19,12 @@ _DECADES = 6  # the most that a triangle's colours span
 
 def spectrum(title: str, stack: Floats, unit: str) -> Figure:
     """The degree amplitudes of C and S from degree 2, and of their errors if these follow."""
-    label = "coefficient rms" if unit == "1" else f"coefficient rms ({unit})"
+    label = "degree amplitude" if unit == "1" else f"degree amplitude ({unit})"
     figure, (axes,) = panels(title, "degree", label)
     degrees = np.arange(2, stack.shape[1])
-    axes.semilogy(degrees, amplitudes(stack[:2])[2:], label="field")
+    axes.semilogy(degrees, amplitudes(stack[:2])[2:], ".-", ms=2, label="field")
     if len(stack) > 2:
-        axes.semilogy(degrees, amplitudes(stack[2:])[2:], label="uncertainty")
+        axes.semilogy(degrees, amplitudes(stack[2:])[2:], ".-", ms=2, label="formal errors")
         axes.legend()
     return figure
 
@@ -65,6 +65,8 @@ def globe(grid: xr.DataArray, title: str, label: str, centre: float = 0.0) -> Fi
     grid = grid[::stride, ::stride]
     grid = grid.assign_coords(longitude=(grid.longitude - centre + 180) % 360 - 180)
     grid = grid.sortby(["latitude", "longitude"])
+    if grid.sizes["latitude"] < 90:  # a cell is drawn with straight sides, so cut large ones up
+        grid = grid.reindex(latitude=np.arange(-89, 90, 2.0), method="nearest")
     limit = float(np.percentile(np.abs(grid), 99.8)) or 1.0
     figure, axes = pyplot.subplots(
         figsize=(9, 5.8), layout="constrained", subplot_kw={"projection": "mollweide"}

@@ -246,7 +246,7 @@ class ManeuverSet(DataObject):
         """The count, the span, each spacecraft's totals and the doubts, as plain values."""
         facts = {"product": "ManeuverSet", "count": len(self), "records": len(self)}
         facts |= {"start": str(self.start), "end": str(self.end)}
-        facts["kinds"] = dict(Counter(self.data.kind.values.tolist()))
+        facts["kinds"] = self._kinds()
         totals = self.data[["delta_v", "propellant"]].groupby(self.data.spacecraft).sum(min_count=1)
         for key, unit in (("delta_v", "m_s"), ("propellant", "kg")):
             if totals[key].notnull().any():
@@ -263,7 +263,7 @@ class ManeuverSet(DataObject):
             marker, label = "o+x"[index % 3], plain(f"spacecraft {craft}")
             axes[0].plot(own.time, own.delta_v, marker, fillstyle="none", label=label)
             for panel, key in zip(axes[1:], sums, strict=True):
-                panel.step(own.time, np.nancumsum(own[key].values), where="post")
+                panel.step(own.time, np.nancumsum(own[key].values), ".-", where="post", ms=3)
         if (self.data.delta_v > 0).any():
             axes[0].set_yscale("log")
         axes[0].legend(fontsize="small")
@@ -285,9 +285,12 @@ class ManeuverSet(DataObject):
             raise NoDataError(f"{self!r} holds no manoeuvre with {what}")
         return self._derive(self.data.isel(time=keep), f"selected {what}")
 
+    def _kinds(self) -> dict[str, int]:
+        return dict(Counter(kind or "unspecified" for kind in self.data.kind.values.tolist()))
+
     def _describe(self) -> str:
-        kinds = Counter(self.data.kind.values.tolist())
-        return f"{self._span('manoeuvre')}: {', '.join(f'{n} {kind}' for kind, n in kinds.items())}"
+        kinds = ", ".join(f"{number} {kind}" for kind, number in self._kinds().items())
+        return f"{self._span('manoeuvre')}: {kinds}"
 
 
 def _listed(values: str | Sequence[str]) -> list[str]:

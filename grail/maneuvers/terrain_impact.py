@@ -194,8 +194,9 @@ class Impact(DataObject):
             panel.legend()
         lifetime = self.data.lifetime.values
         first = self.start + round(np.nanmin(lifetime))
-        dots = panel.scatter(east, north, 12, lifetime - (first - self.start))
-        figure.colorbar(dots, label=f"seconds after {_to_the_millisecond(first)}")
+        if np.isfinite(lifetime).sum() > self.hits:
+            dots = panel.scatter(east, north, 12, lifetime - (first - self.start))
+            figure.colorbar(dots, label=f"seconds after {_to_the_millisecond(first)}")
         panel.ticklabel_format(useOffset=False)
         panel.locator_params(axis="x", nbins=5)
         return figure

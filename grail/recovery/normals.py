@@ -183,7 +183,7 @@ class NormalEquations(DataObject):
         n = np.arange(2, self.unknowns.degree + 1)
         for name, share in self._shares().items():
             sums = np.bincount(degrees, share.matrix.diagonal()[count:])
-            axes.semilogy(n, sums[2:] / (2 * n + 1), label=name)
+            axes.semilogy(n, sums[2:] / (2 * n + 1), ".-", ms=2, label=name)
         axes.legend()
         return figure
 

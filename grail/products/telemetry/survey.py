@@ -93,7 +93,8 @@ class Telemetry(DataObject):
 
     def plot(self) -> Figure:
         """Draw the SFDUs' counts, lengths and soundness against time."""
-        return plot_series(self.data, ["sequence", "length", "intact"], self._title())
+        data = self.data.assign(length=self.data.length.assign_attrs(units="bytes"))
+        return plot_series(data, ["sequence", "length", "intact"], self._title())
 
     def _title(self) -> str:
         return f"{self.data.attrs['product']} {self.data.attrs['spacecraft']}".strip()
