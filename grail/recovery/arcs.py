@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -94,10 +95,11 @@ def _settle(iterate: Iterate, strategy: Strategy) -> tuple[Iterate, list[Bools]]
     """Step until the orbits lie about as near the truth as the a priori field allows.
 
     This is not the least-squares fit. At their own weight, range rates that a poor field cannot
-    explain would pull the orbits kilometres away, so each observable is weighted by its residuals.
-    The step that is left is linear, and is taken when the arc's parameters are eliminated.
+    explain would pull the orbits kilometres away, so all but the positions are weighted by their
+    residuals. The step that is left is linear, and is taken when the arc's parameters are
+    eliminated.
     """
-    columns, pinned = iterate.problem.columns, False
+    columns = iterate.problem.columns
     tags = np.char.find(columns.names, "/time_tag/") >= 0
     for _ in range(strategy.max_iterations):
         used, sigmas = [], []
@@ -111,13 +113,15 @@ def _settle(iterate: Iterate, strategy: Strategy) -> tuple[Iterate, list[Bools]]
             threshold = strategy.edit_threshold * (_LENIENCE if size > _SIGNAL * item.sigma else 1)
             used.append(rows & ~outliers(residuals, rows, threshold, _SIGNAL * item.sigma))
             kept = residuals[used[-1]]
-            sigmas.append(max(item.sigma, np.sqrt(kept @ kept / max(len(kept), 1))))
+            scatter = 0.0 if item.name == "GNI" else np.sqrt(kept @ kept / max(len(kept), 1))
+            sigmas.append(max(item.sigma, scatter))
         srif = iterate.filter(used, sigmas)
-        # A poor field can pass for a time-tag bias of any size, which is then left to that step.
-        offsets = columns.offsets(iterate.values)
-        pinned |= bool((np.abs(offsets + srif.solve())[tags] > LARGEST_TIME_BIAS).any())
-        if pinned:
-            srif.update(np.eye(len(tags))[tags] / _PIN, -offsets[tags] / _PIN)
+        # A poor field can pass for a time-tag bias of seconds, and equations about a wrong bias
+        # are far from linear. So a bias moves only if that explains more than it leaves.
+        held, bias = deepcopy(srif), (columns.offsets(iterate.values) + srif.solve())[tags]
+        held.update(np.eye(len(tags))[tags] / _PIN, np.zeros(tags.sum()))
+        if held.remainder < 2 * srif.remainder or (np.abs(bias) > LARGEST_TIME_BIAS).any():
+            srif = held
         if srif.gain < max(_SETTLED * srif.remainder, len(srif.data)):
             return iterate, used
         iterate = iterate.stepped(srif.solve())

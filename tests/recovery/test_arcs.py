@@ -1,0 +1,39 @@
+"""The a priori orbits must lie near the truth, however poor the field."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+TAG = "KBRR/time_tag/0/bias"
+
+
+def bias(fitted):
+    columns = fitted.iterate.problem.columns
+    return columns.offsets(fitted.iterate.values)[list(columns.names).index(TAG)]
+
+
+def test_a_poor_field_passes_for_no_time_tag_bias(world):
+    for arc in world.arcs()[:2]:
+        assert abs(bias(arc.fit(world.spoiled(0.01), world.strategy))) < 1e-3
+
+
+def test_a_real_time_tag_bias_is_found(world):
+    arc = world.arcs()[0]
+    rates, *orbits = arc.data
+    early = rates.assign_coords(
+        time=rates.time.copy(data=rates.time.values - np.timedelta64(1020, "ms"))
+    )
+    fitted = replace(arc, data=[early, *orbits]).fit(world.truth, world.strategy)
+    assert bias(fitted) == pytest.approx(1.02, abs=1e-3)
+
+
+def test_range_rates_do_not_pull_the_orbits_from_their_positions(world):
+    arc, field = world.arcs()[0], world.spoiled(0.1)
+
+    def distance(strategy):
+        residuals = arc.fit(field, strategy, position_step=300).iterate.residuals[-2:]
+        return np.sqrt(np.mean(np.concatenate(residuals) ** 2))
+
+    alone = world.strategy.replace(observables="GNI")
+    assert distance(world.strategy) < 1.05 * distance(alone)
