@@ -8,16 +8,18 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import convolve1d
 
 from grail.core.errors import ConvergenceError
 from grail.core.time import Epoch, seconds_since
 from grail.core.types import Bools, Floats
 from grail.gravity.field import GravityField
 from grail.od.arc import Arc
-from grail.od.editing import outliers
+from grail.od.editing import outliers, spread
 from grail.od.estimator import Iterate
 from grail.od.forces import Force
 from grail.od.inputs import Inputs
+from grail.od.observables import Observable
 from grail.od.observables.intersatellite import LARGEST_TIME_BIAS
 from grail.od.orbit import Orbit
 from grail.od.strategy import Strategy
@@ -91,6 +93,24 @@ def _thinned(orbit: Orbit, step: float) -> Orbit:
     return Orbit(orbit.data.isel(time=np.unique(slots, return_index=True)[1]))
 
 
+def _blunders(item: Observable, residuals: Floats, rows: Bools, threshold: float) -> Bools:
+    """The outliers among `rows` that the field's error cannot explain.
+
+    That error grows tenfold where the orbit is low, and is smooth. So a range rate that is only
+    moderately far out must also stand apart from its neighbours.
+    """
+    floor = _SIGNAL * item.sigma
+    wild = outliers(residuals, rows, _LENIENCE * threshold, floor)
+    if spread(residuals[rows]) > floor:
+        return wild
+    suspect = outliers(residuals, rows, threshold, floor)
+    if item.name == "KBRR" and suspect.any():
+        jumps = np.zeros_like(residuals)
+        jumps[rows] = convolve1d(residuals[rows], [-0.5, 1.0, -0.5], mode="mirror")
+        suspect &= outliers(jumps, rows, threshold, floor)
+    return wild | suspect
+
+
 def _settle(iterate: Iterate, strategy: Strategy) -> tuple[Iterate, list[Bools]]:
     """Step until the orbits lie about as near the truth as the a priori field allows.
 
@@ -103,15 +123,10 @@ def _settle(iterate: Iterate, strategy: Strategy) -> tuple[Iterate, list[Bools]]
     tags = np.char.find(columns.names, "/time_tag/") >= 0
     for _ in range(strategy.max_iterations):
         used, sigmas = [], []
-        for item, residuals, rows, size in zip(
-            iterate.problem.observables,
-            iterate.residuals,
-            iterate.candidates,
-            iterate.spreads(),
-            strict=True,
+        for item, residuals, rows in zip(
+            iterate.problem.observables, iterate.residuals, iterate.candidates, strict=True
         ):
-            threshold = strategy.edit_threshold * (_LENIENCE if size > _SIGNAL * item.sigma else 1)
-            used.append(rows & ~outliers(residuals, rows, threshold, _SIGNAL * item.sigma))
+            used.append(rows & ~_blunders(item, residuals, rows, strategy.edit_threshold))
             kept = residuals[used[-1]]
             scatter = 0.0 if item.name == "GNI" else np.sqrt(kept @ kept / max(len(kept), 1))
             sigmas.append(max(item.sigma, scatter))

@@ -37,3 +37,14 @@ def test_range_rates_do_not_pull_the_orbits_from_their_positions(world):
 
     alone = world.strategy.replace(observables="GNI")
     assert distance(world.strategy) < 1.05 * distance(alone)
+
+
+def test_editing_takes_spikes_and_spares_a_smooth_signal(world):
+    arc = world.arcs(rate_noise=2e-7)[0]
+    rates, *orbits = arc.data
+    index = np.arange(rates.sizes["time"])
+    extra = 4e-6 * np.exp(-(((index - 100) / 10) ** 2)) * np.cos(2 * np.pi * index / 20)
+    extra[[200, 250, 251]] = 4e-6
+    spoiled = rates.assign(range_rate=rates.range_rate + extra)
+    fitted = replace(arc, data=[spoiled, *orbits]).fit(world.truth, world.strategy)
+    assert np.flatnonzero(~fitted.used[0]).tolist() == [200, 250, 251]
