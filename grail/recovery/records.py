@@ -1,5 +1,6 @@
 """What equations and their solutions both carry: a table of the arcs, and a field."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -78,9 +79,16 @@ def failures(data: xr.Dataset) -> list[str]:
 
 
 def notes(data: xr.Dataset) -> list[str]:
-    """The failures, as warnings, and each different note of the arcs."""
-    lines = [line for text in data.notes.values for line in str(text).splitlines()]
-    return [*(f"Warning: {text}" for text in failures(data)), *dict.fromkeys(lines)]
+    """The failures, as warnings, and each different note, with which of several arcs made it."""
+    starts = defaultdict(list)
+    for time, text in zip(data.time.values, data.notes.values, strict=True):
+        for line in dict.fromkeys(str(text).splitlines()):
+            starts[line].append(Epoch(time, "TDB"))
+    lines = [f"Warning: {text}" for text in failures(data)]
+    for line, (first, *others) in starts.items():
+        where = f"In each of {1 + len(others)} arcs." if others else f"In the arc from {first}."
+        lines.append(f"{line} ({where})" if data.sizes["time"] > 1 else line)
+    return lines
 
 
 def summary(data: xr.Dataset) -> dict[str, Any]:

@@ -142,6 +142,14 @@ def test_a_failed_arc_is_named_and_too_few_data_are_refused(world, arcs):
         equations.solve()
 
 
+def test_a_note_says_which_arcs_made_it(world, arcs):
+    short = replace(arcs[1], end=arcs[1].end - 610.0)
+    notes = build(world, [arcs[0], short], world.truth).notes
+    (cut,) = (note for note in notes if str(short.start) in note)
+    assert "outside the arc" in cut
+    assert any("nominal mass" in note and "each of 2 arcs" in note for note in notes)
+
+
 def test_a_problem_too_large_is_refused_at_once(world):
     # The unknowns make a triangle of 4.0 TB for each of the two data types.
     with pytest.raises(InputError, match=r"1,001,997 unknowns and needs 8,0\d\d\.\d GB"):
