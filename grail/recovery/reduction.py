@@ -36,7 +36,7 @@ class Share:
     vector: Floats
     #: The sum of squares of the residuals, with the arcs' own parameters adjusted.
     squares: float = 0.0
-    #: The number of rows, less the part of them that the arcs' own parameters take up.
+    #: The number of measured rows, less the part of them that the arcs' own parameters take up.
     freedom: float = 0.0
 
     @classmethod
@@ -44,12 +44,12 @@ class Share:
         """The equations of no data."""
         return cls(Symmetric(size), np.zeros(size))
 
-    def add_rows(self, design: Floats, residuals: Floats, leverage: float) -> None:
-        """Add reduced rows, of which the arc's parameters have taken up `leverage`."""
+    def add_rows(self, design: Floats, residuals: Floats, freedom: float) -> None:
+        """Add reduced rows, which bring that many degrees of `freedom`."""
         self.matrix.add_rows(design)
         self.vector += residuals @ design
         self.squares += float(residuals @ residuals)
-        self.freedom += len(residuals) - leverage
+        self.freedom += freedom
 
     def add(self, other: Self, step: Floats | None = None) -> None:
         """Add other equations, `moved` by any `step`; of larger ones, their leading part."""
@@ -93,7 +93,8 @@ def accumulate(
 ) -> None:
     """Add an arc to the `shares` of its data types, or unless `separate` to a single one.
 
-    The a priori constraints on the arc's parameters count as records of its most numerous type.
+    The a priori constraints on the arc's parameters join its most numerous type, but bring no
+    freedom: they are loose, so their residuals are near zero and would dilute its variance.
     """
     rows, columns = list(chunks(arc, averaging)), arc.iterate.problem.columns
     offsets = columns.offsets(arc.iterate.values)
@@ -112,14 +113,15 @@ def accumulate(
             kept.append(design.copy())
     del design  # and with it the sweep's buffer
 
-    def add(chunk: Chunk, design: Floats) -> None:
+    def add(chunk: Chunk, design: Floats, measured: bool) -> None:
         q = orthonormal(chunk.local)
         _add_product(design, -1.0, q, taken)
         residuals = chunk.residuals - q @ srif.data
+        freedom = measured * (1 - np.sum(q**2, axis=1))
         for name, part in (chunk.types if separate else {COMBINED: slice(None)}).items():
             if name not in shares:
                 shares[name] = Share.empty(unknowns.size)
-            shares[name].add_rows(design[part], residuals[part], float(np.sum(q[part] ** 2)))
+            shares[name].add_rows(design[part], residuals[part], float(freedom[part].sum()))
 
     held = np.flatnonzero(np.isfinite(columns.sigma))
     owner = arc.iterate.problem.observables[int(np.argmax([used.sum() for used in arc.used]))].name
@@ -129,9 +131,10 @@ def accumulate(
         add(
             Chunk(constraints[part], pulls, {owner: slice(None)}, {}),
             np.zeros((len(part), unknowns.size)),
+            measured=False,
         )
     for chunk, design in zip(rows, kept or sweep(arc, rows, field, unknowns), strict=True):
-        add(chunk, design)
+        add(chunk, design, measured=True)
 
 
 def _add_product(target: Floats, factor: float, left: Floats, right: Floats) -> None:

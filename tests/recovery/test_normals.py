@@ -76,6 +76,16 @@ def test_normal_points_keep_the_solution_and_its_errors(world, arcs, total):
         build(world, arcs, world.truth, averaging=-1)
 
 
+def test_loose_constraints_do_not_dilute_a_variance(world, arcs):
+    # A redundancy of 470 gives the sigma to 3.3 %. Counting the constraints would take 26 % off.
+    strategy = world.strategy.replace(pulse_spacing=600.0)
+    equations = NormalEquations.from_arcs(
+        arcs, world.truth, 5, strategy, averaging=60, position_step=300
+    )
+    sigma = equations.solve(variance_components=True).sigmas["KBRR"]
+    assert sigma == pytest.approx(2e-7, rel=0.1, abs=0)
+
+
 def test_rows_too_many_to_keep_are_swept_again(world, arcs, halves, monkeypatch):
     monkeypatch.setattr("grail.recovery.reduction.kept_rows", lambda unknowns: 0)
     swept = build(world, arcs[::2], world.spoiled(1e-4))
