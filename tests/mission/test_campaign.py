@@ -128,7 +128,15 @@ def test_a_scheduler_by_its_address(files, finished, resumable):
     assert campaign.solution(2).data.equals(finished[1].solution(2).data)
 
 
-def test_ctrl_c_loses_no_finished_arc(files, tmp_path):
+@pytest.fixture
+def interruptible():
+    """A shell's background job ignores Ctrl-C, and its children would inherit that."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_ctrl_c_loses_no_finished_arc(files, tmp_path, interruptible):
     strategy = STRATEGY.save(tmp_path / "strategy.toml")
     options = ["-o", tmp_path, "--strategy", strategy, "--hours", "2", "--workers", "1"]
     command = [sys.executable, "-m", "grail", "campaign", files, *options]
