@@ -108,8 +108,14 @@ def recover_gravity(
     if nominal and settings.measured_attitude:
         settings = settings.replace(measured_attitude=False)
         remarks.append("The fit points nominally: SCA1B's science frame is not tied to the plates.")
-    if step and "GNI" in held & set(settings.observables):
+    used = held & set(settings.observables)
+    if step and "GNI" in used:
         remarks.append(f"Positions are used every {step:g} s.")
+    if unknowns.constants and "GNI" in used:
+        remarks.append(
+            f"Warning: smooth errors of the positions pass into {', '.join(unknowns.constants)}, "
+            "far beyond the formal errors. Estimate constants from Doppler."
+        )
     if averaging:
         remarks.append(f"Range rates and Doppler are averaged over {averaging:g} s.")
     if (covered := sum(arc.end - arc.start for arc in plan.arcs)) < _FULL_COVER:
@@ -119,7 +125,7 @@ def recover_gravity(
     if not (kaula is None or isinstance(kaula, Kaula)):
         kaula = Kaula(centre=a_priori) if covered < _FULL_COVER else None
 
-    matrices = max(len(held & set(settings.observables)), 1) if variance_components else 1
+    matrices = max(len(used), 1) if variance_components else 1
     memory.require(unknowns, matrices)
     weeks = plan.weeks(folder / "normals")
     if scheduler is None:

@@ -34,6 +34,14 @@ def test_it_writes_a_field_and_a_report(folder, tmp_path, more, types):
     page = (tmp_path / "report.html").read_text()
     assert page.count('src="data:image/png') == page.count("src=") == 3
     assert "part of the Moon only" in page
+    assert "smooth errors" not in page
+
+
+@pytest.mark.parametrize(("more", "warned"), [([], True), (["--doppler"], False)])
+def test_constants_from_positions_come_with_a_warning(folder, tmp_path, more, warned):
+    options = "--a-priori-degree", 4, "--iterations", 1, "--estimate", "k2"
+    notes = json.loads(recover(folder, tmp_path, *options, *more).stdout)["notes"]
+    assert any("positions pass into k2" in note for note in notes) == warned
 
 
 @pytest.mark.parametrize(
