@@ -11,8 +11,8 @@ from numba import njit
 from timing import race
 
 from grail import GravityField
-from grail.gravity.kernel import orders_needed
-from grail.gravity.lanes import WIDTH, fetch, spread, store
+from grail.gravity.kernel.simd import WIDTH, fetch, spread, store
+from grail.gravity.kernel.synthesis import orders_needed
 
 DEGREE, POINTS, LONE_POINTS, RADIUS = 660, 256, 32, 1761e3
 CHAINS, TURNS = 10, 2_000_000

@@ -11,8 +11,8 @@ from timing import peak_memory_gb, race
 
 import grail
 from grail.core.time import time_coordinate
-from grail.od.arc import Arc
-from grail.od.estimator import Iterate
+from grail.od.estimation.setup import Arc
+from grail.od.least_squares.estimator import Iterate
 
 CALLS, SAMPLE = 51_840, 1296
 # JPL's final pass, with every periodic term set free.

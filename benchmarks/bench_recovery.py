@@ -17,9 +17,9 @@ from threadpoolctl import threadpool_limits
 from timing import peak_memory_gb
 
 import grail
-from grail.recovery.arcs import ArcData
-from grail.recovery.reduction import accumulate
-from grail.recovery.rows import CHUNK
+from grail.recovery.direct.reduction import accumulate
+from grail.recovery.linearisation.arcs import ArcData
+from grail.recovery.linearisation.rows import CHUNK
 from grail.recovery.unknowns import Unknowns
 
 PRIMARY_MISSION_DAYS = 89

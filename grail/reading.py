@@ -7,7 +7,7 @@ from grail.core.dataset import NETCDF_SIGNATURE, DataObject, load_dataset
 from grail.core.errors import FormatError
 from grail.core.files import other_kind, read_bytes, read_text
 from grail.core.types import AnyPath
-from grail.gravity import lola
+from grail.gravity.io import lola
 from grail.products.product import Product, find_reader
 from grail.products.telemetry import OWN_PROFILE, Telemetry
 from grail.products.telemetry.sfdu import is_telemetry
@@ -32,7 +32,7 @@ def read(path: AnyPath) -> DataObject:
     if is_telemetry(path, OWN_PROFILE):
         return Telemetry.from_file(path)
 
-    from grail.gravity.formats import is_gravity_file
+    from grail.gravity.io.formats import is_gravity_file
 
     if is_gravity_file(path):
         from grail.gravity.field import GravityField

@@ -5,8 +5,8 @@ import numpy as np
 import grail
 from grail.core.ephemeris import Ephemeris
 from grail.od import Flight, State
-from grail.od.dynamics import Dynamics
-from grail.od.integrator import integrate
+from grail.od.propagation.dynamics import Dynamics
+from grail.od.propagation.integrator import integrate
 
 EPOCH = "2012-04-10 07:00:00 TDB"
 #: GRAIL-B at EPOCH, in km and km/s, good to about 60 m.

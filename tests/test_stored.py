@@ -19,7 +19,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import grail
 import grail.maneuvers
 from grail.core import dataset
-from grail.od import strategy
+from grail.od.strategy import strategy
 from grail.products.layouts import LEVEL_1
 from grail.products.telemetry import decode_telemetry
 from grail.simulation import settings_file

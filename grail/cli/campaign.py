@@ -31,7 +31,7 @@ def campaign(
     as_json: JsonFlag = False,
 ) -> None:
     """Fit daily arcs side by side; a rerun resumes. Exits with 1 if any arc failed."""
-    from grail.mission.running import run_campaign
+    from grail.mission.campaign.run import run_campaign
 
     with reporting_errors(as_json):
         settings = fitting.settings(strategy, observables, degree, count_time, field, burn, kernel)

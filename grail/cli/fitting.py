@@ -11,7 +11,7 @@ from grail.core.errors import InputError
 
 if TYPE_CHECKING:
     from grail.od.forces import Burn
-    from grail.od.orbit import Orbit
+    from grail.od.orbits.orbit import Orbit
 
 States = Annotated[
     list[str] | None,
@@ -57,7 +57,7 @@ def settings(
     """Load the kernels, and return the strategy, the field and the forces of a fit."""
     from grail.core.spice import load_kernels
     from grail.gravity.field import GravityField
-    from grail.od.strategy import Strategy
+    from grail.od.strategy.strategy import Strategy
 
     load_kernels(*kernels or ())
     changes = {"observables": observables, "degree": degree, "count_time": count_time}
@@ -77,7 +77,7 @@ def states(
     """The guesses of ``--state``. A lone one is the `tracked` spacecraft's, if there is one."""
     import numpy as np
 
-    from grail.od.orbit import Orbit
+    from grail.od.orbits.orbit import Orbit
 
     if bool(texts) != bool(epoch):
         raise InputError("--state and --epoch go together: give both, or --guess FILE")

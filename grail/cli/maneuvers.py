@@ -59,7 +59,7 @@ def maneuvers(
     as_json: JsonFlag = False,
 ) -> None:
     """Sum up manoeuvres, and fit a Gates model to their execution errors."""
-    from grail.maneuvers.maneuver_set import ManeuverSet
+    from grail.maneuvers.execution.maneuver_set import ManeuverSet
 
     with reporting_errors(as_json):
         held = (

@@ -33,8 +33,8 @@ def od(
 ) -> None:
     """Fit the orbit of either spacecraft, or of both, and write orbit.bsp and solution.nc."""
     from grail.core.staging import require_folder
-    from grail.od.determination import determine_orbits
-    from grail.od.inputs import Inputs
+    from grail.od.estimation.determination import determine_orbits
+    from grail.od.estimation.inputs import Inputs
 
     with reporting_errors(as_json), status(as_json):
         require_folder(output)

@@ -44,7 +44,7 @@ def recover(
     """Solve for the gravity field; a rerun resumes. Exits with 1 if any arc was left out."""
     from grail.core.spice import load_kernels
     from grail.gravity.field import GravityField
-    from grail.mission.recovering import recover_gravity
+    from grail.mission.gravity.run import recover_gravity
     from grail.od.forces.standard import lunar_field
 
     with reporting_errors(as_json):
@@ -78,7 +78,7 @@ def recover(
 
 
 def _kaula(text: str) -> Any:
-    from grail.recovery.solving import Kaula
+    from grail.recovery.direct.solving import Kaula
 
     if text in ("auto", "none"):
         return None if text == "none" else text

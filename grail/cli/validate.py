@@ -27,7 +27,7 @@ def validate(
     as_json: JsonFlag = False,
 ) -> None:
     """Compare each stage with the archive, and name likely causes. Exits with 1 on a mismatch."""
-    from grail.mission.outputs import REPORT
+    from grail.mission.folder.outputs import REPORT
     from grail.mission.validation import validating
 
     with reporting_errors(as_json):

@@ -5,7 +5,7 @@ import numpy as np
 from grail.core.errors import InputError
 from grail.core.quantities import si_array
 from grail.core.types import Floats
-from grail.gravity.formats import MAX_DEGREE
+from grail.gravity.io.formats import MAX_DEGREE
 
 #: The frame or tide system of a file that names none.
 UNKNOWN = "unknown"

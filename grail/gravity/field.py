@@ -18,17 +18,17 @@ from grail.core.types import AnyPath, Floats, QuantityLike
 from grail.gravity import plots, transforms
 from grail.gravity.arrays import UNKNOWN, stacked
 from grail.gravity.comparison import FieldComparison
-from grail.gravity.default import default_field
-from grail.gravity.formats import SHAPE, FieldFile, read_field
-from grail.gravity.harmonics import Series, derivatives
+from grail.gravity.io.default import default_field
+from grail.gravity.io.formats import SHAPE, FieldFile, read_field
+from grail.gravity.io.writers import write_icgem, write_shadr
+from grail.gravity.kernel.harmonics import Series, derivatives
 from grail.gravity.maps import GravityMap
 from grail.gravity.spectra import amplitudes
-from grail.gravity.writers import write_icgem, write_shadr
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from grail.gravity.kernel import Synthesis
+    from grail.gravity.kernel.synthesis import Synthesis
 
 _VARIABLES = ("c", "s", "sigma_c", "sigma_s")
 # Below this share of the reference radius a point is taken for a slip of units.
@@ -332,7 +332,9 @@ def _variable(dims: tuple[str, ...], values: Any, unit: str) -> xr.Variable:
 
 
 def _synthesis(*series: Series) -> Synthesis:
-    from grail.gravity.kernel import Synthesis  # numba loads only when a field is evaluated
+    from grail.gravity.kernel.synthesis import (
+        Synthesis,  # numba loads only when a field is evaluated
+    )
 
     return Synthesis(series)
 

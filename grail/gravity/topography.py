@@ -13,11 +13,12 @@ from grail.core.dataset import DataObject
 from grail.core.errors import FormatError, InputError
 from grail.core.quantities import quantity, si_float, whole_number
 from grail.core.types import AnyPath, Floats, QuantityLike
-from grail.gravity import lola, plots, transforms
+from grail.gravity import plots, transforms
 from grail.gravity.arrays import UNKNOWN, stacked
 from grail.gravity.field import GravityField
-from grail.gravity.formats import SHAPE, is_gravity_file, read_field
 from grail.gravity.frames import euler_angles, loaded_frame
+from grail.gravity.io import lola
+from grail.gravity.io.formats import SHAPE, is_gravity_file, read_field
 from grail.gravity.maps import GravityMap
 from grail.gravity.spectra import rescaled
 

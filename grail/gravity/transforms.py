@@ -13,7 +13,7 @@ import xarray as xr
 from grail.core.errors import InputError
 from grail.core.quantities import whole_number
 from grail.core.types import Floats
-from grail.gravity.formats import MAX_DEGREE
+from grail.gravity.io.formats import MAX_DEGREE
 
 # Without ducc0, pyshtools rotates with a table of 8 (degree + 1)³ bytes: 3 GB at this degree.
 _MAX_TABLE_DEGREE = 720

@@ -1,21 +1,21 @@
 """Manoeuvres and navigation: execution errors, targeting and events."""
 
-from grail.maneuvers.cycle import WeeklyCycle
-from grail.maneuvers.cycle_flight import FormationFlight
-from grail.maneuvers.events import Events
-from grail.maneuvers.events_tables import Intervals, Passages, Profile
-from grail.maneuvers.gates import GatesModel
-from grail.maneuvers.gates_fit import GatesFit
-from grail.maneuvers.maneuver_set import ManeuverSet
-from grail.maneuvers.monte_carlo import Dispersion
-from grail.maneuvers.quick import BurnEstimate
-from grail.maneuvers.requirements import Requirements
-from grail.maneuvers.requirements_pointing import pointing_error
-from grail.maneuvers.requirements_table import Compliance
-from grail.maneuvers.targeting import Trim, design_ecm, design_otm, design_out_of_plane
-from grail.maneuvers.targeting_goals import EcmTarget
-from grail.maneuvers.terrain import Terrain
-from grail.maneuvers.terrain_impact import Impact
+from grail.events.events import Events
+from grail.events.impact import Impact
+from grail.events.tables import Intervals, Passages, Profile
+from grail.events.terrain import Terrain
+from grail.maneuvers.cycle.formation import FormationFlight
+from grail.maneuvers.cycle.monte_carlo import Dispersion
+from grail.maneuvers.cycle.weekly import WeeklyCycle
+from grail.maneuvers.execution.burn_estimate import BurnEstimate
+from grail.maneuvers.execution.gates import GatesModel
+from grail.maneuvers.execution.gates_fit import GatesFit
+from grail.maneuvers.execution.maneuver_set import ManeuverSet
+from grail.maneuvers.requirements.compliance import Compliance
+from grail.maneuvers.requirements.pointing import pointing_error
+from grail.maneuvers.requirements.requirements import Requirements
+from grail.maneuvers.targeting.design import Trim, design_ecm, design_otm, design_out_of_plane
+from grail.maneuvers.targeting.goals import EcmTarget
 
 __all__ = [
     "BurnEstimate",

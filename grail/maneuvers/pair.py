@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 from grail.core.errors import InputError
 from grail.core.time import require_scale
-from grail.od.orbit import Orbit
+from grail.od.orbits.orbit import Orbit
 
 #: The orbits of A and B: a mapping such as a solution's ``orbits``, or a sequence in any order.
 Pair: TypeAlias = Mapping[str, Orbit] | Iterable[Orbit]

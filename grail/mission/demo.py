@@ -10,11 +10,11 @@ import numpy as np
 from grail.core.staging import require_folder
 from grail.core.time import Epoch, seconds_since
 from grail.core.types import AnyPath, Bools, Floats, Times
-from grail.mission import level1b
+from grail.mission.level1 import level1b
+from grail.mission.level1.processed import Processed
 from grail.mission.mission import Mission
-from grail.mission.processed import Processed
 from grail.simulation.level0 import Truth, simulate
-from grail.timing.clock import Clock
+from grail.timing.clock.clock import Clock
 
 _LOG = logging.getLogger("grail")
 

@@ -15,20 +15,22 @@ from grail.core.staging import require_folder, staged_folder
 from grail.core.time import Epoch
 from grail.core.types import AnyPath, EpochLike, QuantityLike
 from grail.gravity.field import GravityField
-from grail.mission import clockwork, level1a, level1b, outputs, sources
-from grail.mission.holdings import ALWAYS, ONE_DAY, Holdings, Window
-from grail.mission.processed import Processed
-from grail.mission.processing import Processor
-from grail.od.attitude import Attitude
-from grail.od.guesses import opened_guesses
-from grail.od.orbit import Orbit
-from grail.od.strategy import Strategy
-from grail.od.tracking import Tracking
+from grail.mission.folder import outputs, sources
+from grail.mission.folder.store import ALWAYS, ONE_DAY, Holdings, Window
+from grail.mission.level1 import clocks as clockwork
+from grail.mission.level1 import level1a, level1b
+from grail.mission.level1.loop import Processor
+from grail.mission.level1.processed import Processed
+from grail.od.estimation.guesses import opened_guesses
+from grail.od.orbits.attitude import Attitude
+from grail.od.orbits.orbit import Orbit
+from grail.od.strategy.strategy import Strategy
+from grail.od.tracking.tracking import Tracking
 from grail.products.folder import Folder
 from grail.products.telemetry import OWN_PROFILE, LinkProfile
 from grail.ranging.arc import KBRArc
-from grail.timing.clock import Clock
-from grail.timing.estimation_settings import ClockSettings
+from grail.timing.clock.clock import Clock
+from grail.timing.filter.settings import ClockSettings
 
 _CLOCK_LEAD = np.timedelta64(120, "s")  # by which an onboard tag may differ from UTC, and a window
 
@@ -141,7 +143,7 @@ class Mission:
         workers, scheduler
             As for `run_campaign`. A single arc needs no worker.
         """
-        from grail.mission.report import write_report
+        from grail.mission.level1.report import write_report
 
         output, settings = require_folder(output), Strategy.from_any(strategy)
         seconds = si_float(step, "s", "step", positive=True)

@@ -3,9 +3,9 @@
 The names here are what a new `Force`, `Observable` or `Correction` works with.
 """
 
-from grail.od.flight import Flight, State
-from grail.od.parameters import Parameters
-from grail.od.srif import SquareRootFilter
-from grail.od.trajectory import Trajectory
+from grail.od.least_squares.srif import SquareRootFilter
+from grail.od.propagation.trajectory import Trajectory
+from grail.od.state.arc import Flight, State
+from grail.od.state.parameters import Parameters
 
 __all__ = ["Flight", "Parameters", "SquareRootFilter", "State", "Trajectory"]

@@ -7,8 +7,8 @@ from pathlib import Path
 from grail.core.errors import GrailError, InputError
 from grail.core.files import read_bytes, read_text_bytes, unpacked_name, wrong_kind
 from grail.core.types import AnyPath
-from grail.products import mass, media, odf, tdm
-from grail.products.header import HEADER_BYTES, has_header, parse_header
+from grail.products.formats import mass, media, odf, tdm
+from grail.products.formats.header import HEADER_BYTES, has_header, parse_header
 from grail.products.names import parse_name
 from grail.products.telemetry.profile import OWN_PROFILE, STREAMS, LinkProfile
 from grail.products.telemetry.sfdu import is_telemetry

@@ -11,7 +11,7 @@ import xarray as xr
 from grail.core.errors import NoDataError
 from grail.core.plotting import panels, plain, time_panels
 from grail.core.time import scale_of
-from grail.products.odf import count_links, describe_link
+from grail.products.formats.odf import count_links, describe_link
 from grail.products.schema import Layout
 
 if TYPE_CHECKING:

@@ -17,8 +17,8 @@ from grail.core.spacecraft import Spacecraft, spacecraft_letter
 from grail.core.staging import staged_file
 from grail.core.time import Epoch, require_scale, scale_of
 from grail.core.types import AnyPath
-from grail.products import level1, mass, media, odf, tdm
-from grail.products.header import has_header
+from grail.products.formats import level1, mass, media, odf, tdm
+from grail.products.formats.header import has_header
 from grail.products.joining import join_datasets
 from grail.products.layouts import GRACE_FO, LEVEL_1, layout_of
 from grail.products.names import archive_name, letter_of_number, parse_name

@@ -11,8 +11,8 @@ from grail.core.spacecraft import Spacecraft
 from grail.core.time import require_scale, time_coordinate
 from grail.core.types import Floats, Ints, QuantityLike, Times
 from grail.core.vectors import dot, rotate, unit
-from grail.od.attitude import LONGEST_GAP, Attitude
-from grail.od.orbit import Orbit
+from grail.od.orbits.attitude import LONGEST_GAP, Attitude
+from grail.od.orbits.orbit import Orbit
 from grail.products.layouts import layout_of
 from grail.products.product import Product
 from grail.ranging.crn import CRNFilter, samples_in

@@ -14,8 +14,8 @@ from grail.core.errors import CoverageError, InputError, NoDataError
 from grail.core.quantities import si_float
 from grail.core.time import Epoch, require_scale, scale_of
 from grail.core.types import AnyPath, Floats, Ints, QuantityLike, Times
-from grail.od.attitude import Attitude
-from grail.od.orbit import Orbit
+from grail.od.orbits.attitude import Attitude
+from grail.od.orbits.orbit import Orbit
 from grail.products.folder import Folder
 from grail.products.layouts import layout_of
 from grail.products.product import Product
@@ -26,7 +26,7 @@ from grail.ranging.crn import CRNFilter, samples_in
 from grail.ranging.light_time import filtered_time_of_flight
 from grail.ranging.phases import Phases
 from grail.ranging.series import RATES, SAMPLE_RATE, ranging_filter, tabulated
-from grail.timing.clock import EXTRAPOLATION
+from grail.timing.clock.clock import EXTRAPOLATION
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,7 +10,7 @@ import xarray as xr
 from grail.core.errors import CoverageError
 from grail.core.time import format_time, seconds_since, time_coordinate
 from grail.core.types import Floats, Times
-from grail.timing.clock import Clock
+from grail.timing.clock.clock import Clock
 
 
 class Carrier(NamedTuple):

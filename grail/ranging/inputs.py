@@ -10,11 +10,11 @@ import numpy as np
 from grail.core.dataset import DataObject
 from grail.core.errors import InputError
 from grail.core.spacecraft import Spacecraft
-from grail.od.attitude import Attitude
-from grail.od.orbit import Orbit
+from grail.od.orbits.attitude import Attitude
+from grail.od.orbits.orbit import Orbit
 from grail.products.folder import Folder
 from grail.products.product import Product
-from grail.timing.clock import Clock
+from grail.timing.clock.clock import Clock
 
 _MEANINGS = {
     "KBR1A": "Ka-band phase",

@@ -12,8 +12,8 @@ from grail.core.quantities import si_float
 from grail.core.time import require_scale, seconds_since, time_coordinate
 from grail.core.types import Floats, QuantityLike, Times
 from grail.core.vectors import norm
-from grail.od.orbit import Orbit
-from grail.od.sampling import multiples, segments_between_gaps
+from grail.od.orbits.orbit import Orbit
+from grail.od.orbits.sampling import multiples, segments_between_gaps
 from grail.products.product import Product
 from grail.ranging.carrier import Carrier
 from grail.ranging.crn import CRNFilter

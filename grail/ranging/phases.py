@@ -13,7 +13,7 @@ from grail.core.types import Bools, Floats, Ints, Times
 from grail.products.layouts import layout_of
 from grail.products.product import Product
 from grail.ranging.series import TICK, changes, grid_times, resample, runs, ticks_between
-from grail.timing.clock import Clock
+from grail.timing.clock.clock import Clock
 
 #: The onboard count of cycles wraps at this number, about every 149 s.
 MODULUS = 1e8

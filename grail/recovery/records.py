@@ -10,7 +10,7 @@ import xarray as xr
 from grail.core.errors import GrailError, InputError
 from grail.core.time import Epoch, time_coordinate
 from grail.gravity.field import GravityField
-from grail.recovery.arcs import ArcData, FittedArc
+from grail.recovery.linearisation.arcs import ArcData, FittedArc
 
 _FIELD = "field_"
 _FIELD_ATTRS = ("name", "format", "frame", "tide_system")

@@ -12,8 +12,8 @@ from grail.core.errors import InputError
 from grail.core.quantities import counted, quantity
 from grail.gravity.field import GravityField
 from grail.recovery import records
-from grail.recovery.reduction import COMBINED
-from grail.recovery.solving import Adjustment
+from grail.recovery.direct.reduction import COMBINED
+from grail.recovery.direct.solving import Adjustment
 from grail.recovery.unknowns import CONSTANTS, Unknowns
 
 if TYPE_CHECKING:

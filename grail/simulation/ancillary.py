@@ -7,9 +7,9 @@ from grail.core.dataset import XYZ
 from grail.core.time import time_coordinate
 from grail.core.types import Times
 from grail.core.vectors import norm, unit
-from grail.od.flight import Flight
-from grail.od.sampling import SAMPLING, multiples
-from grail.od.trajectory import Trajectory
+from grail.od.orbits.sampling import SAMPLING, multiples
+from grail.od.propagation.trajectory import Trajectory
+from grail.od.state.arc import Flight
 
 
 def navigated_orbit(

@@ -10,7 +10,7 @@ import numpy as np
 from grail.core.constants import SPEED_OF_LIGHT
 from grail.core.types import Floats
 from grail.core.vectors import dot, norm, unit
-from grail.od.trajectory import Trajectory
+from grail.od.propagation.trajectory import Trajectory
 from grail.simulation.relativity import gravitational_delay
 from grail.simulation.truth import antenna_offset
 

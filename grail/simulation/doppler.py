@@ -15,8 +15,8 @@ from grail.core.constants import SPEED_OF_LIGHT
 from grail.core.time import convert, duration, seconds_since, time_coordinate
 from grail.core.types import Bools, Floats, Ints
 from grail.od.observables.stations import Stations
-from grail.od.sampling import multiples
-from grail.od.trajectory import Trajectory
+from grail.od.orbits.sampling import multiples
+from grail.od.propagation.trajectory import Trajectory
 from grail.simulation.earthlink import Network, Ray, downlink, uplink
 from grail.simulation.formation import SUMMIT
 from grail.simulation.relativity import ProperTime

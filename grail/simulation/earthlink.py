@@ -18,7 +18,7 @@ from grail.od.observables import niell
 from grail.od.observables.cards import fourier_series
 from grail.od.observables.media import SEASONAL, SEASONAL_EPOCH
 from grail.od.observables.stations import Stations, complex_of, tidal_displacement
-from grail.od.trajectory import Trajectory
+from grail.od.propagation.trajectory import Trajectory
 from grail.simulation.relativity import gravitational_delay
 from grail.simulation.truth import antenna_offset
 

@@ -14,11 +14,11 @@ from grail.core.quantities import whole_number
 from grail.core.spacecraft import Spacecraft
 from grail.core.staging import staged_folder
 from grail.core.types import AnyPath, Floats
-from grail.od.attitude import Attitude
 from grail.od.forces.standard import lunar_field
-from grail.od.orbit import Orbit
-from grail.od.propagation import to_orbit
-from grail.od.spk import write_spk
+from grail.od.orbits.attitude import Attitude
+from grail.od.orbits.orbit import Orbit
+from grail.od.orbits.spk import write_spk
+from grail.od.propagation.propagator import to_orbit
 from grail.products.product import Product
 from grail.simulation import ancillary, kbr, truth
 from grail.simulation.doppler import Counts

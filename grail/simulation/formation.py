@@ -8,7 +8,7 @@ from grail.core.types import Floats
 from grail.core.vectors import norm, unit
 from grail.gravity.field import GravityField
 from grail.od.forces import LunarField, ThirdBodies
-from grail.od.orbit import Orbit
+from grail.od.orbits.orbit import Orbit
 from grail.simulation.scenario import Scenario
 
 #: Height of the Moon's highest point above the 1,737.4 km sphere, rounded up, in metres (LOLA).

@@ -8,8 +8,8 @@ from scipy.integrate import cumulative_trapezoid
 
 from grail.core.time import time_coordinate
 from grail.core.types import Floats
-from grail.od.sampling import multiples
-from grail.od.trajectory import Trajectory
+from grail.od.orbits.sampling import multiples
+from grail.od.propagation.trajectory import Trajectory
 from grail.simulation import crosslink
 from grail.simulation.scenario import Scenario
 

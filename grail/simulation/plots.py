@@ -12,7 +12,7 @@ from grail.core.constants import MOON_RADIUS
 from grail.core.plotting import time_panels
 from grail.core.time import convert
 from grail.core.vectors import norm
-from grail.od.orbit import Orbit
+from grail.od.orbits.orbit import Orbit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,7 +8,7 @@ from grail.core.ephemeris import Ephemeris
 from grail.core.types import Floats
 from grail.core.vectors import dot, norm, unrotate
 from grail.gravity.field import GravityField
-from grail.od.trajectory import Trajectory
+from grail.od.propagation.trajectory import Trajectory
 
 _SPACING = 5.0
 # The potential beyond this degree changes a clock's rate by less than 1e-15.

@@ -10,8 +10,8 @@ from grail.core.time import convert, seconds_since
 from grail.core.types import Floats, Ints
 from grail.core.vectors import dot, unit
 from grail.od.observables.stations import Stations
-from grail.od.sampling import multiples
-from grail.od.trajectory import Trajectory
+from grail.od.orbits.sampling import multiples
+from grail.od.propagation.trajectory import Trajectory
 from grail.simulation.earthlink import Network
 
 #: The length of a slot in seconds; no count is longer.

@@ -14,15 +14,15 @@ from grail.core.time import duration, time_coordinate
 from grail.core.types import Floats
 from grail.core.vectors import norm, rotate
 from grail.gravity.field import GravityField
-from grail.od import quaternions
-from grail.od.attitude import Attitude
-from grail.od.dynamics import Dynamics
-from grail.od.flight import Flight
 from grail.od.forces import LunarRadiation, SolarPressure, ThermalRadiation
 from grail.od.forces.standard import gravitational_forces
-from grail.od.integrator import integrate
-from grail.od.orbit import Orbit
-from grail.od.trajectory import Trajectory
+from grail.od.orbits import quaternions
+from grail.od.orbits.attitude import Attitude
+from grail.od.orbits.orbit import Orbit
+from grail.od.propagation.dynamics import Dynamics
+from grail.od.propagation.integrator import integrate
+from grail.od.propagation.trajectory import Trajectory
+from grail.od.state.arc import Flight
 from grail.simulation.formation import SUMMIT, initial_states, orbital_period
 from grail.simulation.scenario import Scenario
 

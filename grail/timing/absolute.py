@@ -13,14 +13,14 @@ import xarray as xr
 from grail.core.errors import InputError, NoDataError
 from grail.core.time import SECOND, duration, seconds_since
 from grail.core.types import Bools, Floats, Times
-from grail.od.editing import outliers
-from grail.od.orbit import Orbit
+from grail.od.least_squares.editing import outliers
+from grail.od.orbits.orbit import Orbit
 from grail.products.product import Product
 from grail.products.telemetry.profile import OWN_PROFILE, LinkProfile
 from grail.timing import onboard
-from grail.timing.bookkeeping import Source, derived, in_order, left_out, owner
 from grail.timing.correlation import Correlation, edge_flags
 from grail.timing.downlink import received, station_clocks
+from grail.timing.inputs import Source, derived, in_order, left_out, owner
 
 #: The station whose TDB minus UTC is TC61A's; another's differs from it by up to 4 µs.
 REFERENCE_STATION = 24

@@ -13,14 +13,14 @@ from grail.core.errors import CoverageError
 from grail.core.spacecraft import Spacecraft
 from grail.core.time import Epoch, convert, duration, format_time, require_scale, seconds_since
 from grail.core.types import Bools, Floats, Ints, Times
-from grail.od.flight import Flight, State
 from grail.od.observables.corrections import ShapiroDelay, StationTides
 from grail.od.observables.lighttime import LONGEST_LIGHT_TIME, Ground, Leg, downlink
 from grail.od.observables.stations import Stations
-from grail.od.orbit import Orbit
+from grail.od.orbits.orbit import Orbit
+from grail.od.state.arc import Flight, State
 
 if TYPE_CHECKING:
-    from grail.od.trajectory import Trajectory
+    from grail.od.propagation.trajectory import Trajectory
 
 _SHORTEST_LIGHT_TIME = 1.1  # seconds; less than any from a low lunar orbit
 

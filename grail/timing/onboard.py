@@ -10,8 +10,8 @@ from grail.core.time import J2000, SECOND, duration, seconds_since
 from grail.core.types import Bools, Floats, Times
 from grail.products.product import Product
 from grail.products.telemetry.profile import SUBSECONDS
-from grail.timing.bookkeeping import Source, derived, in_order
 from grail.timing.correlation import Correlation
+from grail.timing.inputs import Source, derived, in_order
 
 #: The standard deviation, in seconds, of a reading that is cut to whole cycles of 1/65536 s.
 CYCLE_ERROR = 1 / (SUBSECONDS * 12**0.5)

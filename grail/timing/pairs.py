@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 from grail.core.errors import InputError
 from grail.products.product import Product
-from grail.timing.bookkeeping import Source, in_order
+from grail.timing.inputs import Source, in_order
 
 #: Products or files of either spacecraft: one, several, or the values of a mapping.
 Sources: TypeAlias = Source | Mapping[str, Source]

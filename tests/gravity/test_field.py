@@ -12,7 +12,7 @@ from grail import GravityField
 from grail import units as u
 from grail.core.errors import InputError
 from grail.core.files import package_file
-from grail.gravity import default
+from grail.gravity.io import default
 
 LOW = 1738e3 + 23e3  # the extended mission's mean altitude
 

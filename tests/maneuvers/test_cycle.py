@@ -8,12 +8,12 @@ from scipy.stats import norm
 import grail
 from grail import units as u
 from grail.core.errors import ConvergenceError, InputError
-from grail.maneuvers.covariance import covariance_root
-from grail.maneuvers.cycle import WeeklyCycle
-from grail.maneuvers.cycle_flight import FormationFlight
-from grail.maneuvers.cycle_week import Errors, generators
-from grail.maneuvers.gates import GatesModel
-from grail.maneuvers.monte_carlo import Dispersion
+from grail.events.covariance import covariance_root
+from grail.maneuvers.cycle.formation import FormationFlight
+from grail.maneuvers.cycle.monte_carlo import Dispersion
+from grail.maneuvers.cycle.week import Errors, generators
+from grail.maneuvers.cycle.weekly import WeeklyCycle
+from grail.maneuvers.execution.gates import GatesModel
 from grail.od.forces import Burn, LunarField
 
 FORCES = [LunarField(grail.GravityField.default(8))]

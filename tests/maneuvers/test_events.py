@@ -9,8 +9,8 @@ from grail import units as u
 from grail.core.constants import GM, MOON_RADIUS
 from grail.core.errors import GrailError
 from grail.core.spice import spice_calls
-from grail.maneuvers.events import Events
-from grail.maneuvers.events_search import crossings
+from grail.events.events import Events
+from grail.events.search import crossings
 from grail.od.forces import Burn, LunarField
 
 AXIS, ECCENTRICITY = 1800e3, 0.02

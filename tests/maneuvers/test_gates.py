@@ -12,8 +12,8 @@ import grail
 from grail import GatesModel, ManeuverSet
 from grail import units as u
 from grail.core.errors import InputError, NoDataError
-from grail.maneuvers import records
-from grail.maneuvers.likelihood import PARTS, Likelihood
+from grail.maneuvers.execution.likelihood import PARTS, Likelihood
+from grail.maneuvers.tables import records
 
 OUTLIERS = {"ECM-A10": 1.81, "ECM-A17": 2.06, "ECM-A11": 2.15, "ECM-B15": 2.96, "ECM-B13": 2.12,
             "ECM-A2": 2.27}  # fmt: skip

@@ -7,9 +7,9 @@ import grail
 from grail import units as u
 from grail.core.constants import GM, MOON_RADIUS
 from grail.core.errors import GrailError
-from grail.maneuvers.requirements import Requirements
-from grail.maneuvers.requirements_pointing import pointing_error
-from grail.maneuvers.terrain import Terrain
+from grail.events.terrain import Terrain
+from grail.maneuvers.requirements.pointing import pointing_error
+from grail.maneuvers.requirements.requirements import Requirements
 from grail.od.forces import LunarField
 
 AXIS = 1761e3

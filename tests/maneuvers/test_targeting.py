@@ -4,9 +4,9 @@ import pytest
 import grail
 from grail import units as u
 from grail.core.errors import ConvergenceError, InputError
-from grail.maneuvers.events import Events
-from grail.maneuvers.targeting import design_ecm, design_otm, design_out_of_plane
-from grail.maneuvers.targeting_goals import EcmTarget, extrapolated_separation
+from grail.events.events import Events
+from grail.maneuvers.targeting.design import design_ecm, design_otm, design_out_of_plane
+from grail.maneuvers.targeting.goals import EcmTarget, extrapolated_separation
 from grail.od.forces import Burn, LunarField
 
 FIELD = [LunarField(grail.GravityField.default(12))]

@@ -9,9 +9,9 @@ from grail import units as u
 from grail.core.constants import GM, MOON_RADIUS
 from grail.core.errors import GrailError
 from grail.core.spice import spice_calls
-from grail.maneuvers.events import Events
-from grail.maneuvers.terrain import Terrain
-from grail.maneuvers.terrain_lifetime import dispersed
+from grail.events.events import Events
+from grail.events.lifetime import dispersed
+from grail.events.terrain import Terrain
 from grail.od.forces import Burn, LunarField
 
 POINT_MASS = LunarField(grail.GravityField.from_arrays([[1.0]], [[0.0]], GM["MOON"], MOON_RADIUS))

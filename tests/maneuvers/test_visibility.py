@@ -9,7 +9,7 @@ import grail
 from grail import units as u
 from grail.core.spice import borrowed_kernels
 from grail.core.time import J2000, seconds_since
-from grail.maneuvers.events import Events
+from grail.events.events import Events
 
 SPHERES = """KPL/PCK
 \\begindata

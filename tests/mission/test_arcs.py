@@ -1,7 +1,7 @@
 import pytest
 
 import grail
-from grail.mission.arcs import Span, large_burns, plan_arcs
+from grail.mission.campaign.arcs import Span, large_burns, plan_arcs
 from grail.od.forces import Burn
 
 

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from grail.core.errors import InputError
-from grail.mission import outputs
+from grail.mission.folder import outputs
 from grail.products import Folder
 
 CLOCK = "clk1b_2012_09_20_a_04.asc"

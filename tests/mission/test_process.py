@@ -15,10 +15,10 @@ import grail
 from grail import units as u
 from grail.cli import app
 from grail.core.errors import GrailError
-from grail.mission import report
 from grail.mission.demo import errors
-from grail.mission.holdings import Holdings
-from grail.mission.sources import folder_field
+from grail.mission.folder.sources import folder_field
+from grail.mission.folder.store import Holdings
+from grail.mission.level1 import report
 from grail.od.forces import Burn
 from grail.products import Folder
 from grail.simulation.level0 import Truth, simulate

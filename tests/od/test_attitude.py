@@ -8,7 +8,7 @@ from grail import Attitude, Orbit, Product, Spacecraft
 from grail.core.errors import CoverageError, FormatError, InputError
 from grail.core.spice import borrowed_kernels, loaded_kernels
 from grail.core.time import J2000, Epoch, duration
-from grail.od import quaternions
+from grail.od.orbits import quaternions
 
 ET = 387_288_000.0  # 2012-04-10 00:00 TDB
 AXIS = np.array([2.0, -1.0, 2.0]) / 3

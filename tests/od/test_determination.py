@@ -12,9 +12,9 @@ from grail import units as u
 from grail.core.errors import ConvergenceError, GrailError
 from grail.core.time import Epoch, time_coordinate
 from grail.od import Parameters
-from grail.od.arc import Arc
+from grail.od.estimation.inputs import Inputs
+from grail.od.estimation.setup import Arc
 from grail.od.forces import Burn, Force
-from grail.od.inputs import Inputs
 from grail.od.observables import Computed, Correction, Observable, Sensitivity
 
 DEGREE = 20

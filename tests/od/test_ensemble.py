@@ -5,7 +5,7 @@ import grail
 from grail.core.ephemeris import Ephemeris
 from grail.core.errors import ConvergenceError, InputError
 from grail.od import forces
-from grail.od.ensemble import Ensemble, Guide
+from grail.od.propagation.ensemble import Ensemble, Guide
 
 SPAN = 4 * 3600.0
 START = grail.Orbit.from_elements(

@@ -8,11 +8,11 @@ import grail
 from grail.core import constants as k
 from grail.core.spice import borrowed_kernels, spice_calls
 from grail.od import forces
-from grail.od.dynamics import Dynamics
 from grail.od.forces import plates, shadow
 from grail.od.forces.relativity import post_newtonian
-from grail.od.propagation import to_orbit
-from grail.od.propertime import proper_time_rate
+from grail.od.observables.proper_time import proper_time_rate
+from grail.od.propagation.dynamics import Dynamics
+from grail.od.propagation.propagator import to_orbit
 
 C = k.SPEED_OF_LIGHT
 norm = np.linalg.norm

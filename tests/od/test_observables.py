@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import grail
-from grail.od.arc import Arc
-from grail.od.estimator import Iterate
+from grail.od.estimation.setup import Arc
+from grail.od.least_squares.estimator import Iterate
 
 STRATEGY = grail.Strategy.from_name().replace(
     degree=6,

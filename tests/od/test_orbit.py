@@ -8,8 +8,8 @@ from grail import units as u
 from grail.core.constants import GM
 from grail.core.errors import CoverageError, GrailError, InputError
 from grail.core.spice import borrowed_kernels, spice_calls
-from grail.od.elements import displace, period
 from grail.od.forces import Burn, standard_forces
+from grail.od.orbits.elements import displace, period
 
 
 @pytest.fixture(scope="module")

@@ -17,7 +17,7 @@ from grail.od.observables.lighttime import Ground, Leg, downlink, uplink
 from grail.od.observables.media import Ionosphere, Troposphere
 from grail.od.observables.ramps import Ramps
 from grail.od.observables.stations import Stations, station_position, tidal_displacement
-from grail.od.propagation import to_orbit
+from grail.od.propagation.propagator import to_orbit
 
 WHEN = grail.Epoch.from_et(ET)
 SECONDS = np.array([3000.0, 4000.0, 5000.0])

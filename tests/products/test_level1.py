@@ -13,10 +13,11 @@ import grail
 from grail import units as u
 from grail.core.errors import FormatError, InputError, NoDataError
 from grail.core.time import time_coordinate
-from grail.products import Product, fields, layout_of
+from grail.products import Product, layout_of
 from grail.products.layouts import LEVEL_1
-from grail.products.scanner import scan_fields
 from grail.products.schema import LABELS, Column
+from grail.products.text import fields
+from grail.products.text.scanner import scan_fields
 
 NOON = np.datetime64("2012-04-10T12:00", "ns")
 

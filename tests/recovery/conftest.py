@@ -8,10 +8,10 @@ import grail
 from grail.core.ephemeris import Ephemeris
 from grail.core.time import time_coordinate
 from grail.od import Flight
-from grail.od.dynamics import Dynamics
 from grail.od.forces.standard import gravitational_forces
-from grail.od.integrator import integrate
-from grail.recovery.arcs import ArcData
+from grail.od.propagation.dynamics import Dynamics
+from grail.od.propagation.integrator import integrate
+from grail.recovery.linearisation.arcs import ArcData
 
 
 class World:

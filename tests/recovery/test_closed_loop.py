@@ -26,7 +26,7 @@ def test_without_noise_the_truth_comes_back_and_a_rerun_resumes(world, tmp_path,
         "week-2012-04-22", "week-2012-04-29", "week-2012-05-01", "month-2012-04", "total",
     }  # fmt: skip
 
-    monkeypatch.setattr("grail.recovery.arcs.ArcData.fit", None)
+    monkeypatch.setattr("grail.recovery.linearisation.arcs.ArcData.fit", None)
     (tmp_path / "iterations" / f"{len(result.iterations)}.nc").unlink()
     again = recover(*arguments, variance_components=False)
     assert again.field.data.equals(result.field.data)

@@ -9,7 +9,8 @@ from scipy.linalg import block_diag
 import grail
 from grail import Kaula, NormalEquations
 from grail.core.errors import InputError
-from grail.recovery import reduction, rows
+from grail.recovery.direct import reduction
+from grail.recovery.linearisation import rows
 from grail.recovery.unknowns import Unknowns
 
 
@@ -87,7 +88,7 @@ def test_loose_constraints_do_not_dilute_a_variance(world, arcs):
 
 
 def test_rows_too_many_to_keep_are_swept_again(world, arcs, halves, monkeypatch):
-    monkeypatch.setattr("grail.recovery.reduction.kept_rows", lambda unknowns: 0)
+    monkeypatch.setattr("grail.recovery.direct.reduction.kept_rows", lambda unknowns: 0)
     swept = build(world, arcs[::2], world.spoiled(1e-4))
     for ours, theirs in zip(swept.dense(), halves[0].dense(), strict=True):
         assert np.abs(ours - theirs).max() < 1e-12 * np.abs(theirs).max()

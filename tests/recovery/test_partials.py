@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import grail
-from grail.recovery.arcs import irregular_times
-from grail.recovery.basis import Basis
-from grail.recovery.partials import Quadrature
+from grail.recovery.linearisation.arcs import irregular_times
+from grail.recovery.linearisation.basis import Basis
+from grail.recovery.linearisation.partials import Quadrature
 from grail.recovery.unknowns import Unknowns
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import grail
-from grail.od.determination import Arc
-from grail.od.inputs import Inputs
+from grail.od.estimation.determination import Arc
+from grail.od.estimation.inputs import Inputs
 
 #: The largest residual that either side's numerical error may leave, in m/s.
 LIMITS = {"F2": 5e-7, "F1": 5e-7, "KBRR": 1e-9}

@@ -12,9 +12,9 @@ from grail.core.constants import SPEED_OF_LIGHT as C
 from grail.core.errors import CoverageError, InputError
 from grail.core.spice import borrowed_kernels
 from grail.core.time import J2000, convert, duration, seconds_since
-from grail.od import quaternions
 from grail.od.forces import Burn
 from grail.od.observables.stations import station_position
+from grail.od.orbits import quaternions
 from grail.products import Folder, Product
 from grail.products.telemetry import OWN_PROFILE, decode_telemetry
 from grail.simulation.level0 import (

@@ -53,7 +53,7 @@ def test_an_orbit_that_could_hit_a_mountain_is_refused():
 
 def test_the_simulator_imports_none_of_the_models_that_it_tests():
     inverse = ("doppler", "lighttime", "ramps", "intersatellite", "corrections")
-    banned = ("grail.ranging", "grail.timing", "grail.od.propertime")
+    banned = ("grail.ranging", "grail.timing", "grail.od.observables.proper_time")
     banned += tuple(f"grail.od.observables.{name}" for name in inverse)
     imported = [
         f"{getattr(node, 'module', '')}.{alias.name}".lstrip(".")
@@ -62,5 +62,5 @@ def test_the_simulator_imports_none_of_the_models_that_it_tests():
         if isinstance(node, ast.Import | ast.ImportFrom)
         for alias in node.names
     ]
-    assert "grail.od.integrator.integrate" in imported
+    assert "grail.od.propagation.integrator.integrate" in imported
     assert not [name for name in imported if name.startswith(banned)]

@@ -8,7 +8,7 @@ from timing.closed_form import LATENCY, TICK, at, product, since
 
 from grail import Clock, Epoch, Product
 from grail.core.errors import CoverageError, InputError, NoDataError
-from grail.od.attitude import Attitude
+from grail.od.orbits.attitude import Attitude
 from grail.timing import (
     absolute,
     correlate_clocks,

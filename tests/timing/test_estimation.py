@@ -8,8 +8,8 @@ from timing.two_clocks import START, USO, Pair, product, seconds
 import grail
 from grail import units as u
 from grail.core.errors import CoverageError, InputError
-from grail.timing.estimation import solve_clocks
-from grail.timing.estimation_settings import ClockSettings
+from grail.timing.filter.settings import ClockSettings
+from grail.timing.filter.solver import solve_clocks
 
 LATENCY = {"A": 0.031, "B": 0.044}
 UTC_BEHIND = 66.186

@@ -7,10 +7,10 @@ import grail
 from grail import units as u
 from grail.core.errors import CoverageError, InputError, NoDataError
 from grail.core.time import convert, seconds_since
-from grail.od.tracking import Tracking
-from grail.timing.frequency import oscillator_frequency
-from grail.timing.open_loop import sky_frequency
-from grail.timing.relativity import proper_time
+from grail.od.tracking.tracking import Tracking
+from grail.timing.oscillator.frequency import oscillator_frequency
+from grail.timing.oscillator.open_loop import sky_frequency
+from grail.timing.oscillator.relativity import proper_time
 
 RATE, PREDICTED, NOON = 1000, 8451.63e6, "2012-04-10 12:00"
 OFFSET, DRIFT = 25.0, 2e-6

@@ -6,9 +6,9 @@ from timing.two_clocks import CODE, START, C, Pair, product, seconds
 
 import grail
 from grail.core.errors import InputError, NoDataError
-from grail.timing.glitches import find_glitches
-from grail.timing.relative import relative_timing
-from grail.timing.smoothing import CodeCorrection
+from grail.timing.transfer.glitches import find_glitches
+from grail.timing.transfer.relative import relative_timing
+from grail.timing.transfer.smoothing import CodeCorrection
 
 PAIR = Pair()
 

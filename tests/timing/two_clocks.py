@@ -11,7 +11,7 @@ import numpy as np
 from grail.core.time import J2000, SECOND, duration, seconds_since
 from grail.products.layouts import layout_of
 from grail.products.product import Product
-from grail.timing.clock import Clock
+from grail.timing.clock.clock import Clock
 
 C = 299_792_458.0
 START = np.datetime64("2012-04-10T00:00:00", "ns")

@@ -9,7 +9,7 @@ from grail.core.time import duration, require_scale
 from grail.core.types import Floats, Times
 from grail.mission.validation import causes
 from grail.mission.validation.causes import Cause, rms
-from grail.od.attitude import Attitude
+from grail.od.orbits.attitude import Attitude
 
 # Other ways to read the four numbers: the columns of w, x, y and z, and the sign of w.
 _READINGS = {

@@ -8,7 +8,7 @@ from grail.core.time import duration, format_time, seconds_since, tdb_minus_tt
 from grail.core.types import Floats, Times
 from grail.mission.validation import causes
 from grail.mission.validation.causes import Cause, rms
-from grail.timing.clock import Clock
+from grail.timing.clock.clock import Clock
 
 _MOST_EPOCHS = 20_000
 _DELAYS = (

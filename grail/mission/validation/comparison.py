@@ -13,11 +13,11 @@ from grail.core.plotting import time_panels
 from grail.core.quantities import si_float
 from grail.core.types import QuantityLike
 from grail.mission.validation import attitudes, causes, clocks, orbits, ranges
-from grail.od.attitude import Attitude
-from grail.od.orbit import Orbit
+from grail.od.orbits.attitude import Attitude
+from grail.od.orbits.orbit import Orbit
 from grail.products.product import Product
 from grail.ranging.arc import KBRArc
-from grail.timing.clock import Clock
+from grail.timing.clock.clock import Clock
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

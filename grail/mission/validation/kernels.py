@@ -11,10 +11,10 @@ from grail.core.files import read_bytes, read_text_bytes, unpacked_name, with_su
 from grail.core.spacecraft import Spacecraft
 from grail.core.spice import borrowed_kernels, kernel_path
 from grail.core.time import J2000, Epoch, seconds_since
-from grail.mission.holdings import Window
-from grail.od.spk import spk_spans
+from grail.mission.folder.store import Window
+from grail.od.orbits.spk import spk_spans
 from grail.products.folder import Folder
-from grail.timing.sclk import clock_ids
+from grail.timing.clock.sclk import clock_ids
 
 # Each kind's suffixes, and how its files begin.
 _KINDS = {

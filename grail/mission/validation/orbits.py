@@ -10,8 +10,8 @@ from grail.core.types import Floats, Times
 from grail.core.vectors import norm, rotate
 from grail.mission.validation import causes
 from grail.mission.validation.causes import Cause, rms
-from grail.od.difference import DIRECTIONS
-from grail.od.orbit import Orbit
+from grail.od.orbits.difference import DIRECTIONS
+from grail.od.orbits.orbit import Orbit
 
 _TILTS = {"the ecliptic's": 23.4393, "B1950's": 0.6986}  # degrees from J2000's axes
 _DYNAMICS = (

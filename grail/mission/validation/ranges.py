@@ -9,7 +9,7 @@ from scipy.interpolate import CubicHermiteSpline
 from grail.core.errors import CoverageError
 from grail.core.time import require_scale, seconds_since
 from grail.core.types import Floats, Ints
-from grail.mission.level1b import filled
+from grail.mission.level1.level1b import filled
 from grail.mission.validation import causes
 from grail.mission.validation.causes import Cause, rms
 from grail.products.layouts import layout_of

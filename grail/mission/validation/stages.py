@@ -9,13 +9,13 @@ import numpy as np
 from grail.core.errors import NoDataError
 from grail.core.spacecraft import Spacecraft
 from grail.core.time import seconds_since
-from grail.mission.holdings import Holdings, Window
+from grail.mission.folder.store import Holdings, Window
 from grail.mission.validation import kernels
 from grail.mission.validation.comparison import StageComparison
-from grail.od.attitude import Attitude
-from grail.od.orbit import Orbit
+from grail.od.orbits.attitude import Attitude
+from grail.od.orbits.orbit import Orbit
 from grail.products.product import Product
-from grail.timing.clock import Clock
+from grail.timing.clock.clock import Clock
 
 _MOST_SAMPLES = 50_000  # of a CK, since SPICE is slow per call
 

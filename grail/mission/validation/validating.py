@@ -12,8 +12,8 @@ from grail.core.report import inline_figure, write_page
 from grail.core.staging import require_folder
 from grail.core.time import Epoch
 from grail.core.types import AnyPath, EpochLike, QuantityLike
-from grail.mission.holdings import ALWAYS, Holdings, Window
-from grail.mission.outputs import REPORT
+from grail.mission.folder.outputs import REPORT
+from grail.mission.folder.store import ALWAYS, Holdings, Window
 from grail.mission.validation.comparison import TOLERANCES, StageComparison, limit
 from grail.mission.validation.stages import Stage
 from grail.products.folder import Folder

@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from grail.core.types import Floats
-from grail.od.flight import Flight, State
-from grail.od.parameters import Parameters
+from grail.od.state.arc import Flight, State
+from grail.od.state.parameters import Parameters
 
 _REFINEMENTS = 4
 

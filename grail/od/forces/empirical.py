@@ -8,12 +8,12 @@ import numpy as np
 from grail.core.errors import InputError
 from grail.core.quantities import si_array, si_float
 from grail.core.types import EpochLike, Floats, QuantityLike
-from grail.od.collocation import node_times
-from grail.od.difference import DIRECTIONS
-from grail.od.flight import Flight, State
 from grail.od.forces import shadow
 from grail.od.forces.base import Force, zeros
-from grail.od.parameters import Parameters, sub_arc, sub_arcs
+from grail.od.orbits.difference import DIRECTIONS
+from grail.od.propagation.collocation import node_times
+from grail.od.state.arc import Flight, State
+from grail.od.state.parameters import Parameters, sub_arc, sub_arcs
 
 _TERMS = ("constant", "cos", "sin", "cos2", "sin2")
 

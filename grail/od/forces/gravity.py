@@ -12,9 +12,9 @@ from grail.core.errors import InputError
 from grail.core.types import Floats
 from grail.core.vectors import dot, norm, rotate, unit, unrotate
 from grail.gravity.field import GravityField, point_mass_gradient
-from grail.od.flight import Flight, State
 from grail.od.forces.base import Force
-from grail.od.parameters import Parameters
+from grail.od.state.arc import Flight, State
+from grail.od.state.parameters import Parameters
 
 _CHEAP_DEGREE = 150  # up to here the field costs no more than the other forces
 _STAND_IN_SHARE = 0.45

@@ -8,10 +8,10 @@ import numpy as np
 from grail.core.constants import ASTRONOMICAL_UNIT, SOLAR_IRRADIANCE, SPEED_OF_LIGHT
 from grail.core.types import Floats
 from grail.core.vectors import norm, rotate, unit, unrotate
-from grail.od.flight import Flight, State
 from grail.od.forces import plates, shadow
 from grail.od.forces.base import Force
-from grail.od.parameters import Parameters
+from grail.od.state.arc import Flight, State
+from grail.od.state.parameters import Parameters
 
 #: The Moon's Bond albedo, taken to be uniform.
 ALBEDO = 0.12

@@ -7,8 +7,8 @@ import numpy as np
 from grail.core.constants import GM, SPEED_OF_LIGHT
 from grail.core.types import Floats
 from grail.core.vectors import dot, norm
-from grail.od.flight import State
 from grail.od.forces.base import Force
+from grail.od.state.arc import State
 
 _SOURCES = ("MOON", "EARTH", "SUN")
 

@@ -5,7 +5,7 @@ import numpy as np
 from grail.core.constants import EARTH_RADIUS, MOON_RADIUS, SUN_RADIUS
 from grail.core.types import Floats
 from grail.core.vectors import angle_between, norm
-from grail.od.flight import State
+from grail.od.state.arc import State
 
 
 def _discs(state: State) -> tuple[Floats, Floats, Floats]:

@@ -11,11 +11,11 @@ from grail.core.quantities import si_array, si_float
 from grail.core.spacecraft import Spacecraft, spacecraft_letter
 from grail.core.time import Epoch, format_time
 from grail.core.types import EpochLike, Floats, QuantityLike
-from grail.od.difference import DIRECTIONS
-from grail.od.flight import Flight, State
 from grail.od.forces.base import Force
 from grail.od.forces.empirical import per_direction
-from grail.od.parameters import Parameters
+from grail.od.orbits.difference import DIRECTIONS
+from grail.od.state.arc import Flight, State
+from grail.od.state.parameters import Parameters
 
 
 class Burn(Force):

@@ -12,9 +12,9 @@ from grail.core.ephemeris import Ephemeris
 from grail.core.errors import InputError
 from grail.core.time import scale_of
 from grail.core.types import Bools, Floats, Ints
-from grail.od.flight import Flight
-from grail.od.parameters import Parameters, Values
-from grail.od.trajectory import Trajectory
+from grail.od.propagation.trajectory import Trajectory
+from grail.od.state.arc import Flight
+from grail.od.state.parameters import Parameters, Values
 
 
 class Sensitivity(NamedTuple):

@@ -8,10 +8,10 @@ from grail.core.constants import GM, SPEED_OF_LIGHT
 from grail.core.dataset import XYZ
 from grail.core.types import Floats, Ints
 from grail.core.vectors import dot, norm, unrotate
-from grail.od.flight import Flight
 from grail.od.observables.lighttime import Leg
 from grail.od.observables.stations import tidal_displacement
-from grail.od.parameters import Parameters
+from grail.od.state.arc import Flight
+from grail.od.state.parameters import Parameters
 
 
 class Correction:

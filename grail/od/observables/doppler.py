@@ -15,15 +15,15 @@ from grail.core.time import convert, seconds_since
 from grail.core.types import Floats
 from grail.core.vectors import dot
 from grail.gravity.field import GravityField
-from grail.od.flight import Flight
 from grail.od.observables.base import Computed, Observable, Sensitivity
 from grail.od.observables.corrections import Correction
 from grail.od.observables.lighttime import LONGEST_LIGHT_TIME, Ground, Leg, downlink, uplink
+from grail.od.observables.proper_time import proper_time_rate
 from grail.od.observables.ramps import Ramps
 from grail.od.observables.stations import Stations
-from grail.od.parameters import Parameters, SubArc, Values, sub_arcs
-from grail.od.propertime import proper_time_rate
-from grail.od.trajectory import Trajectory
+from grail.od.propagation.trajectory import Trajectory
+from grail.od.state.arc import Flight
+from grail.od.state.parameters import Parameters, SubArc, Values, sub_arcs
 
 _C = SPEED_OF_LIGHT
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(2)

@@ -10,10 +10,10 @@ from grail.core.errors import CoverageError
 from grail.core.time import require_scale
 from grail.core.types import EpochLike
 from grail.core.vectors import dot, norm
-from grail.od.flight import Flight
 from grail.od.observables.base import Computed, Observable, Sensitivity
-from grail.od.parameters import Parameters, Values
-from grail.od.trajectory import Trajectory
+from grail.od.propagation.trajectory import Trajectory
+from grail.od.state.arc import Flight
+from grail.od.state.parameters import Parameters, Values
 from grail.products.layouts import layout_of
 
 #: The largest time-tag bias for which the arc leaves room, in seconds.

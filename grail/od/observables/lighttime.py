@@ -16,9 +16,9 @@ from grail.core.constants import ASTRONOMICAL_UNIT, GM, L_C, SPEED_OF_LIGHT
 from grail.core.ephemeris import Ephemeris
 from grail.core.types import Floats, Times
 from grail.core.vectors import dot, norm, rotate
-from grail.od.flight import State
 from grail.od.observables.stations import Stations
-from grail.od.trajectory import Trajectory
+from grail.od.propagation.trajectory import Trajectory
+from grail.od.state.arc import State
 
 #: More than the light time from any station to any low lunar orbit, in seconds.
 LONGEST_LIGHT_TIME = 1.5

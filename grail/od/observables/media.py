@@ -8,13 +8,13 @@ import xarray as xr
 from grail.core.constants import DAY, EARTH_RADIUS, JULIAN_YEAR
 from grail.core.time import seconds_since
 from grail.core.types import Floats, Ints
-from grail.od.flight import Flight
 from grail.od.observables import niell
 from grail.od.observables.cards import calibration, fourier_series
 from grail.od.observables.corrections import Correction
 from grail.od.observables.lighttime import Leg
 from grail.od.observables.stations import complex_of
-from grail.od.parameters import Parameters
+from grail.od.state.arc import Flight
+from grail.od.state.parameters import Parameters
 
 SEASONAL_EPOCH = np.datetime64("1972-01-01", "ns")
 #: The DSN's seasonal zenith delays in metres, as Tudat tabulates them: a yearly TRIG series.

@@ -8,9 +8,9 @@ import xarray as xr
 from grail.core.dataset import XYZ
 from grail.core.time import require_scale, time_coordinate
 from grail.od.observables.base import Computed, Observable, Sensitivity
-from grail.od.orbit import Orbit
-from grail.od.parameters import Values
-from grail.od.trajectory import Trajectory
+from grail.od.orbits.orbit import Orbit
+from grail.od.propagation.trajectory import Trajectory
+from grail.od.state.parameters import Values
 
 
 class Positions(Observable):

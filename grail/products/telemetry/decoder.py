@@ -15,8 +15,8 @@ from grail.core.errors import CoverageError, InputError, NoDataError
 from grail.core.spacecraft import Spacecraft
 from grail.core.time import J2000, SECOND
 from grail.core.types import AnyPath, Bools, Floats, Ints, Times
+from grail.products.formats.level1 import with_derived
 from grail.products.layouts import layout_of
-from grail.products.level1 import with_derived
 from grail.products.names import parse_date
 from grail.products.product import Product
 from grail.products.telemetry.boots import BiasTimes, Boots

@@ -5,8 +5,8 @@ import numpy as np
 from grail.core.time import J2000, SECOND
 from grail.core.types import Floats, Ints
 from grail.core.vectors import rotate
-from grail.od import quaternions
 from grail.od.forces import Burn
+from grail.od.orbits import quaternions
 from grail.products.product import Product
 from grail.products.telemetry import SUBSECONDS
 from grail.simulation.level0.clocks import steps_within

@@ -12,9 +12,9 @@ from grail.core.errors import CoverageError, InputError
 from grail.core.spacecraft import KA_MULTIPLIER, spacecraft_letter
 from grail.core.time import format_time, seconds_since, time_coordinate, times_in
 from grail.core.types import AnyPath, Floats
-from grail.od import quaternions
-from grail.od.attitude import Attitude
-from grail.od.orbit import Orbit
+from grail.od.orbits import quaternions
+from grail.od.orbits.attitude import Attitude
+from grail.od.orbits.orbit import Orbit
 from grail.products.layouts import layout_of
 from grail.products.product import Product
 from grail.simulation.crosslink import separation

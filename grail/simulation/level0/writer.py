@@ -15,8 +15,8 @@ from grail.core.spacecraft import PARTNER
 from grail.core.staging import require_folder, staged_folder
 from grail.core.time import seconds_since
 from grail.core.types import AnyPath
-from grail.od.orbit import Orbit
-from grail.od.spk import write_spk
+from grail.od.orbits.orbit import Orbit
+from grail.od.orbits.spk import write_spk
 from grail.products.product import Product
 from grail.products.telemetry import encode_telemetry
 from grail.simulation import ancillary

@@ -1,0 +1,1 @@
+"""Events along an orbit: apsides, nodes, eclipses, occultations, terrain and impact."""

@@ -1,0 +1,1 @@
+"""Files of gravity fields and topography. A new format of either belongs here."""

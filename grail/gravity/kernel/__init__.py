@@ -1,0 +1,1 @@
+"""The compiled synthesis of spherical harmonics."""

@@ -1,0 +1,1 @@
+"""Burns as they were flown: their sizes, propellant and execution errors."""

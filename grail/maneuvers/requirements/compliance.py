@@ -1,0 +1,178 @@
+"""The pass-or-fail table of a check of requirements, with the series behind each row."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+import xarray as xr
+
+from grail.core.dataset import DataObject
+from grail.core.errors import InputError
+from grail.core.plotting import time_panels
+from grail.core.time import time_coordinate
+from grail.core.types import Floats, Times
+from grail.events.tables import shown, text_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PASS, FAIL, NOT_CHECKED = "pass", "FAIL", "not checked"
+
+_EVENTS = ("periapsis_altitude", "timing_error")  # drawn as dots
+_COLOURS = {"A": "C0", "B": "C1", "A - B": "C2"}
+
+
+@dataclass(frozen=True)
+class Check:
+    """Series in SI, by subject, whose every value (or their `rms`) must lie within two limits."""
+
+    name: str
+    unit: str
+    series: dict[str, tuple[Times, Floats]]
+    low: float = -np.inf
+    high: float = np.inf
+    rms: bool = False
+
+    def extremes(self) -> tuple[float, float]:
+        """The least and the greatest of what is judged; NaN if there is nothing."""
+        values = np.concatenate([[], *(values for _, values in self.series.values())])
+        if not len(values):
+            return np.nan, np.nan
+        judged = np.sqrt(np.mean(values**2)) if self.rms else values
+        return float(judged.min()), float(judged.max())
+
+
+class Compliance(DataObject):
+    """A row for each ``requirement``: its ``verdict``, ``least``, ``greatest``, ``low``, ``high``.
+
+    These are in the row's SI ``unit``. `series` gives the values that a row was judged on.
+    """
+
+    @classmethod
+    def _from_checks(cls, checks: Sequence[Check], note: str) -> Self:
+        least, greatest = np.array([check.extremes() for check in checks]).T
+        low, high = np.array([(check.low, check.high) for check in checks]).T
+        verdict = np.where((low <= least) & (greatest <= high), PASS, FAIL)
+        rows = {
+            "verdict": np.where(np.isnan(least), NOT_CHECKED, verdict),
+            "least": least,
+            "greatest": greatest,
+            "low": low,
+            "high": high,
+            "unit": [check.unit for check in checks],
+            "rms": [check.rms for check in checks],
+        }
+        curves = [(row, *item) for row, check in enumerate(checks) for item in check.series.items()]
+        times = np.concatenate([np.empty(0, "M8[ns]"), *(curve[2][0] for curve in curves)])
+        data = xr.Dataset(
+            {name: ("requirement", column) for name, column in rows.items()}
+            | {
+                # The curves lie end to end along `time`.
+                "value": ("time", np.concatenate([[], *(curve[2][1] for curve in curves)])),
+                "curve_row": ("curve", np.array([curve[0] for curve in curves], int)),
+                "curve_subject": ("curve", np.array([curve[1] for curve in curves], str)),
+                "curve_size": ("curve", np.array([len(curve[2][1]) for curve in curves], int)),
+            },
+            {
+                "requirement": [check.name for check in checks],
+                "time": time_coordinate(times, "TDB"),
+            },
+        )
+        return cls._create(data, note)
+
+    @property
+    def verdicts(self) -> dict[str, str]:
+        """Each requirement's "pass", "FAIL" or "not checked"."""
+        names, verdicts = self.data.requirement.values.tolist(), self.data.verdict.values.tolist()
+        return dict(zip(names, verdicts, strict=True))
+
+    @property
+    def failures(self) -> list[str]:
+        """The requirements that are not met."""
+        return [name for name, verdict in self.verdicts.items() if verdict == FAIL]
+
+    @property
+    def passed(self) -> bool:
+        """Whether something was checked and nothing failed; also the object's truth value."""
+        return PASS in self.verdicts.values() and not self.failures
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def series(self, requirement: str) -> dict[str, xr.DataArray]:
+        """The values that a row was judged on, for "A", "B" or "A - B"."""
+        if requirement not in (names := list(self.verdicts)):
+            raise InputError(f"the requirements are {', '.join(names)}, not {requirement!r}")
+        data, row = self.data, names.index(requirement)
+        edges, unit = np.r_[0, np.cumsum(data.curve_size.values)], str(data.unit.values[row])
+        values = data.value.rename(requirement).assign_attrs(units=unit)
+        return {
+            str(data.curve_subject.values[curve]): values[edges[curve] : edges[curve + 1]]
+            for curve in np.flatnonzero(data.curve_row == row)
+        }
+
+    def plot(self, *requirements: str) -> Figure:
+        """Draw the named rows, or all that were checked, with what is forbidden shaded."""
+        verdicts = self.verdicts
+        checked = [name for name, verdict in verdicts.items() if verdict != NOT_CHECKED]
+        curves = {name: self.series(name) for name in requirements or checked or verdicts}
+        rows = [self.data.sel(requirement=name) for name in curves]
+        labels = (
+            f"{name.replace('_', ' ')}\n({shown(0, row.unit.item())[1]})"
+            for name, row in zip(curves, rows, strict=True)
+        )
+        figure, axes = time_panels("Navigation requirements", self.scale, *labels)
+        for panel, name, row in zip(axes, curves, rows, strict=True):
+            for subject, curve in curves[name].items():
+                style, values = "." if name in _EVENTS else "-", shown(curve, curve.units)[0]
+                panel.plot(curve.time, values, style, c=_COLOURS[subject], lw=1, label=subject)
+            low, high = shown(np.array([row.low, row.high]), row.unit.item())[0]
+            for limit in filter(np.isfinite, (low, high)):
+                panel.axhline(limit, color="C3", linewidth=1, linestyle="--" if row.rms else "-")
+            panel.margins(y=0.15)
+            bottom, top = panel.set_ylim(panel.get_ylim())
+            for span in () if row.rms else ((bottom, max(bottom, low)), (min(top, high), top)):
+                panel.axhspan(*span, color="C3", alpha=0.12, linewidth=0)
+            title = {"color": "C3" if verdicts[name] == FAIL else "black", "weight": "bold"}
+            panel.legend(
+                title=verdicts[name] + " (rms)" * bool(row.rms),
+                loc="center left",
+                bbox_to_anchor=(1, 0.5),
+                frameon=False,
+            ).get_title().set(**title)
+        return figure
+
+    def __str__(self) -> str:
+        rows = [self.data.sel(requirement=name) for name in self.verdicts]
+        return text_table(
+            {
+                "requirement": [name.replace("_", " ") for name in self.verdicts],
+                "limits": [_range(row.low, row.high, row) for row in rows],
+                "found": [_range(row.least, row.greatest, row) for row in rows],
+                "verdict": list(self.verdicts.values()),
+            }
+        )
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(str(self))}</pre>"
+
+    def _describe(self) -> str:
+        verdicts = list(self.verdicts.values())
+        counts = (f"{verdicts.count(word)} {word}" for word in (PASS, FAIL, NOT_CHECKED))
+        return ", ".join(counts) + (f"; fails {', '.join(self.failures)}" if self.failures else "")
+
+
+def _range(first: xr.DataArray, last: xr.DataArray, row: xr.Dataset) -> str:
+    (low, high), unit = shown(np.array([first, last]), row.unit.item())
+    unit += " rms" * bool(row.rms)
+    if np.isnan(low):
+        return ""
+    if low == high:
+        return f"{low:.5g} {unit}"
+    if np.isinf(low) or np.isinf(high):
+        return f"at most {high:.5g} {unit}" if np.isinf(low) else f"at least {low:.5g} {unit}"
+    return f"{low:.5g} to {high:.5g} {unit}"

@@ -1,0 +1,1 @@
+"""Manoeuvre tables, from spreadsheets and delimited text to records."""

@@ -1,0 +1,218 @@
+"""Manoeuvre tables: their headings and units, and the records in their rows."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from grail.core.errors import FormatError, GrailError, InputError
+from grail.core.types import AnyPath
+from grail.maneuvers.tables.cells import day_orders, decimal_marks, is_empty, to_number, to_time
+from grail.maneuvers.tables.records import ENGINES, Record, craft_name
+from grail.maneuvers.tables.sheets import Sheet, read_sheets
+
+_SPEED = {"mm_s": 1e-3, "m_s": 1.0, "cm_s": 1e-2, "km_s": 1e3}
+_ANGLE = {"mrad": 1e-3, "rad": 1.0, "deg": math.pi / 180}
+#: For each key: the stems of its headings, and the units that may follow. The first are the usual.
+_COLUMNS: dict[str, tuple[str, dict[str, float]]] = {
+    "name": ("name maneuver manoeuvre", {}),
+    "time": ("start_utc start start_time start_time_utc epoch_utc time_utc", {}),
+    "design": ("design_dv design_delta_v", {"m_s": 1.0} | _SPEED),
+    "spacecraft": ("spacecraft", {}),
+    "kind": ("kind", {}),
+    "engine": ("engine", {}),
+    "od_solution": ("od_solution", {}),
+    "doubt": ("doubt", {}),
+    "duration": ("duration", {"s": 1.0, "min": 60.0}),
+    "magnitude_error": ("magnitude_error", _SPEED),
+    "pointing_error": ("pointing_error", _ANGLE),
+    "pointing_y": ("pointing_y", _SPEED),
+    "pointing_z": ("pointing_z", _SPEED),
+    "magnitude_sigma": ("magnitude_sigma", _SPEED),
+    "pointing_sigma": ("pointing_sigma", _SPEED),
+    "ellipse_major": ("ellipse_major", _SPEED),
+    "ellipse_minor": ("ellipse_minor", _SPEED),
+    "ellipse_angle": ("ellipse_angle", {"deg": _ANGLE["deg"]} | _ANGLE),
+}
+_REQUIRED = ("name", "time", "design")
+_SIGNED = ("magnitude_error", "pointing_y", "pointing_z", "ellipse_angle")
+_ELLIPSE = ("ellipse_major", "ellipse_minor", "ellipse_angle")
+_COMPONENTS = ("pointing_y", "pointing_z")
+_LAST_HEADING_ROW = 100
+
+
+def _squashed(text: Any) -> str:
+    """A heading without its case, spaces and punctuation."""
+    return "".join(filter(str.isalnum, str(text).lower().replace("δ", "d").replace("sec", "s")))
+
+
+_HEADINGS = {
+    _squashed(stem + unit): (key, factor)
+    for key, (stems, units) in _COLUMNS.items()
+    for stem in stems.split()
+    for unit, factor in (units or {"": 1.0}).items()
+}
+
+
+class _Column(NamedTuple):
+    place: int
+    heading: str
+    to_si: float
+
+
+def heading_of(key: str) -> str:
+    """The usual heading of a column."""
+    stems, units = _COLUMNS[key]
+    return "_".join([stems.split()[0], *list(units)[:1]])
+
+
+def read_table(
+    path: AnyPath, sheet: str | None, decimal: str | None, day_first: bool | None
+) -> tuple[list[Record], list[str]]:
+    """The records of a table, and the headings of the columns that it has besides."""
+    if decimal not in (None, ".", ","):
+        raise InputError(f"the decimal mark is '.' or ',', not {decimal!r}")
+    table, line = _find_table(path, sheet)
+    headings = table.rows[line]
+    columns = _columns(path, headings, line)
+    rows = {n: cells for n, cells in table.rows.items() if n > line and cells != headings}
+    rows = {n: cells for n, cells in rows.items() if not str(cells[0]).startswith("# ")}
+    if not rows:
+        raise FormatError.at(path, "no manoeuvre follows the headings", line=line)
+    named = {number: _named(path, number, row, headings, columns) for number, row in rows.items()}
+    if decimal is None:
+        cells = (cell for row in named.values() for key, cell in row.items() if _COLUMNS[key][1])
+        # Where marks are mixed, the first cell with the other one is refused.
+        marks = decimal_marks(cells) or ({"."} if table.delimiter == "," else set())
+        decimal = (
+            ("," if table.delimiter == ";" else ".") if len(marks) > 1 else min(marks, default=None)
+        )
+    if day_first is None:
+        day_first = max(day_orders(row["time"] for row in named.values()), default=None)
+
+    records: dict[tuple[str, str], Record] = {}
+    for number, row in named.items():
+        try:
+            record = _record(row, columns, decimal, day_first)
+            if records.setdefault((record["spacecraft"], record["name"]), record) is not record:
+                raise InputError(f"{record['name']!r} is in the table twice")
+        except GrailError as error:
+            raise FormatError.at(path, str(error), line=number) from None
+    unused = [str(cell) for cell in headings if cell != "" and _squashed(cell) not in _HEADINGS]
+    return list(records.values()), unused
+
+
+def _find_table(path: AnyPath, title: str | None) -> tuple[Sheet, int]:
+    """The sheet and the row that have the most of our headings."""
+    sheets = read_sheets(path)
+    if title is not None:
+        titles = ", ".join(sheet.title for sheet in sheets if sheet.title) or "none"
+        if not (sheets := [sheet for sheet in sheets if sheet.title == title]):
+            raise FormatError.at(path, f"there is no sheet {title!r}; its sheets are {titles}")
+    found = [(*max(_scores(sheet), key=lambda score: score[0]), sheet) for sheet in sheets]
+    known, line, table = max(found, key=lambda candidate: candidate[0])
+    if known < 2:
+        wanted = ", ".join(map(heading_of, _REQUIRED))
+        raise FormatError.at(path, f"no row has the headings of a manoeuvre table: {wanted}")
+    if len(rivals := [s.title for count, _, s in found if s.title and count >= len(_REQUIRED)]) > 1:
+        raise FormatError.at(
+            path, f"the sheets {', '.join(rivals)} all hold tables; name one with sheet= or --sheet"
+        )
+    if table.fault:
+        raise FormatError.at(path, table.fault[0], line=table.fault[1])
+    return table, line
+
+
+def _scores(sheet: Sheet) -> Iterator[tuple[int, int]]:
+    yield 0, 0
+    for line, cells in list(sheet.rows.items())[:_LAST_HEADING_ROW]:
+        yield sum(_squashed(cell) in _HEADINGS for cell in cells), line
+
+
+def _columns(path: AnyPath, headings: list[Any], line: int) -> dict[str, _Column]:
+    columns: dict[str, _Column] = {}
+    for place, heading in enumerate(headings):
+        key, factor = _HEADINGS.get(_squashed(heading), ("", 0.0))
+        if key in columns:
+            cause = f"the columns {columns[key].heading!r} and {heading!r} give the same thing"
+            raise FormatError.at(path, cause, line=line)
+        if key:
+            columns[key] = _Column(place, heading, factor)
+    for key, (stems, units) in _COLUMNS.items():
+        starts = tuple(map(_squashed, stems.split()))
+        for heading in headings if units and key not in columns else ():
+            if _squashed(heading).startswith(starts) and _squashed(heading) not in _HEADINGS:
+                cause = f"the column {heading!r} needs a unit ({', '.join(units)})"
+                raise FormatError.at(path, f"{cause}, as in {heading_of(key)}", line=line)
+    needed = {*_REQUIRED}
+    needed |= {*_COMPONENTS} if columns.keys() & {*_COMPONENTS, *_ELLIPSE} else set()
+    needed |= {*_ELLIPSE} if columns.keys() & {*_ELLIPSE} else set()
+    if missing := [heading_of(key) for key in _COLUMNS if key in needed - columns.keys()]:
+        raise FormatError.at(path, f"missing column {', '.join(missing)}", line=line)
+    return columns
+
+
+def _named(
+    path: AnyPath, line: int, cells: list[Any], headings: list[Any], columns: dict[str, _Column]
+) -> dict[str, Any]:
+    """A row's cells by key. Only text may be left off its end: a lost cell shifts numbers."""
+    width = max(place for place, heading in enumerate(headings, 1) if heading != "")
+    least = max(column.place + 1 for key, column in columns.items() if _COLUMNS[key][1])
+    if len(cells) < least or any(cell != "" for cell in cells[max(width, len(headings)) :]):
+        cause = f"this row has {len(cells)} cells, but there are {width} headings"
+        hint = "; quote a cell that holds the delimiter" if len(cells) > width else ""
+        raise FormatError.at(path, cause + hint, line=line)
+    padded = cells + [""] * (width - len(cells))
+    return {key: padded[column.place] for key, column in columns.items()}
+
+
+def _record(
+    row: dict[str, Any], columns: dict[str, _Column], decimal: str | None, day_first: bool | None
+) -> Record:
+    record: Record = {}
+    for key, cell in row.items():
+        try:
+            if key in _REQUIRED and is_empty(cell):
+                raise InputError("the cell is empty")
+            if key == "time":
+                record[key] = to_time(cell, day_first)
+            elif _COLUMNS[key][1]:
+                record[key] = to_number(cell, decimal) * columns[key].to_si
+                if record[key] < 0 and key not in _SIGNED:
+                    raise InputError(f"{cell} is negative, but this is a size")
+            else:
+                record[key] = _text(key, cell)
+        except GrailError as error:
+            raise InputError(f"{columns[key].heading}: {error}") from None
+    record["spacecraft"] = _spacecraft(record["name"], record.get("spacecraft", ""))
+    if "ellipse_major" in record:
+        major, minor, angle = (record.pop(key) for key in _ELLIPSE)
+        turn = math.atan2(record["pointing_z"], record["pointing_y"]) - angle
+        sigma = math.hypot(major * math.cos(turn), minor * math.sin(turn))
+        record["pointing_sigma"] = (
+            record.get("pointing_sigma", sigma) if math.isnan(sigma) else sigma
+        )
+    return record
+
+
+def _text(key: str, cell: Any) -> str:
+    text = "" if is_empty(cell) else unicodedata.normalize("NFC", str(cell))
+    if "\ufffd" in text:
+        raise InputError(f"{text!r:.60} is not in UTF-8; save the table as CSV UTF-8 or .xlsx")
+    if re.search(r"[\x00-\x1f\x7f-\x9f]", text):
+        raise InputError(f"{text!r:.60} holds a control character")
+    if key == "engine" and (text := text.lower()) not in ("", *ENGINES):
+        raise InputError(f"{cell!r:.60} is not {' or '.join(ENGINES)}")
+    return text
+
+
+def _spacecraft(name: str, stated: str) -> str:
+    """The letter that the column or the name gives; another mission's spacecraft stays as it is."""
+    match = re.fullmatch(r"[A-Z]{3}-([AB])\d*", name.upper())
+    stated = craft_name(stated)
+    if match and stated in ("A", "B") and stated != match[1]:
+        raise InputError(f"{name} is named as GRAIL-{match[1]}'s, but its spacecraft is {stated}")
+    if not (stated or match):
+        raise InputError(f"the name {name!r} does not tell whose it is; fill a column spacecraft")
+    return stated or (match[1] if match else "")

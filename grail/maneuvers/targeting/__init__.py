@@ -1,0 +1,1 @@
+"""The design of single manoeuvres: what they aim at, and the searches that reach it."""

@@ -1,0 +1,1 @@
+"""A gravity recovery over a folder: its arcs, weeks and iterations."""

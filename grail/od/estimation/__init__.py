@@ -1,0 +1,1 @@
+"""From files, a guess and a strategy to a solution: what to fit, and with which models."""

@@ -1,0 +1,63 @@
+"""The forces on one spacecraft, bound to its flight and summed."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from grail.core.errors import InputError
+from grail.core.types import Floats
+from grail.od.forces import Force
+from grail.od.state.arc import Flight, State
+from grail.od.state.parameters import Parameters, Values
+
+
+class Dynamics:
+    """A flight, its forces, and the parameter groups that they declare for it."""
+
+    def __init__(self, flight: Flight, forces: Sequence[Force]) -> None:
+        if not forces or not all(isinstance(force, Force) for force in forces):
+            raise InputError("forces must be a list of Force objects, such as standard_forces()")
+        self.flight, self.forces = flight, tuple(forces)
+        #: Each group, with the force that owns it.
+        self.groups = {group: force for force in forces for group in force.parameters(flight)}
+        names = [group.name for group in self.groups]
+        if repeated := sorted({name for name in names if names.count(name) > 1}):
+            raise InputError(f"two forces both have parameters named {', '.join(repeated)}")
+        edges = [edge for group in self.groups for edge in (group.start, group.end)]
+        edges += [edge for force in forces for edge in force.breaks(flight)]
+        #: Every time at which a force is known to jump.
+        self.breaks = np.unique([edge for edge in edges if np.isfinite(edge)])
+        self.impulses = [group for group in self.groups if group.start == group.end]
+
+    def terms(self, state: State, values: Values) -> Floats:
+        """The part of the acceleration that is proportional to parameters."""
+        total = np.zeros_like(state.position)
+        for group in self._overlapping(state.time):
+            if (value := group.current(values)).any():
+                rows = group.active(state.time)
+                part = state if rows.all() else state[rows]
+                total[rows] += self.groups[group].partials(part, group) @ value
+        return total
+
+    def impulse(self, state: State, values: Values) -> Floats:
+        """The velocity change (3,) at the time of a single state."""
+        change = np.zeros(3)
+        for group in self.impulses:
+            if group.start == state.time[0]:
+                change += self.groups[group].partials(state, group)[0] @ group.current(values)
+        return change
+
+    def _overlapping(self, seconds: Floats) -> Iterator[Parameters]:
+        first, last = seconds.min(), seconds.max()
+        return (g for g in self.groups if g.start < g.end and g.start <= last and first < g.end)
+
+
+def linearise(forces: Iterable[Force], state: State) -> tuple[Floats, Floats]:
+    """The summed acceleration (n, 3) and gradient (n, 3, 3) of forces, parameters aside."""
+    count = len(state.time)
+    acceleration, gradient = np.zeros((count, 3)), np.zeros((count, 3, 3))
+    for force in forces:
+        value, slope = force.linearise(state)
+        acceleration += value
+        gradient += slope
+    return acceleration, gradient

@@ -1,0 +1,1 @@
+"""What every model works with: one spacecraft's arc, its states, and labelled parameters."""

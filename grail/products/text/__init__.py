@@ -1,0 +1,1 @@
+"""Lines of blank-separated fields to arrays, and back."""

@@ -1,0 +1,1 @@
+"""The direct solver: normal equations, stacked and inverted."""

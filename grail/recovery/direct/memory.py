@@ -1,0 +1,57 @@
+"""How much memory normal equations need, and whether this machine has it."""
+
+from grail.core.errors import InputError
+from grail.recovery.direct.symmetric import elements
+from grail.recovery.linearisation.rows import CHUNK
+from grail.recovery.unknowns import Unknowns
+
+# Rows of all the unknowns beside the matrices: a chunk, its copy in tiles, and about 500 for an
+# arc's own parameters and the quadratures.
+_WORKING_ROWS = 2 * CHUNK + 512
+_PROCESS = 1_500_000_000  # bytes for a worker itself, its field and its data
+
+
+def kept_rows(unknowns: Unknowns) -> int:
+    """The most rows that an arc keeps between its two sweeps: 8,192, or 1 GiB of them."""
+    return min(2**13, 2**27 // unknowns.size)
+
+
+def needed(unknowns: Unknowns, matrices: int) -> int:
+    """The bytes of so many normal matrices, and of the rows that build them."""
+    rows = _WORKING_ROWS + kept_rows(unknowns)
+    return 8 * (matrices * elements(unknowns.size) + rows * unknowns.size)
+
+
+def available() -> int:
+    """The bytes that are free, within any limit on this process or its container."""
+    import psutil
+    from distributed.system import memory_limit
+
+    return int(min(psutil.virtual_memory().available, memory_limit()))
+
+
+def require(unknowns: Unknowns, matrices: int, processes: int = 1) -> None:
+    """Refuse work that would need more memory than there is."""
+    if (size := processes * needed(unknowns, matrices)) > (free := available()):
+        ways = ["lower the degree"]
+        ways += ["use fewer workers"] * (processes > 1)
+        ways += ["turn variance components off, which leaves one matrix"] * (matrices > 1)
+        raise InputError(
+            f"degree {unknowns.degree} has {unknowns.size:,} unknowns and needs "
+            f"{size / 1e9:,.1f} GB of memory, but {free / 1e9:,.1f} GB are free; "
+            f"{', or '.join(ways)}"
+        )
+
+
+def processes(unknowns: Unknowns, matrices: int, jobs: int, wanted: int | None) -> int:
+    """How many workers to start: those `wanted`, or as many as cores and memory allow.
+
+    Zero means this process, where a lone job also has every thread of BLAS.
+    """
+    if wanted is not None:
+        require(unknowns, matrices, max(min(wanted, jobs), 1))
+        return wanted
+    from dask.system import CPU_COUNT
+
+    count = min(CPU_COUNT, jobs, available() // (needed(unknowns, matrices) + _PROCESS))
+    return count if count > 1 else 0

@@ -1,0 +1,245 @@
+"""`NormalEquations`: what some arcs say about the field, with their own parameters eliminated."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import xarray as xr
+
+from grail.core.dataset import DataObject
+from grail.core.errors import FormatError, GrailError, InputError, NoDataError
+from grail.core.plotting import panels
+from grail.core.quantities import counted, si_float
+from grail.core.types import AnyPath, Floats, QuantityLike
+from grail.gravity.field import GravityField
+from grail.od.strategy.strategy import Strategy
+from grail.recovery import records
+from grail.recovery.direct import memory
+from grail.recovery.direct.reduction import Share, accumulate
+from grail.recovery.direct.solving import LEAST_SIGMA, Kaula, adjust
+from grail.recovery.direct.symmetric import TILE, Symmetric
+from grail.recovery.linearisation.arcs import ArcData
+from grail.recovery.solution import FieldSolution
+from grail.recovery.unknowns import Unknowns
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LEAST_VARIANCE = 1e-8  # as a factor, for a data type whose least sigma is not known
+
+
+class NormalEquations(DataObject):
+    """``N x = b`` for the correction x to an a priori field, as one share for each data type.
+
+    The dataset has the tiles of each type's N (``matrix_KBRR``), b as ``vector``, the a priori
+    field (``field_c``) and, against its start in TDB, each arc's residuals in that field. Rows are
+    weighted by their strategy's sigmas.
+    """
+
+    @classmethod
+    def from_arcs(
+        cls,
+        arcs: Iterable[ArcData],
+        field: GravityField,
+        degree: int,
+        strategy: Strategy | AnyPath = "cma",
+        *,
+        constants: Iterable[str] = (),
+        separate: bool = True,
+        position_step: QuantityLike = 0.0,
+        averaging: QuantityLike = 0.0,
+        regular_pulses: bool = False,
+    ) -> Self:
+        """Fit each arc in the a priori `field`, and add it to one set of equations to `degree`.
+
+        Higher degrees of the field are held. `constants` are some of "gm", "k2" and "k3". Unless
+        `separate`, all data types share one matrix. An arc that cannot be fitted is left out, and
+        named in `notes`; if none can be, that is an error. See `recover_gravity` for the rest.
+        """
+        unknowns, settings = Unknowns(degree, constants), Strategy.from_any(strategy)
+        step, averaging = spacings(position_step, averaging)
+        memory.require(unknowns, len(settings.observables) if separate else 1)
+        field = unknowns.field_with(field, unknowns.values(field))
+        shares: dict[str, Share] = {}
+        rows, errors = [], []
+        for arc in arcs:
+            try:
+                fitted = arc.fit(field, settings, step, regular_pulses)
+                accumulate(shares, fitted, field, unknowns, separate, averaging)
+            except GrailError as error:  # raised before any row is added
+                errors.append(error)
+                rows.append(records.failed(arc, error))
+            else:
+                rows.append(records.fitted(fitted))
+        if not shares:
+            raise errors[0] if errors else NoDataError("normal equations need at least one arc")
+        return cls._create(
+            _dataset(unknowns, field, shares, records.joined(rows)), counted(len(rows), "arc")
+        )
+
+    @classmethod
+    def open(cls, path: AnyPath) -> Self:
+        """As `load`, but the matrices stay in the file, and are read a tile at a time."""
+        return cls._loaded(path, lazy=True)
+
+    @classmethod
+    def stack(cls, parts: Sequence[NormalEquations | AnyPath]) -> Self:
+        """The sum of equations or their files, about the first one's a priori field.
+
+        Others are moved to it, which is exact as far as the problem is linear. What they hold
+        fixed must be the same, and their arcs must not overlap.
+        """
+        if not parts:
+            raise InputError("there are no normal equations to stack")
+        opened = [part if isinstance(part, NormalEquations) else cls.open(part) for part in parts]
+        unknowns, field = opened[0].unknowns, opened[0].a_priori
+        steps = [part._step_to(unknowns, field) for part in opened]
+        arcs = records.joined([records.among(part.data) for part in opened])
+        names = sorted({name for part in opened for name in part.data_types})
+        memory.require(unknowns, len(names))
+        total = {name: Share.empty(unknowns.size) for name in names}
+        for part, step in zip(opened, steps, strict=True):
+            for name, share in part._shares().items():
+                total[name].add(share, step)
+        for part, given in zip(opened, parts, strict=True):
+            if part is not given:
+                part.data.close()
+        return cls._create(_dataset(unknowns, field, total, arcs), f"stacked from {len(parts)}")
+
+    def __add__(self, other: NormalEquations) -> Self:
+        return self.stack([self, other]) if isinstance(other, NormalEquations) else NotImplemented
+
+    @property
+    def unknowns(self) -> Unknowns:
+        """The degree and the constants, and the names of all in order."""
+        return Unknowns(int(self.data.attrs["degree"]), str(self.data.attrs["constants"]))
+
+    @property
+    def a_priori(self) -> GravityField:
+        """The field about which the equations are linearised, with the degrees that are held."""
+        return records.field_among(self.data)
+
+    @property
+    def data_types(self) -> list[str]:
+        """Such as "GNI" and "KBRR", or "all" if they were not kept apart."""
+        return [str(name) for name in self.data.data_type.values]
+
+    @property
+    def notes(self) -> list[str]:
+        """What the arcs assumed or left out, and which of them failed."""
+        return records.notes(self.data)
+
+    def dense(self, *data_types: str) -> tuple[Floats, Floats]:
+        """N as a whole square, and b: of some data types, or of all."""
+        if wrong := set(data_types) - set(self.data_types):
+            raise InputError(f"the data types are {self.data_types}, not {wrong.pop()!r}")
+        shares = [self._shares()[name] for name in data_types or self.data_types]
+        return np.sum([s.matrix.dense() for s in shares], 0), np.sum([s.vector for s in shares], 0)
+
+    def truncate(self, degree: int) -> Self:
+        """The equations to a lower degree. Those above it are then held at their a priori."""
+        unknowns = Unknowns(degree, self.unknowns.constants)
+        if degree > self.unknowns.degree:
+            raise InputError(f"these equations end at degree {self.unknowns.degree}, not {degree}")
+        memory.require(unknowns, len(self.data_types))
+        shares = {name: Share.empty(unknowns.size) for name in self.data_types}
+        for name, share in self._shares().items():
+            shares[name].add(share)
+        data = _dataset(unknowns, self.a_priori, shares, records.among(self.data))
+        return self._create(data.assign_attrs(history=self.data.history), f"truncated to {degree}")
+
+    def solve(
+        self, kaula: Kaula | None = None, variance_components: bool = False, name: str = "field"
+    ) -> FieldSolution:
+        """The field, called `name`, with formal errors. It takes memory for one more matrix.
+
+        With `variance_components` each data type is reweighted until its residuals have the
+        variance that its weight claims.
+        """
+        unknowns, field = self.unknowns, self.a_priori
+        memory.require(unknowns, 1)
+        least = dict.fromkeys(self.data_types, _LEAST_VARIANCE) | {
+            key: (LEAST_SIGMA[key] / records.over_arcs(self.data, key, "sigma")) ** 2
+            for key in LEAST_SIGMA.keys() & self.data_types
+        }
+        least_variances = least if variance_components else None
+        result = adjust(self._shares(), unknowns, field, kaula, least_variances)
+        return FieldSolution._from_adjustment(result, unknowns, field, self.data, name)
+
+    def summary(self) -> dict[str, Any]:
+        """The facts that ``grail info`` prints."""
+        return {
+            "product": "NormalEquations",
+            "degree": self.unknowns.degree,
+            "unknowns": self.unknowns.size,
+            "data_types": self.data_types,
+        } | records.summary(self.data)
+
+    def plot(self) -> Figure:
+        """Draw each data type's weight by degree: the mean of its matrix's diagonal."""
+        figure, (axes,) = panels("Normal equations", "degree", "mean of the diagonal")
+        degrees, count = self.unknowns.places[1], len(self.unknowns.constants)
+        n = np.arange(2, self.unknowns.degree + 1)
+        for name, share in self._shares().items():
+            sums = np.bincount(degrees, share.matrix.diagonal()[count:])
+            axes.semilogy(n, sums[2:] / (2 * n + 1), ".-", ms=2, label=name)
+        axes.legend()
+        return figure
+
+    def _shares(self) -> dict[str, Share]:
+        data, size = self.data, self.unknowns.size
+        if data.attrs["tile"] != TILE:
+            raise FormatError(f"these equations have tiles of {data.attrs['tile']}, not {TILE}")
+        sums = zip(data.vector.values, data.squares.values, data.freedom.values, strict=True)
+        return {
+            name: Share(Symmetric(size, data.variables[f"matrix_{name}"]), *rest)
+            for name, rest in zip(self.data_types, sums, strict=True)
+        }
+
+    def _step_to(self, unknowns: Unknowns, field: GravityField) -> Floats:
+        """From these equations' a priori to `field`, which may differ only in the unknowns."""
+        if self.unknowns != unknowns:
+            raise InputError(
+                f"cannot add equations for {self.unknowns} to those for {unknowns}; "
+                "truncate both to one degree, and estimate the same constants"
+            )
+        own, values = self.a_priori, unknowns.values(field)
+        moved = unknowns.field_with(own, values).data
+        differing = [key for key in moved.data_vars if not moved[key].equals(field.data[key])]
+        if differing or own.frame != field.frame:
+            raise InputError(
+                f"cannot add equations about {own!r} to those about {field!r}: they hold "
+                f"different values fixed ({', '.join(map(str, differing)) or 'the frame'})"
+            )
+        return values - unknowns.values(own)
+
+    def _describe(self) -> str:
+        arcs, types = counted(self.data.sizes["time"], "arc"), ", ".join(self.data_types)
+        return f"degree {self.unknowns.degree}, {self.unknowns.size:,} unknowns, {arcs}, {types}"
+
+
+def spacings(position_step: QuantityLike, averaging: QuantityLike) -> tuple[float, float]:
+    """Both in seconds, neither of which may be negative."""
+    given = {"position_step": position_step, "averaging": averaging}
+    seconds = {name: si_float(value, "s", name) for name, value in given.items()}
+    for name, value in seconds.items():
+        if value < 0:
+            raise InputError(f"{name} cannot be {value:g} s")
+    return seconds["position_step"], seconds["averaging"]
+
+
+def _dataset(
+    unknowns: Unknowns, field: GravityField, shares: Mapping[str, Share], arcs: xr.Dataset
+) -> xr.Dataset:
+    one, names = {"units": "1"}, sorted(shares)
+    variables: dict[str, Any] = {
+        f"matrix_{name}": ("element", shares[name].matrix.flat, one) for name in names
+    }
+    variables["vector"] = ("data_type", "unknown"), np.array([shares[n].vector for n in names]), one
+    for key in ("squares", "freedom"):
+        variables[key] = "data_type", np.array([getattr(shares[name], key) for name in names]), one
+    attrs = {"degree": unknowns.degree, "constants": ",".join(unknowns.constants), "tile": TILE}
+    data = xr.Dataset(variables, {"data_type": np.array(names)}, attrs)
+    return records.with_field(data.assign(arcs.data_vars), field)

@@ -1,0 +1,1 @@
+"""One arc as rows of partial derivatives, which any solver starts from."""

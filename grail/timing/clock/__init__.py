@@ -1,0 +1,1 @@
+"""A spacecraft's `Clock`, and the conversions of time tags that it allows."""

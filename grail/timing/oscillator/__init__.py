@@ -1,0 +1,1 @@
+"""The oscillator's frequency: its measurement, its stability and relativity's share."""

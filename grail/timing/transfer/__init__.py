@@ -1,0 +1,1 @@
+"""Time transfer: between the two spacecraft, and direct to the Earth."""
