@@ -1,9 +1,7 @@
 """`read`: any supported file, recognised by its content."""
 
-from importlib import import_module
-
 import grail
-from grail.core.dataset import NETCDF_SIGNATURE, DataObject, load_dataset
+from grail.core.dataset import NETCDF_SIGNATURE, DataObject, load_dataset, saved_class
 from grail.core.errors import FormatError
 from grail.core.files import other_kind, read_bytes, read_text
 from grail.core.types import AnyPath
@@ -46,8 +44,16 @@ def read(path: AnyPath) -> DataObject:
 
 def _restore(path: AnyPath) -> DataObject:
     name, data = load_dataset(path)
-    home = grail if name in grail.__all__ else import_module("grail.maneuvers")
-    kind = getattr(home, str(name), None)
-    if not (isinstance(kind, type) and issubclass(kind, DataObject)):
+    if name in grail.__all__:
+        getattr(grail, name)  # a class is registered when its module is imported
+    if saved_class(name) is None:
+        _import_public_classes()
+    kind = saved_class(name)
+    if kind is None:
         raise FormatError.at(path, f"it holds a {name}, which this version of grail does not have")
     return kind(data)
+
+
+def _import_public_classes() -> None:
+    for name in grail.__all__:
+        getattr(grail, name)

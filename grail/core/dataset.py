@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 import io
+from collections.abc import Iterable
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -14,10 +15,11 @@ import xarray as xr
 
 from grail.core.errors import FormatError, InputError, NoDataError
 from grail.core.files import is_gzip, read_bytes, wrong_kind
+from grail.core.notes import Judged, Note, note_attributes, stored_notes
 from grail.core.quantities import counted
 from grail.core.staging import staged_file
-from grail.core.time import Epoch, format_time, scale_of
-from grail.core.types import AnyPath
+from grail.core.time import Epoch, epoch_in, format_time, scale_of
+from grail.core.types import AnyPath, EpochLike, Ints, Summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,6 +32,9 @@ NETCDF_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 XYZ = ["x", "y", "z"]
 
 
+_SAVED_CLASSES: dict[str, type[DataObject]] = {}
+
+
 class DataObject:
     """An immutable wrapper of one `xarray.Dataset`, held as `data`.
 
@@ -38,7 +43,13 @@ class DataObject:
     netCDF.
     """
 
-    def __init__(self, data: Any) -> None:
+    def __init_subclass__(cls, formerly: str | None = None) -> None:
+        """Register the class for loading, also under the name that it `formerly` had."""
+        for name in filter(None, (cls.__name__, formerly)):
+            if cls.__module__.startswith("grail.") or name not in _SAVED_CLASSES:
+                _SAVED_CLASSES[name] = cls
+
+    def __init__(self, data: xr.Dataset) -> None:
         if not isinstance(data, xr.Dataset):
             name = type(self).__name__
             ways = ", ".join(f"{name}.{way}" for way in dir(type(self)) if way.startswith("from_"))
@@ -60,6 +71,19 @@ class DataObject:
     def history(self) -> list[str]:
         """The steps that made this object, oldest first."""
         return str(self.data.attrs.get("history", "")).splitlines()
+
+    @property
+    def notes(self) -> list[Note]:
+        """What was assumed or left out in making this object, and what it warns of."""
+        return stored_notes(self.data.attrs)
+
+    def _with_notes(self, notes: Iterable[Note]) -> Self:
+        """A copy with more notes; repeats merge."""
+        added = list(notes)
+        if not added:
+            return self
+        attributes = note_attributes([*stored_notes(self.data.attrs), *added])
+        return type(self)(self.data.assign_attrs(attributes))
 
     @property
     def scale(self) -> str:
@@ -86,7 +110,7 @@ class DataObject:
         import_module("pint_xarray")  # registers the accessor
         return self.data.pint.quantify()
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> Summary:
         """The facts that ``grail info`` prints, as plain values."""
         records = self.data.sizes.get("time", 0)
         start, end = (str(self.start), str(self.end)) if records else (None, None)
@@ -118,7 +142,7 @@ class DataObject:
     @classmethod
     def _loaded(cls, path: AnyPath, lazy: bool) -> Self:
         kind, data = load_dataset(path, lazy)
-        if kind != cls.__name__:
+        if kind != cls.__name__ and saved_class(kind) is not cls:
             raise FormatError.at(path, f"holds a {kind}, not a {cls.__name__}; use grail.read")
         return cls(data)
 
@@ -143,10 +167,49 @@ class DataObject:
         return type(self), (self.data,)  # without what the object has cached
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} {self._describe()}>"
+        verdict = f"{self.verdict}: " if isinstance(self, Judged) else ""
+        return f"<{type(self).__name__} {verdict}{self._describe()}>"
 
     def _repr_html_(self) -> str:
-        return f"<p><code>{html.escape(repr(self))}</code></p>{self.data._repr_html_()}"
+        warnings = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes if note.serious)
+        return f"<p><code>{html.escape(repr(self))}</code></p>{warnings}{self.data._repr_html_()}"
+
+
+class TimeSeries(DataObject):
+    """A rich class whose records lie along ``time``."""
+
+    def select(self, start: EpochLike | None = None, end: EpochLike | None = None) -> Self:
+        """Keep the records from `start` to `end`, both included.
+
+        Parameters
+        ----------
+        start, end
+            By default the first record and the last. Text is UTC unless it ends in a scale's name,
+            whichever scale the records have. A bare ``datetime64`` is read on the records' scale.
+
+        Returns
+        -------
+        Self
+        """
+        rows = self._rows_between(start, end)
+        return self._derive(self.data.isel(time=rows), f"selected {counted(len(rows), 'record')}")
+
+    def _rows_between(self, start: EpochLike | None, end: EpochLike | None) -> Ints:
+        """The indices of the records that `select` keeps; finding none is an error."""
+        first = self.start if start is None else epoch_in(self.scale, start)
+        last = self.end if end is None else epoch_in(self.scale, end)
+        if start is not None and end is not None and last < first:
+            raise InputError(f"the end, {last}, is before the start, {first}")
+        times = self.data.time.values
+        rows = np.flatnonzero((times >= first.time) & (times <= last.time))
+        if not len(rows):
+            raise NoDataError(f"{self!r} has no record from {first} to {last}")
+        return rows
+
+
+def saved_class(name: str) -> type[DataObject] | None:
+    """The class that a saved file names, if it has been imported."""
+    return _SAVED_CLASSES.get(name)
 
 
 def load_dataset(path: AnyPath, lazy: bool = False) -> tuple[str, xr.Dataset]:

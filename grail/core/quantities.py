@@ -1,20 +1,26 @@
 """The boundary between quantities, which arguments and results use, and bare SI floats."""
 
 import datetime
+import re
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from grail.core.errors import InputError
-from grail.core.types import Floats, QuantityLike
+from grail.core.types import Floats, Quantity, QuantityLike
+
+_NUMBER_AND_UNIT = re.compile(
+    r"(?P<number>[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(?P<unit>[^\d\s,.*+-].{0,40})?"
+)
 
 
 def si_array(value: QuantityLike, unit: str, name: str) -> Floats:
     """Return finite floats in the SI `unit`; bare numbers are taken to be in it already.
 
-    Accepts pint and astropy quantities, lists of them, xarray variables with a ``units``
-    attribute, and time deltas where `unit` is the second. `name` is the argument's, for the error.
+    Accepts pint and astropy quantities, text such as "0.3 mm/s", lists of those, xarray variables
+    with a ``units`` attribute, and time deltas where `unit` is the second. `name` is the
+    argument's, for the error.
     """
     try:
         array = np.asarray(_magnitude(value, unit), dtype=np.float64)
@@ -25,7 +31,9 @@ def si_array(value: QuantityLike, unit: str, name: str) -> Floats:
     return array
 
 
-def _magnitude(value: QuantityLike, unit: str) -> Any:
+def _magnitude(value: Any, unit: str) -> Any:
+    if isinstance(value, str):
+        return _read(value, unit)
     if hasattr(value, "m_as"):
         return value.m_as(unit)
     if hasattr(value, "to_value"):
@@ -39,6 +47,25 @@ def _magnitude(value: QuantityLike, unit: str) -> Any:
     if array.dtype.kind == "M" or (array.dtype.kind == "m" and unit != "s"):
         raise TypeError("it is a date" if array.dtype.kind == "M" else "it is a duration")
     return array / np.timedelta64(1, "s") if array.dtype.kind == "m" else array
+
+
+def _read(text: str, unit: str) -> float:
+    """The size in `unit` of text such as "0.3 mm/s". A number alone is in `unit` already."""
+    parts = _NUMBER_AND_UNIT.fullmatch(text.strip())
+    if parts is None:
+        raise ValueError(f"cannot read {text!r} as a number and a unit")
+    number = float(parts["number"])
+    return quantity(number, parse_unit(parts["unit"])).m_as(unit) if parts["unit"] else number
+
+
+def parse_unit(unit: object) -> str:
+    """The name of a unit that a user gave as text, or as a pint or astropy unit."""
+    name = str(unit)
+    try:
+        quantity(1.0, name)
+    except Exception:  # pint's parser raises errors of many kinds
+        raise InputError(f"{name!r} is not a unit") from None
+    return name
 
 
 def si_float(value: QuantityLike, unit: str, name: str, *, positive: bool = False) -> float:
@@ -62,10 +89,10 @@ def whole_number(value: Any, name: str, least: int = 0, most: float = np.inf) ->
 
 def counted(number: int, noun: str) -> str:
     """Such as "1 arc" and "1,200 arcs"."""
-    return f"{number:,} {noun}{'s' * (int(number) != 1)}"
+    return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
-def quantity(value: float | Floats, unit: str) -> Any:
+def quantity(value: float | Floats, unit: str) -> Quantity:
     """Return a pint quantity of the application registry."""
     import pint
 

@@ -241,3 +241,10 @@ def lunar_frame() -> str:
         with spiceypy.no_found_check():
             names, found = spiceypy.gcpool(alias, 0, 1)
         return str(names[0]) if found else "MOON_PA"
+
+
+def body_code(name: str) -> int | None:
+    """The NAIF id of a body that SPICE knows by name, if it does."""
+    with _LOCK, spiceypy.no_found_check():
+        code, found = spiceypy.bodn2c(name)
+    return int(code) if found else None

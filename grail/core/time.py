@@ -10,14 +10,14 @@ import datetime
 import re
 from dataclasses import dataclass
 from functools import total_ordering
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 import numpy as np
 
 from grail.core.constants import DAY, JULIAN_YEAR
 from grail.core.errors import InputError, TimeScaleError
 from grail.core.quantities import si_float
-from grail.core.types import EpochLike, Floats, Ints, QuantityLike, Times
+from grail.core.types import EpochLike, Floats, Ints, QuantityLike, Times, TimesLike
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -220,7 +220,11 @@ class Epoch:
             raise InputError(f"{seconds:g} s from {self} is not a plausible time")
         return Epoch(self.time + duration(seconds), self.scale)
 
-    def __sub__(self, other: Epoch | QuantityLike) -> Any:
+    @overload
+    def __sub__(self, other: Epoch) -> float: ...
+    @overload
+    def __sub__(self, other: QuantityLike) -> Epoch: ...
+    def __sub__(self, other: Epoch | QuantityLike) -> Epoch | float:
         """An earlier epoch, or the seconds between the readings of two epochs."""
         if not isinstance(other, Epoch):
             return self + -si_float(other, "s", "a duration")
@@ -236,6 +240,41 @@ class Epoch:
 
     def __repr__(self) -> str:
         return f"<Epoch {self}>"
+
+
+class Span(NamedTuple):
+    """The time from `start` to `end`, two epochs of one scale."""
+
+    start: Epoch
+    end: Epoch
+
+    @property
+    def seconds(self) -> float:
+        """Its length."""
+        return self.end - self.start
+
+    def to(self, scale: str) -> Span:
+        """Return the same span in another universal `scale`."""
+        return Span(self.start.to(scale), self.end.to(scale))
+
+    def meets(self, other: Span, margin: float = 0.0) -> bool:
+        """Return whether it shares any time with `other`, or comes within `margin` seconds."""
+        other = other.to(self.start.scale)
+        return other.start - self.end <= margin and self.start - other.end <= margin
+
+    def joined(self, other: Span) -> Span:
+        """Return the shortest span that holds both this and `other`."""
+        other = other.to(self.start.scale)
+        return Span(min(self.start, other.start), max(self.end, other.end))
+
+    def __str__(self) -> str:
+        first, last = (format_time(epoch.time.astype("M8[s]")) for epoch in self)
+        return f"{first} to {last} {self.start.scale}"
+
+
+def is_single(value: TimesLike) -> bool:
+    """Whether an argument is one instant, and not a sequence of them."""
+    return not isinstance(value, list | tuple) and not getattr(value, "shape", ())
 
 
 def _parse_text(text: str, default_scale: str) -> Epoch:
@@ -274,7 +313,7 @@ def _date(match: re.Match[str]) -> datetime.date:
     return date
 
 
-def times_in(scale: str, value: Any) -> Times:
+def times_in(scale: str, value: TimesLike) -> Times:
     """Return one or many instants as an array of readings in `scale`.
 
     An xarray time coordinate, an `Epoch` and an astropy Time name their own scale. Text is UTC
@@ -294,3 +333,10 @@ def times_in(scale: str, value: Any) -> Times:
         Epoch.parse(item, scale if isinstance(item, np.datetime64) else "UTC") for item in items
     )
     return np.array([epoch.to(scale).time for epoch in epochs], "M8[ns]")
+
+
+def epoch_in(scale: str, value: EpochLike) -> Epoch:
+    """Return one instant in `scale`, read as `times_in` reads it."""
+    if not is_single(value):
+        raise InputError(f"expected one time, not {value!r:.80}")
+    return Epoch(times_in(scale, value)[0], scale)

@@ -1,10 +1,15 @@
 """Row-wise operations on arrays (n, 3) of vectors and (n, 3, 3) of matrices."""
 
-from typing import Any
+import re
+from typing import TypeVar
 
 import numpy as np
 
-from grail.core.types import Floats
+from grail.core.errors import InputError
+from grail.core.quantities import si_array
+from grail.core.types import Floats, QuantityLike
+
+Angles = TypeVar("Angles", float, Floats)
 
 
 def dot(a: Floats, b: Floats) -> Floats:
@@ -46,6 +51,28 @@ def angle_between(a: Floats, b: Floats) -> Floats:
     return np.arctan2(norm(np.cross(a, b)), dot(a, b))
 
 
-def wrap(angles: Any) -> Any:
+def wrap(angles: Angles) -> Angles:
     """Angles brought within ±π."""
     return (angles + np.pi) % (2 * np.pi) - np.pi
+
+
+def triad(primary: Floats, secondary: Floats) -> Floats:
+    """Matrices whose first column is along `primary` and whose second is normal to both vectors."""
+    first = unit(primary)
+    second = unit(np.cross(primary, secondary))
+    return np.stack([first, second, np.cross(first, second)], axis=-1)
+
+
+def direction(value: QuantityLike, name: str) -> Floats:
+    """The unit vector of an argument called `name`: three numbers, or an axis such as "-x"."""
+    if isinstance(value, str):
+        axis = re.fullmatch("([-+]?)([xyz])", value.lower())
+        if axis is None:
+            raise InputError(f"{name} is three numbers or an axis such as '-x', not {value!r}")
+        vector = np.zeros(3)
+        vector["xyz".index(axis[2])] = -1.0 if axis[1] == "-" else 1.0
+        return vector
+    vector = si_array(value, "", name)
+    if vector.shape != (3,) or not vector.any():
+        raise InputError(f"{name} needs three components that are not all zero")
+    return unit(vector)

@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 import grail.maneuvers
 from grail.cli import app
 
-SHIPPED = Path(grail.maneuvers.__file__).with_name("execution/extended_mission.csv")
+SHIPPED = Path(grail.maneuvers.__file__).parent / "execution/extended_mission.csv"
 LINES = [line for line in SHIPPED.read_text().splitlines() if not line.startswith("#")]
 
 

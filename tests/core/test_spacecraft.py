@@ -10,7 +10,7 @@ import xarray as xr
 import grail
 from grail import Spacecraft
 from grail import units as u
-from grail.core.errors import CoverageError, InputError
+from grail.core.errors import InputError
 from grail.core.spice import borrowed_kernels
 
 EBB, FLOW = Spacecraft.from_name("A"), Spacecraft.from_name("B")
@@ -65,9 +65,22 @@ def test_mass_steps_at_a_manoeuvre_in_both_products(data):
         craft = EBB.with_mass(grail.read(data / "grail/level1" / name))
         masses = craft.mass(["2012-08-30 16:16:26", "2012-08-30 16:16:28"])
         assert masses.m_as("kg").tolist() == [213.95586, 213.95382]
-    assert EBB.mass("2012-08-30 16:16:26") == 213.954 * u.kg
-    with pytest.raises(CoverageError, match="starts at 2012-08-29 23:59:07"):
-        craft.mass("2012-04-10")
+
+
+def test_a_history_that_starts_late_is_held_backwards_with_a_note(data):
+    craft = EBB.with_mass(grail.read(data / "grail/level1/mas1b_2012_08_30_a_04.asc"))
+    assert craft.mass("2012-08-29 18:00") == 213.95586 * u.kg
+    (note,) = craft.held_backwards(grail.Epoch.parse("2012-08-29 18:00"))
+    assert "starts at 2012-08-29 23:59:07" in note
+    assert not craft.held_backwards(grail.Epoch.parse("2012-08-30 01:00"))
+
+
+def test_the_nominal_mass_follows_the_flight_files(data):
+    history = grail.read(data / "grail/level1/mas00_2012_04_06_a_04.asc")
+    days = np.arange("2012-03-01", "2012-12-17", dtype="M8[D]")
+    assert EBB.mass(days).m == pytest.approx(EBB.with_mass(history).mass(days).m, rel=5e-4)
+    flown = grail.read(data / "grail/level1/mas1b_2012_09_22_b_04.asc").data
+    assert FLOW.mass(flown.time).m == pytest.approx(flown.mass.values, abs=0.01)
 
 
 def test_unusable_masses_are_refused(data):

@@ -3,12 +3,11 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from grail.core.constants import DAY
-from grail.core.time import Epoch
+from grail.core.time import Epoch, Span
 from grail.od.forces import Burn, Force
 from grail.products.product import Product
 
@@ -22,17 +21,6 @@ _CLEARANCE = 1.0
 _SIZE = re.compile(r"\(\s*([\d.]+)\s*m/s")
 _THRUST = 22.0  # newtons, of the main engine
 _LATEST_ENTRY = 600.0  # seconds after cut-off by which a MAS00 has dated a burn
-
-
-class Span(NamedTuple):
-    """From `start` to `end`, in UTC."""
-
-    start: Epoch
-    end: Epoch
-
-    def meets(self, other: "Span", margin: float = 0.0) -> bool:
-        """Whether the two share any time, or come within `margin` seconds of each other."""
-        return other.start - self.end <= margin and self.start - other.end <= margin
 
 
 def large_burns(forces: Sequence[Force], products: Iterable[Product]) -> Iterator[Span]:

@@ -15,9 +15,8 @@ from grail.core.jobs import Outcome
 from grail.core.plotting import save_figure, time_panels
 from grail.core.quantities import counted
 from grail.core.staging import staged_folder
-from grail.core.time import format_time, time_coordinate
+from grail.core.time import Span, format_time, time_coordinate
 from grail.core.types import AnyPath
-from grail.mission.campaign.arcs import Span
 from grail.od.orbits.difference import DIRECTIONS
 from grail.od.solution.solution import Solution
 

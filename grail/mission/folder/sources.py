@@ -10,9 +10,8 @@ from grail.core.dataset import NETCDF_SIGNATURE, load_dataset
 from grail.core.errors import GrailError, InputError, NoDataError
 from grail.core.files import read_bytes, unpacked_name, with_suffix
 from grail.core.spacecraft import Spacecraft
-from grail.core.time import Epoch
+from grail.core.time import Epoch, Span
 from grail.gravity.field import GravityField
-from grail.mission.campaign.arcs import Span
 from grail.mission.folder.store import Holdings, Window
 from grail.od.estimation.guesses import sort_guesses
 from grail.od.orbits.orbit import Orbit

@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 
 from grail.core.errors import ConvergenceError
-from grail.core.time import Epoch
+from grail.core.time import Epoch, Span
 from grail.gravity.field import GravityField
-from grail.mission.campaign.arcs import Span
 from grail.mission.campaign.campaign import Campaign
 from grail.mission.campaign.run import run_campaign
 from grail.mission.folder.store import Holdings, Window

@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from grail.mission.campaign.arcs import Span
+from grail.core.time import Span
 from grail.mission.folder.outputs import REPORT
 from grail.mission.level1.clocks import Timing
 from grail.mission.level1.level1b import Ranging

@@ -28,8 +28,9 @@ def describe_models(
     for letter, dynamics in problem.dynamics.items():
         craft = dynamics.flight.spacecraft
         assumed = list(_describe_pointing(dynamics.flight))
-        if craft.data.mass.attrs["source"] == "nominal":
-            assumed.append(f"has its nominal mass of {craft.data.mass.item():g} kg")
+        if craft.mass_source == "nominal":
+            mass = craft.mass(dynamics.flight.ephemeris.epoch(0.0)).m_as("kg")
+            assumed.append(f"has its nominal mass of {mass:g} kg")
         links = {item.name for item in doppler if item.spacecraft == letter}
         bands = sorted({"x_band" if link == "F1" else "s_band" for link in links})
         if missing := [band for band in bands if not craft.has_antenna(band)]:

@@ -1,0 +1,601 @@
+"""`Spacecraft`: who an orbiter is, and what the models need to know of it."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import re
+from collections.abc import Iterable, Mapping
+from functools import cache, cached_property, lru_cache
+from numbers import Integral
+from typing import TYPE_CHECKING, Self, TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from grail.core.dataset import DataObject, dataset_of
+from grail.core.errors import InputError
+from grail.core.notes import Note
+from grail.core.quantities import quantity, si_array, si_float, whole_number
+from grail.core.spacecraft import histories
+from grail.core.spacecraft.definition import from_definition, to_definition
+from grail.core.spacecraft.plates import Plate, plate_table, sphere
+from grail.core.spacecraft.plots import plot_plates
+from grail.core.spacecraft.pointing import PointingLaw
+from grail.core.spacecraft.presets import GRACE_FO_NAMES, GRAIL, KA_MULTIPLIER, grail_plates
+from grail.core.time import Epoch, Span, convert, is_single, scale_of, times_in
+from grail.core.types import EpochLike, Floats, Quantity, QuantityLike, Times, TimesLike
+from grail.core.vectors import direction
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+#: The antennas whose vectors a spacecraft can hold.
+ANTENNAS = ("ka_band", "s_band", "x_band")
+
+_FREQUENCIES = ("uso_frequency", "time_transfer_frequency", "chip_rate")
+_DEFINITION = "spacecraft_definition"
+
+
+class Spacecraft(DataObject):
+    """An orbiter: its names and numbers, mass, surfaces, antennas and pointing law.
+
+    `from_name` gives GRAIL-A (Ebb) or GRAIL-B (Flow), and `from_properties` defines any other.
+    Vectors are in the mechanical frame; GRAIL's is that of NAIF's kernels, where the solar cells
+    face -X and the Ka antenna looks near -Z. GRAIL's mass is a nominal one that follows the date
+    until `with_mass` supplies a history. It has no antenna vectors until `with_antenna` does.
+
+    Examples
+    --------
+    >>> Spacecraft.from_name("Ebb").mass("2012-04-10")
+    <Quantity(220.24, 'kilogram')>
+    >>> Spacecraft.from_properties("LRO", -85, mass="1100 kg", area="14 m**2").dsn_number
+    85
+    """
+
+    def __init__(self, data: xr.Dataset) -> None:
+        super().__init__(data)
+        if "name" not in self.data.attrs:  # format version 1 stored only a preset's letter
+            identity = _preset_identity(spacecraft_letter(self.data.attrs.get("spacecraft", "")))
+            self.data = self.data.assign_attrs(identity)
+
+    @classmethod
+    def from_name(cls, name: SpacecraftLike) -> Spacecraft:
+        """Return one of GRAIL's two spacecraft.
+
+        Parameters
+        ----------
+        name
+            Its letter, name, nickname, NAIF id or DSN number. A `Spacecraft` is returned as it is.
+
+        Returns
+        -------
+        Spacecraft
+        """
+        return name if isinstance(name, Spacecraft) else _preset(spacecraft_letter(name))
+
+    @classmethod
+    def from_properties(
+        cls,
+        name: str,
+        naif_id: int,
+        *,
+        mass: DataObject | xr.Dataset | QuantityLike | None = None,
+        area: QuantityLike | None = None,
+        plates: Iterable[Plate] | None = None,
+        antennas: Mapping[str, QuantityLike] | None = None,
+        pointing: PointingLaw | None = None,
+        dsn_number: int | None = None,
+        boresight: QuantityLike | None = None,
+        uso_frequency: QuantityLike | None = None,
+    ) -> Self:
+        """Define a lunar orbiter. What is left out is asked for when a model needs it.
+
+        Parameters
+        ----------
+        name
+            Any name. Its letters and digits are its `key`.
+        naif_id
+            Its SPICE body code, which is negative.
+        mass
+            As for `with_mass`, in kg.
+        area, plates
+            As for `with_surfaces`.
+        antennas
+            The vector of each band, as for `with_antenna`, in m.
+        pointing
+            By default +Z to the nadir and +X forward.
+        dsn_number
+            Its number in tracking files; by default minus `naif_id`.
+        boresight, uso_frequency
+            For a member of a ranging pair: the Ka antenna's direction, and the oscillator in Hz.
+
+        Returns
+        -------
+        Spacecraft
+        """
+        key = re.sub(r"[^A-Za-z0-9]", "", name) if isinstance(name, str) else ""
+        if not key:
+            raise InputError(f"a spacecraft's name needs a letter or a digit, unlike {name!r}")
+        if not isinstance(naif_id, Integral) or naif_id >= 0:
+            raise InputError(f"a spacecraft's NAIF id is a negative whole number, not {naif_id!r}")
+        number = -naif_id if dsn_number is None else whole_number(dsn_number, "dsn_number", 1)
+        attrs: dict[str, object] = {
+            "spacecraft": key,
+            "name": name,
+            "naif_id": int(naif_id),
+            "dsn_number": int(number),
+            "centre": "MOON",
+            "pointing": _pointing_text(PointingLaw() if pointing is None else pointing),
+        }
+        if boresight is not None:
+            attrs["boresight"] = direction(boresight, "the boresight")
+        if uso_frequency is not None:
+            attrs["uso_frequency"] = si_float(uso_frequency, "Hz", "uso_frequency", positive=True)
+
+        craft = cls._create(plate_table([]).assign_attrs(attrs), f"{name} as defined")
+        if mass is not None:
+            craft = craft.with_mass(mass)
+        if area is not None or plates is not None:
+            craft = craft.with_surfaces(area=area, plates=plates)
+        if not isinstance(antennas, Mapping | None):
+            raise InputError(f"antennas maps a band to its vector, unlike {antennas!r:.80}")
+        for band, vector in (antennas or {}).items():
+            craft = craft.with_antenna(band, vector)
+        return craft
+
+    @classmethod
+    def from_any(cls, name: SpacecraftLike) -> Spacecraft:
+        """Return the spacecraft that an argument stands for.
+
+        Parameters
+        ----------
+        name
+            As for `from_name`; or "C" or "D" for GRACE-FO; or the NAIF id, the DSN number or the
+            SPICE name of any other orbiter, which then has no mass and no surfaces.
+
+        Returns
+        -------
+        Spacecraft
+        """
+        craft = cls.find(name)
+        if craft is None:
+            raise InputError(
+                f"{name!r} is not a GRAIL spacecraft, nor one that SPICE knows; use A (Ebb, -177), "
+                "B (Flow, -181), another's number, or Spacecraft.from_properties"
+            )
+        return craft
+
+    @classmethod
+    def find(cls, name: SpacecraftLike) -> Spacecraft | None:
+        """Return what `from_any` does for `name`, or None where that would refuse it."""
+        if isinstance(name, Spacecraft):
+            return name
+        if isinstance(name, bool) or not isinstance(name, str | Integral):
+            return None
+        letter = _preset_letter(name)
+        if letter is not None:
+            return _preset(letter)
+        if name in GRACE_FO_NAMES:
+            return _grace_fo(str(name))
+        number = _number_of(str(name))
+        if number is None:
+            return None
+        letter = _preset_letter(number)
+        return _numbered(number) if letter is None else _preset(letter)
+
+    @classmethod
+    def from_attributes(cls, attrs: Mapping[str, object]) -> Spacecraft:
+        """Return the spacecraft that a dataset with these `attrs` belongs to."""
+        if _DEFINITION in attrs:
+            return _defined(str(attrs[_DEFINITION]))
+        return cls.from_any(str(attrs["spacecraft"]))
+
+    @cached_property
+    def attributes(self) -> dict[str, str]:
+        """The attributes by which another dataset belongs to this spacecraft, also when saved."""
+        known = Spacecraft.find(self.key)
+        if known is not None and (known is self or known._definition == self._definition):
+            return {"spacecraft": self.key}
+        return {"spacecraft": self.key, _DEFINITION: self._definition}
+
+    @cached_property
+    def _definition(self) -> str:
+        return to_definition(self.data)
+
+    @property
+    def key(self) -> str:
+        """Its label in mappings, parameter names and files: "A" or "B" in a ranging pair."""
+        return str(self.data.attrs["spacecraft"])
+
+    @property
+    def letter(self) -> str:
+        """The same as `key`."""
+        return self.key
+
+    @property
+    def name(self) -> str:
+        """Such as ``"GRAIL-A"``."""
+        return str(self.data.attrs["name"])
+
+    @property
+    def is_preset(self) -> bool:
+        """Whether this is GRAIL-A or GRAIL-B, with whatever mass and antennas."""
+        return self.key in GRAIL and "nickname" in self.data.attrs
+
+    @property
+    def centre(self) -> str:
+        """The body that it orbits: ``"MOON"``, or ``"EARTH"`` for GRACE-FO."""
+        return str(self.data.attrs["centre"])
+
+    @property
+    def naif_id(self) -> int:
+        """The SPICE body code."""
+        return int(self._stated("naif_id"))
+
+    @property
+    def dsn_number(self) -> int:
+        """The number by which the Deep Space Network's files know it."""
+        return int(self._stated("dsn_number"))
+
+    @property
+    def frame_id(self) -> int:
+        """The SPICE code of the mechanical frame."""
+        return 1000 * self.naif_id
+
+    @property
+    def uso_frequency(self) -> Quantity:
+        """Nominal frequency of the ultra-stable oscillator."""
+        return quantity(self._stated("uso_frequency"), "Hz")
+
+    @property
+    def ka_frequency(self) -> Quantity:
+        """Nominal Ka-band carrier."""
+        return quantity(self._stated("uso_frequency") * KA_MULTIPLIER, "Hz")
+
+    @property
+    def time_transfer_frequency(self) -> Quantity:
+        """Nominal S-band carrier of the inter-satellite link; B's is known only to 500 Hz."""
+        return quantity(self._stated("time_transfer_frequency"), "Hz")
+
+    @property
+    def chip_rate(self) -> Quantity:
+        """Chip rate of the time-transfer code; B's is unverified."""
+        return quantity(self._stated("chip_rate"), "Hz")
+
+    @cached_property
+    def pointing(self) -> PointingLaw:
+        """How it is turned where no attitude was measured."""
+        return PointingLaw(*json.loads(self.data.attrs["pointing"]))
+
+    @property
+    def nadir_axis(self) -> Floats:
+        """The body axis that faces the Moon: -Y on GRAIL-A, +Y on GRAIL-B."""
+        law = self.pointing
+        if law.primary_target == "nadir":
+            return np.array(law.primary_axis)
+        if law.secondary_target == "nadir":
+            return np.array(law.secondary_axis)
+        raise InputError(f"the pointing law of {self.name} turns no axis to the nadir")
+
+    @property
+    def boresight(self) -> Floats:
+        """The nominal Ka boresight, a unit vector."""
+        if "boresight" not in self.data.attrs:
+            raise self._lacks("boresight")
+        return np.array(self.data.attrs["boresight"])
+
+    @property
+    def has_surfaces(self) -> bool:
+        """Whether it has plates for radiation to push on."""
+        return bool(self.data.sizes["plate"])
+
+    @property
+    def mass_source(self) -> str | None:
+        """Where the mass is from: "nominal", "given" or a product's name; None if it has none."""
+        return str(self.data.mass.attrs["source"]) if "mass" in self.data else None
+
+    def answers_to(self, name: SpacecraftLike) -> bool:
+        """Return whether `name` is its key, name, nickname, NAIF id or DSN number."""
+        if isinstance(name, Spacecraft):
+            return (name.key, name.name) == (self.key, self.name)
+        known = ("spacecraft", "name", "nickname", "naif_id", "dsn_number")
+        return _bare(name) in {
+            _bare(self.data.attrs[key]) for key in known if key in self.data.attrs
+        }
+
+    def in_pair(self, key: str) -> Self:
+        """Make it a member of a ranging pair, whose products call their spacecraft A and B.
+
+        Parameters
+        ----------
+        key
+            "A" or "B". Link frequencies that it lacks are those of GRAIL's spacecraft of that
+            letter, and a missing boresight is the second axis of its pointing law.
+
+        Returns
+        -------
+        Spacecraft
+        """
+        if key not in GRAIL:
+            raise InputError(f"the members of a pair are 'A' and 'B', not {key!r}")
+        if self.is_preset and key != self.key:
+            raise InputError(f"{self.name} cannot be a pair's {key}")
+        if self.is_preset:
+            return self
+        lent = {name: getattr(GRAIL[key], name) for name in _FREQUENCIES}
+        lent["boresight"] = np.array(self.pointing.secondary_axis)
+        attrs = lent | self.data.attrs | {"spacecraft": key}
+        return self._derive(self.data.assign_attrs(attrs), f"member {key} of a pair")
+
+    def with_mass(self, mass: DataObject | xr.Dataset | QuantityLike) -> Self:
+        """Replace the mass.
+
+        Parameters
+        ----------
+        mass
+            A MAS00, MAS1A or MAS1B product, or one constant in kg.
+
+        Returns
+        -------
+        Spacecraft
+        """
+        if not isinstance(mass, DataObject | xr.Dataset):
+            constant = np.array([si_float(mass, "kg", "the mass", positive=True)])
+            return self._with_history("mass", histories.ALWAYS, constant, "kg", "given")
+        table = self._own(dataset_of(mass, "a mass history", "mass"))
+        return self._with_history("mass", _tdb(table), table.mass.values, "kg", _source(table))
+
+    def with_surfaces(
+        self, *, area: QuantityLike | None = None, plates: Iterable[Plate] | None = None
+    ) -> Self:
+        """Replace the surfaces on which radiation pushes.
+
+        Parameters
+        ----------
+        area
+            The cross-section, in m², of a ball that reflects 30 % of the light diffusely.
+        plates
+            In place of `area`: flat plates, which do not shade one another.
+
+        Returns
+        -------
+        Spacecraft
+        """
+        if area is not None and plates is None:
+            plates = sphere(area)
+        elif area is not None or plates is None:
+            raise InputError("give a spacecraft either an area or plates")
+        table = plate_table(plates)
+        data = self.data.drop_dims("plate").assign(table.data_vars)
+        return self._derive(data, f"surfaces: {table.sizes['plate']} plates")
+
+    def with_antenna(
+        self,
+        band: str,
+        vector: DataObject | xr.Dataset | QuantityLike,
+        since: EpochLike | None = None,
+    ) -> Self:
+        """Set the vector from the mass centre to an antenna's phase centre.
+
+        Parameters
+        ----------
+        band
+            "ka_band", "s_band" or "x_band".
+        vector
+            A constant in m, or a VKB1B, VGS1B or VGX1B product. Each record of a product holds
+            until the next: that is how switches between antennas enter.
+        since
+            The time of a switch to the constant `vector`; the earlier vectors stay.
+
+        Returns
+        -------
+        Spacecraft
+        """
+        if band not in ANTENNAS:
+            raise InputError(f"unknown antenna {band!r}; use one of {', '.join(ANTENNAS)}")
+        if isinstance(vector, DataObject | xr.Dataset):
+            if since is not None:
+                raise InputError("a product has its own times, so it takes no 'since'")
+            table = self._own(dataset_of(vector, "an antenna history", "length", "direction"))
+            vectors = table.length.values[:, None] * table.direction.values
+            return self._with_history(band, _tdb(table), vectors, "m", _source(table))
+
+        constant = si_array(vector, "m", "the antenna vector")
+        if constant.shape != (3,):
+            raise InputError(f"the antenna vector needs 3 components, not {constant.shape}")
+        if since is None:
+            return self._with_history(band, histories.ALWAYS, constant[None], "m", "given")
+        switch = Epoch.parse(since).to("TDB").time
+        epochs, vectors = self.records(band)
+        earlier = epochs < switch
+        times = np.append(epochs[earlier], switch)
+        return self._with_history(
+            band, times, np.vstack([vectors[earlier], constant]), "m", "given"
+        )
+
+    def has_antenna(self, band: str) -> bool:
+        """Return whether it has a vector for the antenna of `band`."""
+        return band in ANTENNAS and band in self.data
+
+    def mass(self, time: TimesLike) -> Quantity:
+        """Return the mass at one `time` or many."""
+        masses = self.lookup("mass", times_in("TDB", time))
+        return quantity(float(masses[0]) if is_single(time) else masses, "kg")
+
+    def antenna(self, band: str, time: TimesLike) -> Quantity:
+        """Return the vector to the antenna of `band` that is in use at one `time` or many."""
+        vectors = self.lookup(band, times_in("TDB", time))
+        return quantity(vectors[0] if is_single(time) else vectors, "m")
+
+    def lookup(self, name: str, tdb: Times) -> Floats:
+        """Return the mass or an antenna's vector as bare SI numbers.
+
+        Parameters
+        ----------
+        name
+            "mass", or an antenna's band.
+        tdb
+            Times in TDB. Each gets the last record at or before it, or else the first record.
+
+        Returns
+        -------
+        numpy.ndarray
+            In kg, or of shape (n, 3) in m.
+        """
+        return histories.value_at(*self.records(name), np.asarray(tdb, "M8[ns]"))
+
+    def records(self, name: str) -> tuple[Times, Floats]:
+        """Return the TDB and the SI value of each record of "mass" or of the antenna `name`."""
+        variables = self.data.variables
+        if name == "mass" and name not in variables:
+            raise InputError(f"{self.name} has no mass; give it with with_mass, or with --mass")
+        if name not in ("mass", *ANTENNAS) or name not in variables:
+            raise InputError(
+                f"{self.name} has no {name} antenna vector, and none is public; "
+                "supply one with Spacecraft.with_antenna"
+            )
+        return variables[f"{name}_time"].values, variables[name].values
+
+    def held_backwards(self, start: Epoch, *names: str) -> list[Note]:
+        """Return a note for each history among `names`, or all, that begins after `start`."""
+        start = start.to("TDB")
+        notes = []
+        for name in names or ("mass", *ANTENNAS):
+            if name not in self.data or self.data[name].attrs["source"] == "nominal":
+                continue
+            first = Epoch(self.records(name)[0][0], "TDB")
+            if first > start:
+                second = Epoch(first.time.astype("M8[s]"), "TDB")
+                text = (
+                    f"The {name} history of {self.name} starts at {second}; "
+                    "its first record is held backwards."
+                )
+                notes.append(Note(text, "history_held_backwards", span=Span(start, first)))
+        return notes
+
+    def plot(self) -> Figure:
+        """Draw the plate model: the area of each material on each face."""
+        if not self.has_surfaces:
+            raise InputError(f"{self.name} has no surfaces to draw; see with_surfaces")
+        return plot_plates(self.data, self.name)
+
+    def _stated(self, name: str) -> float:
+        if name not in self.data.attrs:
+            raise self._lacks(name)
+        return float(self.data.attrs[name])
+
+    def _lacks(self, name: str) -> InputError:
+        return InputError(f"{self.name} has no {name}; see Spacecraft.from_properties and in_pair")
+
+    def _own(self, data: xr.Dataset) -> xr.Dataset:
+        """Refuse another spacecraft's product. MAS00 names none, so it passes."""
+        owner = data.attrs.get("spacecraft") or self.key
+        if owner != self.key:
+            raise InputError(f"that product belongs to spacecraft {owner}, not to {self.name}")
+        return data
+
+    def _with_history(self, name: str, tdb: Times, values: Floats, unit: str, source: str) -> Self:
+        data = histories.with_history(self.data, name, tdb, values, unit, source)
+        return self._derive(data, f"{name}: {source}")
+
+    def _describe(self) -> str:
+        attrs = self.data.attrs
+        also = ", ".join(str(attrs[key]) for key in ("nickname", "naif_id") if key in attrs)
+        antennas = ", ".join(filter(self.has_antenna, ANTENNAS)) or "none"
+        return (
+            f"{self.name} ({also or self.key}), mass: {self.mass_source or 'none'}, "
+            f"antenna vectors: {antennas}"
+        )
+
+
+#: A `Spacecraft`, or a name or number that `Spacecraft.from_any` knows.
+SpacecraftLike: TypeAlias = Spacecraft | str | int
+
+
+def spacecraft_letter(name: SpacecraftLike) -> str:
+    """Return "A" or "B" for a name or number of GRAIL's, or the key of a `Spacecraft`."""
+    letter = name.key if isinstance(name, Spacecraft) else _preset_letter(name)
+    if letter is None:
+        raise InputError(f"{name!r} is not a GRAIL spacecraft; use A (Ebb, -177) or B (Flow, -181)")
+    return letter
+
+
+def _bare(name: object) -> str:
+    return "".join(filter(str.isalnum, str(name))).upper()
+
+
+def _preset_letter(name: object) -> str | None:
+    for letter, preset in GRAIL.items():
+        if _bare(name) in (letter, f"GRAIL{letter}", _bare(preset.nickname), _bare(preset.naif_id)):
+            return letter
+    return None
+
+
+def _number_of(name: str) -> int | None:
+    """The DSN number in a text, or that of the spacecraft which SPICE calls by it."""
+    if re.fullmatch(r"\s*-?[1-9]\d{0,8}\s*", name):
+        return abs(int(name))
+    if not name.strip():
+        return None
+    from grail.core.spice import body_code
+
+    code = body_code(name)
+    return -code if code is not None and code < 0 else None
+
+
+def _pointing_text(law: PointingLaw) -> str:
+    if not isinstance(law, PointingLaw):
+        raise InputError(f"pointing is a PointingLaw, not {law!r:.80}")
+    return json.dumps(dataclasses.astuple(law))
+
+
+def _tdb(table: xr.Dataset) -> Times:
+    return convert(table.time.values, scale_of(table), "TDB")
+
+
+def _source(table: xr.Dataset) -> str:
+    return str(table.attrs.get("product") or "dataset")
+
+
+def _preset_identity(letter: str) -> dict[str, object]:
+    preset = GRAIL[letter]
+    return {
+        "spacecraft": letter,
+        "name": f"GRAIL-{letter}",
+        "nickname": preset.nickname,
+        "naif_id": preset.naif_id,
+        "dsn_number": -preset.naif_id,
+        "centre": "MOON",
+        "pointing": _pointing_text(preset.pointing),
+        "boresight": preset.boresight,
+        **{name: getattr(preset, name) for name in _FREQUENCIES},
+    }
+
+
+@cache
+def _preset(letter: str) -> Spacecraft:
+    data = plate_table(grail_plates()).assign_attrs(_preset_identity(letter))
+    craft = Spacecraft._create(data, f"GRAIL-{letter} from its published constants")
+    utc, masses = GRAIL[letter].masses
+    return craft._with_history("mass", convert(utc, "UTC", "TDB"), masses, "kg", "nominal")
+
+
+@cache
+def _grace_fo(letter: str) -> Spacecraft:
+    name = GRACE_FO_NAMES[letter]
+    pointing = _pointing_text(PointingLaw())
+    attrs = {"spacecraft": letter, "name": name, "centre": "EARTH", "pointing": pointing}
+    return Spacecraft._create(plate_table([]).assign_attrs(attrs), name)
+
+
+@cache
+def _numbered(number: int) -> Spacecraft:
+    """An orbiter of which only the number is known, which is also its key."""
+    data = Spacecraft.from_properties(f"spacecraft {number}", -number).data
+    return Spacecraft(data.assign_attrs(spacecraft=str(number)))
+
+
+@lru_cache(maxsize=32)
+def _defined(definition: str) -> Spacecraft:
+    return Spacecraft(from_definition(definition))
