@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Option
 
@@ -40,6 +40,9 @@ Burns = Annotated[
     list[str] | None,
     Option(help='A small firing to estimate, "SPACECRAFT,START[,SECONDS]"; repeatable.'),
 ]
+Events = Annotated[
+    bool, Option(help="Apply the mission's record of burns, reboots and slews to flight data.")
+]
 Kernels = Annotated[list[Path] | None, Option(help="A SPICE kernel to load; repeatable.")]
 Workers = Annotated[int | None, Option(help="Local processes. By default one a core.")]
 Scheduler = Annotated[str | None, Option(help="Address of a Dask scheduler to use instead.")]
@@ -69,6 +72,11 @@ def settings(
         "field": GravityField.from_file(str(field), degree) if own else None,
         "forces": [_burn(text, chosen.small_force_sigma or 0.01) for text in burns or ()],
     }
+
+
+def event_setting(events: bool) -> Literal["auto"] | None:
+    """What ``--events`` or ``--no-events`` stands for in the library."""
+    return "auto" if events else None
 
 
 def states(

@@ -1,16 +1,21 @@
-"""What every command shares: the ``--json`` flag, the result table and the exit on bad input."""
+"""What every command shares: the ``--json`` flag, the result table and the exit statuses."""
 
 import json
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Annotated, Any
+from typing import Annotated, NoReturn
 
 import typer
 
 from grail.core.errors import GrailError
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+
+#: The exit status of a result that is bad or incomplete, and that of no result at all.
+BAD_RESULT, NO_RESULT = 1, 2
+
+_JUDGEMENT = ("verdict", "warnings")
 
 
 @contextmanager
@@ -19,24 +24,46 @@ def reporting_errors(as_json: bool) -> Iterator[None]:
     try:
         yield
     except GrailError as error:
-        typer.echo(f"error: {error}", err=True)
-        if as_json:
-            typer.echo(json.dumps({"error": str(error)}))
-        raise typer.Exit(2) from None
+        fail(str(error), as_json)
 
 
-def show(result: Mapping[str, Any], as_json: bool) -> None:
-    """Print a command's result as JSON, or as a table of dotted keys and values."""
+def fail(message: str, as_json: bool, status: int = NO_RESULT) -> NoReturn:
+    """Say why there is no result, and exit."""
+    echo(f"error: {message}", err=True)
     if as_json:
-        typer.echo(json.dumps(_plain(result)))
+        typer.echo(json.dumps({"error": message}))
+    raise typer.Exit(status) from None
+
+
+def finish(summary: Mapping[str, object], as_json: bool, *, failed: bool = False) -> None:
+    """Print a result, and exit with 1 if its verdict is "bad" or a part of it `failed`."""
+    show(summary, as_json)
+    if failed or summary.get("verdict") == "bad":
+        raise typer.Exit(BAD_RESULT)
+
+
+def show(summary: Mapping[str, object], as_json: bool) -> None:
+    """Print a result as JSON, or as a table of dotted keys and values. Its verdict comes first."""
+    ordered = {key: summary[key] for key in _JUDGEMENT if key in summary} | dict(summary)
+    facts = {key: _plain(value) for key, value in ordered.items()}
+    if as_json:
+        typer.echo(json.dumps(facts))
         return
-    rows = list(_rows(_plain(result)))
+    warnings, notes = facts.get("warnings"), facts.get("notes")
+    if isinstance(warnings, list) and isinstance(notes, list):
+        facts["notes"] = [note for note in notes if note not in warnings]
+    rows = list(_rows(facts))
     width = max(len(key) for key, _ in rows)
     for key, text in rows:
-        typer.echo(f"{key:<{width}}  {text}")
+        echo(f"{key:<{width}}  {text}")
 
 
-def _plain(value: Any) -> Any:
+def echo(text: str = "", *, err: bool = False) -> None:
+    """Print a line. The bytes of a path that are not UTF-8 are shown as escapes."""
+    typer.echo(text.encode("utf-8", "backslashreplace").decode(), err=err)
+
+
+def _plain(value: object) -> object:
     """The value in JSON's own types, which have no NaN, no infinity and nothing of numpy's."""
     if hasattr(value, "tolist"):
         value = value.tolist()
@@ -44,17 +71,22 @@ def _plain(value: Any) -> Any:
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
 
 
-def _rows(result: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    for key, value in result.items():
+def _rows(facts: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in facts.items():
+        name = f"{prefix}{key}"
         if isinstance(value, Mapping):
-            yield from _rows(value, f"{prefix}{key}.")
+            yield from _rows(value, f"{name}.")
         elif isinstance(value, list):
             for index, item in enumerate(value):
-                yield "" if index else prefix + key, str(item)
+                yield name if index == 0 else "", str(item)
         elif value is None or value == "":
-            yield prefix + key, "-"
+            yield name, "-"
+        elif isinstance(value, float):
+            yield name, f"{value:.10g}"
         else:
-            yield prefix + key, f"{value:.10g}" if isinstance(value, float) else str(value)
+            yield name, str(value)
