@@ -3,5 +3,16 @@
 from grail.products.folder import Folder
 from grail.products.layouts import layout_of
 from grail.products.product import Product
+from grail.products.provenance import is_simulated
+from grail.products.record import EventKind, EventRecord, EventsLike, MissionEvent
 
-__all__ = ["Folder", "Product", "layout_of"]
+__all__ = [
+    "EventKind",
+    "EventRecord",
+    "EventsLike",
+    "Folder",
+    "MissionEvent",
+    "Product",
+    "is_simulated",
+    "layout_of",
+]

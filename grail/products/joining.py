@@ -9,6 +9,7 @@ import xarray as xr
 from grail.core.errors import InputError
 from grail.core.time import scale_of
 from grail.core.types import Bools, Ints
+from grail.products.provenance import provenance_of
 from grail.products.schema import Column, Layout
 
 
@@ -60,6 +61,7 @@ def join_datasets(parts: Sequence[xr.Dataset], layout: Layout) -> xr.Dataset:
         scale_of(parts[0]),
         spacecraft=min(letters, default="") if len(letters) < 2 else _pair(letters),
         source=", ".join(filter(None, (part.attrs["source"] for part in parts))),
+        **provenance_of(*parts),
         duplicates=duplicates,
         superseded=int((~keep).sum()) - duplicates,
     )

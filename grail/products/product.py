@@ -23,6 +23,7 @@ from grail.products.joining import join_datasets
 from grail.products.layouts import GRACE_FO, LEVEL_1, layout_of
 from grail.products.names import archive_name, letter_of_number, parse_name
 from grail.products.plots import plot_product
+from grail.products.provenance import provenance_of
 from grail.products.schema import Layout
 
 if TYPE_CHECKING:
@@ -72,7 +73,8 @@ class Product(DataObject):
             raise InputError(f"raw=True is for Level-1 files, which {path} is not")
         data = level1.read_level1(path, raw) if reader is level1.read_level1 else reader(path)
         name = Path(path).name
-        return cls._create(data.assign_attrs(source=name), f"read {name}{_miscount(data)}")
+        data.attrs |= {"source": name} | provenance_of(data)
+        return cls._create(data, f"read {name}{_miscount(data)}")
 
     @classmethod
     def from_data(
@@ -111,7 +113,7 @@ class Product(DataObject):
             new = (np.diff(data.segment.values) != 0) | (np.diff(result.segment.values) != 0)
             result.segment.values[1:] = np.cumsum(new)
         kept = {key: data.attrs[key] for key in ("remarks", "history") if key in data.attrs}
-        return cls._create(result.assign_attrs(kept), f"made a {layout.name}")
+        return cls._create(result.assign_attrs(kept | provenance_of(data)), f"made a {layout.name}")
 
     @classmethod
     def join(cls, products: Iterable[Product | AnyPath]) -> Self:

@@ -15,6 +15,7 @@ from grail.core.time import J2000, ONBOARD_SCALES, UNIVERSAL_SCALES, Epoch, scal
 from grail.core.types import AnyPath
 from grail.products.layouts import GRACE_FO
 from grail.products.names import archive_name, parse_name
+from grail.products.provenance import remarks_of
 from grail.products.schema import Layout
 
 #: A header is looked for in this many bytes. GRACE-FO's longest has about 12,000.
@@ -186,7 +187,7 @@ def format_header(data: xr.Dataset, layout: Layout) -> str:
         pairs.append(("TIME SCALE", scale_of(data)))
     if layout.status == "own":
         pairs += [("RECORD LAYOUT", _OWN_MARK), ("LAYOUT VERSION", _OWN_VERSION)]
-    for remark in data.attrs.get("remarks", "").splitlines():
+    for remark in remarks_of(data):
         pieces = textwrap.wrap(remark, 48, break_long_words=False, break_on_hyphens=False)
         pairs += [("REMARK CONTINUED" if n else "REMARK", piece) for n, piece in enumerate(pieces)]
     pairs.insert(3, ("NUMBER OF HEADER RECORDS", str(len(pairs) + 1)))

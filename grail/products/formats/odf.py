@@ -14,6 +14,7 @@ from grail.core.time import SECOND
 from grail.core.types import AnyPath, Floats, Ints, Times
 from grail.products.layouts import layout_of
 from grail.products.names import letter_of_number
+from grail.products.provenance import SIMULATED_PRODUCER, is_simulated
 from grail.products.schema import Layout
 
 DATA_TYPES = {
@@ -261,8 +262,9 @@ def format_odf(data: xr.Dataset, layout: Layout) -> Iterator[bytes]:
 def _label(data: xr.Dataset) -> list[int]:
     """The label record that the data came with, or a new one."""
     now = datetime.datetime.now(datetime.UTC)
+    producer = data.attrs.get("label_producer", "GRAIL-LUNAR")
     return [
-        *_words(data.attrs.get("label_producer", "GRAIL-LUNAR"), 4),
+        *_words(SIMULATED_PRODUCER if is_simulated(data) else producer, 4),
         data.attrs.get("label_spacecraft", np.bincount(data.spacecraft_number.values).argmax()),
         data.attrs.get("label_date", int(f"{now:%Y%m%d}") - 19_000_000),
         data.attrs.get("label_time", int(f"{now:%H%M%S}")),

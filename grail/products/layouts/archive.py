@@ -119,8 +119,8 @@ _VGS1B = Layout(
     (SECONDS, SPACECRAFT, real("length", "length", "m"),
      vector("direction", "direction cosines", "1"), FLAGS),
     plotted=("length", "direction"),
-    note="A record holds until the next. Whether the axes are those of the science frame or of "
-    "the mechanical frame is unknown.",
+    note="A record holds until the next. The axes are those of the mechanical frame, which is "
+    "also the science frame.",
 )  # fmt: skip
 
 _CLK1B = Layout(
@@ -196,6 +196,7 @@ ARCHIVE = (
     _mass("MAS1A", "UTC", "The time-scale letter that GRAIL uses is unknown; `U` is written."),
     _mass("MAS1B", "TDB", "GRAIL's files hold bit 0 only; the other bits are GRACE-FO's."),
     _VGS1B,
+    replace(_VGS1B, name="VGX1B", title="X-band antenna vector", status="inherited"),
     replace(_VGS1B, name="VKB1B", title="Ka-band antenna vector", status="inherited"),
     replace(_VGS1B, name="VCM1B", title="Centre-of-mass vector", status="inherited"),
     Layout("SNV1A", "Instrument status", "confirmed", "LGRS",
