@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
+from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from grail.core.dataset import DataObject
+from grail.core.dataset import NETCDF_SIGNATURE, DataObject
 from grail.core.errors import InputError
+from grail.core.files import read_bytes
 from grail.core.quantities import quantity, si_array, si_float, whole_number
 from grail.core.types import AnyPath, Floats, QuantityLike
 from grail.gravity import plots, transforms
@@ -49,6 +51,32 @@ class GravityField(DataObject):
     def default(cls, degree: int | None = None) -> Self:
         """GRGM1200A, to `degree` or in full. It belongs to DE430's principal axes."""
         return cls._from_parsed(default_field(), degree, "GRGM1200A, the default field")
+
+    @classmethod
+    def from_any(cls, field: FieldLike, degree: int | None = None) -> GravityField:
+        """Return the field that an argument stands for.
+
+        Parameters
+        ----------
+        field
+            A `GravityField`, "default", or any file that `from_file` reads or `save` wrote.
+        degree
+            The highest degree kept; by default all.
+
+        Returns
+        -------
+        GravityField
+        """
+        if isinstance(field, str) and field == "default":
+            return cls.default(degree)
+        if isinstance(field, str | PathLike):
+            saved = read_bytes(field, len(NETCDF_SIGNATURE)) == NETCDF_SIGNATURE
+            field = cls.load(field) if saved else cls.from_file(field)
+        if not isinstance(field, GravityField):
+            raise InputError(
+                f"a field is a GravityField, a file or 'default', not {type(field).__name__}"
+            )
+        return field if degree is None else field.truncate(degree)
 
     @classmethod
     def from_file(
@@ -318,6 +346,10 @@ class GravityField(DataObject):
     def _second(self) -> Synthesis:
         x, y, z = derivatives(self._series())
         return _synthesis(x, y, z, *derivatives(x), *derivatives(y)[1:])
+
+
+#: A `GravityField`, the path of a file that holds one, or "default".
+FieldLike: TypeAlias = GravityField | AnyPath
 
 
 def point_mass_gradient(points: Floats) -> Floats:

@@ -1,11 +1,21 @@
-"""Orbits: forces, the integrator, observables and the square-root information filter.
+"""Orbits and their fit: forces, the integrator, observables and the square-root filter.
 
-The names here are what a new `Force`, `Observable` or `Correction` works with.
+Each folder imports only from those after it: ``residuals``, ``estimation``, ``solution``,
+``least_squares``, ``strategy``, ``observables``, ``tracking``, ``propagation``, ``forces``,
+``state`` and ``orbits``. The names here are what a new `Force`, `Observable` or `Correction`
+works with.
 """
 
 from grail.od.least_squares.srif import SquareRootFilter
 from grail.od.propagation.trajectory import Trajectory
-from grail.od.state.arc import Flight, State
-from grail.od.state.parameters import Parameters
+from grail.od.state import Flight, Parameters, SpacecraftArc, State, StateSource
 
-__all__ = ["Flight", "Parameters", "SquareRootFilter", "State", "Trajectory"]
+__all__ = [
+    "Flight",
+    "Parameters",
+    "SpacecraftArc",
+    "SquareRootFilter",
+    "State",
+    "StateSource",
+    "Trajectory",
+]

@@ -110,7 +110,9 @@ def test_sunlight_square_on_the_solar_cells():
     sun = body("SUN") / norm(body("SUN"))
     up = np.cross(sun, [0, 0, 1.0])
     up /= norm(up)
-    state, too_high_for_moonlight = (state_at(r * up, np.cross(sun, up)) for r in (1.8e6, 4e7))
+    craft = grail.Spacecraft.from_name("B").with_mass(213.668)
+    state = state_at(1.8e6 * up, np.cross(sun, up), craft=craft)
+    too_high_for_moonlight = state_at(4e7 * up, np.cross(sun, up), craft=craft)
     pressure = 1361 / C * (k.ASTRONOMICAL_UNIT / norm(body("SUN"))) ** 2 / 213.668
     area = sum(size * (1 + specular + 2 * diffuse / 3) for size, specular, diffuse in face)
     np.testing.assert_allclose(

@@ -7,12 +7,12 @@ import numpy as np
 
 from grail.core.errors import InputError
 from grail.core.quantities import si_array, si_float
+from grail.core.roots import zeros
 from grail.core.types import EpochLike, Floats, QuantityLike
 from grail.od.forces import shadow
-from grail.od.forces.base import Force, zeros
+from grail.od.forces.base import Force
 from grail.od.orbits.difference import DIRECTIONS
-from grail.od.propagation.collocation import node_times
-from grail.od.state.arc import Flight, State
+from grail.od.state.arc import SpacecraftArc, State
 from grail.od.state.parameters import Parameters, sub_arc, sub_arcs
 
 _TERMS = ("constant", "cos", "sin", "cos2", "sin2")
@@ -49,7 +49,7 @@ class PeriodicAccelerations(Force):
         self.sigma = np.array([per_direction(sigma, "m/s**2", "a sigma") for sigma in given]).T
         self.length = sub_arc(length, "length")
 
-    def parameters(self, flight: Flight) -> Sequence[Parameters]:
+    def parameters(self, flight: SpacecraftArc) -> Sequence[Parameters]:
         """One group for each sub-arc."""
         axis, term = np.nonzero(self.sigma)
         labels = [f"{DIRECTIONS[i]}_{_TERMS[j]}" for i, j in zip(axis, term, strict=True)]
@@ -97,7 +97,7 @@ class Pulses(Force):
         self.spacing = None if spacing is None else si_float(spacing, "s", "spacing", positive=True)
         self.epochs, self.at = tuple(epochs), at
 
-    def parameters(self, flight: Flight) -> Sequence[Parameters]:
+    def parameters(self, flight: SpacecraftArc) -> Sequence[Parameters]:
         """One group for each pulse inside the arc."""
         times = [flight.seconds(epoch) for epoch in self.epochs]
         if self.spacing:
@@ -107,7 +107,14 @@ class Pulses(Force):
             def depth(seconds: Floats) -> Floats:
                 return shadow.contacts(path.state(seconds))[:, ::2].sum(axis=1, keepdims=True)
 
-            times += list(zeros(depth, node_times(path.edges).ravel()))
+            times += list(
+                zeros(
+                    depth,
+                    np.linspace(
+                        flight.start, flight.end, int((flight.end - flight.start) / 10) + 2
+                    ),
+                )
+            )
         inside = sorted({round(time, 3) for time in times if flight.start < time < flight.end})
         return [
             Parameters(flight.name("pulse", i), DIRECTIONS, "m/s", 0.0, self.sigma, time, time)

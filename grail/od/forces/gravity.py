@@ -13,7 +13,7 @@ from grail.core.types import Floats
 from grail.core.vectors import dot, norm, rotate, unit, unrotate
 from grail.gravity.field import GravityField, point_mass_gradient
 from grail.od.forces.base import Force
-from grail.od.state.arc import Flight, State
+from grail.od.state.arc import SpacecraftArc, State
 from grail.od.state.parameters import Parameters
 
 _CHEAP_DEGREE = 150  # up to here the field costs no more than the other forces
@@ -113,7 +113,7 @@ class SolidTides(Force):
     def __init__(self, k2: float = K2, k3: float = K3, radius: float = FIELD_RADIUS) -> None:
         self.love_numbers, self.radius = (k2, k3), radius
 
-    def parameters(self, flight: Flight) -> Sequence[Parameters]:
+    def parameters(self, flight: SpacecraftArc) -> Sequence[Parameters]:
         """The two Love numbers, held fixed."""
         return [Parameters(flight.name("tides"), ("k2", "k3"), "1", self.love_numbers)]
 

@@ -10,7 +10,7 @@ from grail.core.types import Floats
 from grail.core.vectors import norm, rotate, unit, unrotate
 from grail.od.forces import plates, shadow
 from grail.od.forces.base import Force
-from grail.od.state.arc import Flight, State
+from grail.od.state.arc import SpacecraftArc, State
 from grail.od.state.parameters import Parameters
 
 #: The Moon's Bond albedo, taken to be uniform.
@@ -31,7 +31,7 @@ class SolarPressure(Force):
     def __init__(self, scale: float = 1.0, sigma: float = 0.0, lateral_sigma: float = 0.0) -> None:
         self.value, self.sigma = (scale, 0.0, 0.0), (sigma, lateral_sigma, lateral_sigma)
 
-    def parameters(self, flight: Flight) -> Sequence[Parameters]:
+    def parameters(self, flight: SpacecraftArc) -> Sequence[Parameters]:
         """The three scale factors, for the whole arc."""
         labels = ("scale", "east", "north")
         return [Parameters(flight.name("solar_pressure"), labels, "1", self.value, self.sigma)]
@@ -57,7 +57,7 @@ class LunarRadiation(Force):
     ) -> None:
         self.value, self.sigma = (albedo_scale, infrared_scale), sigma
 
-    def parameters(self, flight: Flight) -> Sequence[Parameters]:
+    def parameters(self, flight: SpacecraftArc) -> Sequence[Parameters]:
         """The two scale factors, for the whole arc."""
         labels = ("albedo", "infrared")
         return [Parameters(flight.name("lunar_radiation"), labels, "1", self.value, self.sigma)]
@@ -77,7 +77,7 @@ class ThermalRadiation(Force):
     def __init__(self, scale: float = 1.0, sigma: float = 0.0) -> None:
         self.value, self.sigma = scale, sigma
 
-    def parameters(self, flight: Flight) -> Sequence[Parameters]:
+    def parameters(self, flight: SpacecraftArc) -> Sequence[Parameters]:
         """One scale factor, for the whole arc."""
         return [Parameters(flight.name("thermal"), ("scale",), "1", self.value, self.sigma)]
 

@@ -14,7 +14,7 @@ from grail.core.types import EpochLike, Floats, QuantityLike
 from grail.od.forces.base import Force
 from grail.od.forces.empirical import per_direction
 from grail.od.orbits.difference import DIRECTIONS
-from grail.od.state.arc import Flight, State
+from grail.od.state.arc import SpacecraftArc, State
 from grail.od.state.parameters import Parameters
 
 
@@ -46,7 +46,7 @@ class Burn(Force):
         if self.delta_v.shape != (3,) or self.duration < 0:
             raise InputError("a burn needs three components and a duration that is not negative")
 
-    def parameters(self, flight: Flight) -> Sequence[Parameters]:
+    def parameters(self, flight: SpacecraftArc) -> Sequence[Parameters]:
         """The three components, if the burn is this spacecraft's and touches the arc."""
         start = flight.seconds(self.start)
         end = start + self.duration

@@ -5,16 +5,17 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from grail.core.errors import InputError
+from grail.core.notes import Note, merged
 from grail.core.types import Floats
 from grail.od.forces import Force
-from grail.od.state.arc import Flight, State
+from grail.od.state.arc import SpacecraftArc, State
 from grail.od.state.parameters import Parameters, Values
 
 
 class Dynamics:
     """A flight, its forces, and the parameter groups that they declare for it."""
 
-    def __init__(self, flight: Flight, forces: Sequence[Force]) -> None:
+    def __init__(self, flight: SpacecraftArc, forces: Sequence[Force]) -> None:
         if not forces or not all(isinstance(force, Force) for force in forces):
             raise InputError("forces must be a list of Force objects, such as standard_forces()")
         self.flight, self.forces = flight, tuple(forces)
@@ -28,6 +29,11 @@ class Dynamics:
         #: Every time at which a force is known to jump.
         self.breaks = np.unique([edge for edge in edges if np.isfinite(edge)])
         self.impulses = [group for group in self.groups if group.start == group.end]
+
+    @property
+    def notes(self) -> list[Note]:
+        """What the forces have to assume on this arc."""
+        return merged(note for force in self.forces for note in force.notes(self.flight))
 
     def terms(self, state: State, values: Values) -> Floats:
         """The part of the acceleration that is proportional to parameters."""

@@ -25,7 +25,7 @@ from grail.od.orbits.orbit import Orbit
 from grail.od.propagation.collocation import FRACTIONS, NODES, WEIGHTS, Piecewise
 from grail.od.propagation.dynamics import Dynamics, linearise
 from grail.od.propagation.integrator import LOWEST_GROUND, integrate
-from grail.od.state.arc import Flight, State
+from grail.od.state.arc import SpacecraftArc, State
 
 #: States (n, 6) as a function of seconds (n,) from the ephemeris's origin.
 StatePath: TypeAlias = Callable[[Floats], Floats]
@@ -77,7 +77,7 @@ class OneByOne:
         """See `Propagator`."""
         craft, paths = Spacecraft.from_name(self.letter), []
         for index, state in enumerate(states):
-            flight = Flight(craft, self.ephemeris, start, end, float(period(state, _GM)))
+            flight = SpacecraftArc(craft, self.ephemeris, start, end, float(period(state, _GM)))
             forces = [*self.forces, burns[index]] if burns else self.forces
             paths.append(integrate(Dynamics(flight, forces), state, start, end))
         return list(paths)
@@ -105,7 +105,7 @@ class Guide:
             raise InputError(f"an ensemble needs one LunarField in its forces, not {len(fields)}")
         origin, span = orbit.start.time, orbit.end - orbit.start
         ephemeris, craft = Ephemeris(origin, 0.0, span), Spacecraft.from_name(orbit.spacecraft)
-        flight = Flight(craft, ephemeris, 0.0, span, float(period(orbit.states[0], _GM)))
+        flight = SpacecraftArc(craft, ephemeris, 0.0, span, float(period(orbit.states[0], _GM)))
         dynamics = Dynamics(flight, forces)
         if len(dynamics.impulses) or any(isinstance(force, Burn) for force in forces):
             raise InputError("an ensemble cannot share burns or pulses; leave them out of forces")
@@ -139,7 +139,9 @@ class Ensemble:
     def __init__(self, guide: Guide, ephemeris: Ephemeris) -> None:
         self.guide, self.ephemeris, self.letter = guide, ephemeris, guide.letter
         self._offset = ephemeris.epoch(0.0).time - guide.origin
-        self._flight = Flight(Spacecraft.from_name(guide.letter), ephemeris, 0.0, guide.span, 0.0)
+        self._flight = SpacecraftArc(
+            Spacecraft.from_name(guide.letter), ephemeris, 0.0, guide.span, 0.0
+        )
         rate = (norm(guide.states[:, 3:]) / norm(guide.states[:, :3])).max()
         degree = max(guide.field.field.degree, 1)
         self._step = min(_WAVE_PER_STEP / (degree * rate), _LONGEST_STEP)

@@ -23,7 +23,7 @@ from grail.od.orbits.sampling import SAMPLING, sample_times
 from grail.od.propagation.dynamics import Dynamics
 from grail.od.propagation.integrator import integrate
 from grail.od.propagation.trajectory import Trajectory
-from grail.od.state.arc import Flight
+from grail.od.state.arc import SpacecraftArc
 
 if TYPE_CHECKING:
     from grail.od.orbits.attitude import Attitude
@@ -51,7 +51,7 @@ def propagate(
     origin, state = orbit.data.time.values[index], orbit.states[index]
     start, end = sorted((0.0, span))
     ephemeris = Ephemeris(origin, start, end)
-    flight = Flight(craft, ephemeris, start, end, float(period(state, GM["MOON"])), attitude)
+    flight = SpacecraftArc(craft, ephemeris, start, end, float(period(state, GM["MOON"])), attitude)
     longest = None if step is None else si_float(step, "s", "step", positive=True)
     trajectory = integrate(Dynamics(flight, forces), state, 0.0, span, step=longest)
     data = to_orbit(trajectory, si_float(sampling, "s", "sampling", positive=True)).data

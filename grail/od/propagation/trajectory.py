@@ -10,7 +10,7 @@ from grail.core.types import Floats
 from grail.core.vectors import norm
 from grail.od.propagation.collocation import NODES, Piecewise, node_times, solve_variational
 from grail.od.propagation.dynamics import Dynamics
-from grail.od.state.arc import Flight, State
+from grail.od.state.arc import SpacecraftArc, State
 from grail.od.state.parameters import Parameters
 
 _SLACK = 1e-6  # seconds
@@ -30,7 +30,7 @@ class Trajectory:
     gradients: Floats  # (steps, NODES, 3, 3)
 
     @property
-    def flight(self) -> Flight:
+    def flight(self) -> SpacecraftArc:
         """The spacecraft and its arc."""
         return self.dynamics.flight
 

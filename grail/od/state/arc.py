@@ -4,63 +4,102 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Protocol, Self
 
 import numpy as np
 
+from grail.core.constants import GM
 from grail.core.ephemeris import Ephemeris
+from grail.core.errors import InputError
 from grail.core.spacecraft import Spacecraft
-from grail.core.time import Epoch, require_scale
-from grail.core.types import EpochLike, Floats
-from grail.core.vectors import dot, orbit_axes, unit
-
-if TYPE_CHECKING:
-    from grail.od.orbits.attitude import Attitude
-    from grail.od.propagation.trajectory import Trajectory
+from grail.core.time import Epoch, Span, require_scale
+from grail.core.types import Bools, EpochLike, Floats, Ints
+from grail.core.vectors import dot, orbit_axes
+from grail.gravity.field import GravityField
+from grail.od.orbits.attitude import Attitude
+from grail.od.orbits.elements import period
+from grail.od.orbits.orbit import Orbit
 
 
 @dataclass(frozen=True, eq=False)
-class Flight:
-    """One spacecraft over one arc. Times are seconds of TDB from the ephemeris's origin."""
+class SpacecraftArc:
+    """One lunar orbiter over one arc, whose times are TDB seconds from the ephemeris's origin.
+
+    Parameters
+    ----------
+    spacecraft
+        It brings the mass, the surfaces, the antennas and the pointing law.
+    ephemeris
+        The bodies and frames over the arc.
+    start, end
+        In seconds.
+    period
+        The orbital period in seconds, which is the default length of a sub-arc.
+    attitude
+        The measured attitude. Where there is none, the spacecraft follows its pointing law.
+    reference
+        A first trajectory, for parameters whose epochs depend on the orbit.
+    """
 
     spacecraft: Spacecraft
     ephemeris: Ephemeris
     start: float
     end: float
-    #: The orbital period, which is the default length of a sub-arc.
     period: float
-    #: The measured attitude; without one the spacecraft points nominally.
     attitude: Attitude | None = None
-    #: A first trajectory, for parameters whose epochs depend on the orbit.
-    reference: Trajectory | None = None
+    reference: StateSource | None = None
 
     def __post_init__(self) -> None:
+        if self.spacecraft.centre != "MOON":
+            raise InputError(
+                f"{self.spacecraft.name} orbits the {self.spacecraft.centre.title()}, "
+                "and only orbits about the Moon are modelled"
+            )
         if self.attitude is not None:
             require_scale(self.attitude.data, "TDB", "the attitude")
 
+    @property
+    def span(self) -> Span:
+        """The first and the last epoch."""
+        return Span(self.ephemeris.epoch(self.start), self.ephemeris.epoch(self.end))
+
     def seconds(self, epoch: EpochLike) -> float:
-        """The time of the arc at an epoch."""
+        """Return the time of the arc at an `epoch`, in seconds."""
         return Epoch.parse(epoch).to("TDB") - self.ephemeris.epoch(0.0)
 
     def name(self, *parts: object) -> str:
-        """The name of one of this spacecraft's parameter groups, such as ``B/periodic/3``."""
-        return "/".join(map(str, (self.spacecraft.letter, *parts)))
+        """Return the name of one of this spacecraft's parameter groups, as ``B/periodic/3``."""
+        return "/".join(map(str, (self.spacecraft.key, *parts)))
+
+
+#: An earlier name of `SpacecraftArc`.
+Flight = SpacecraftArc
 
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """Moon-centred J2000 states at n times of a flight, with the geometry that forces share."""
+    """A spacecraft's states at n times, with the geometry that forces and corrections share.
 
-    flight: Flight
+    Parameters
+    ----------
+    flight
+        The spacecraft and its arc.
+    time
+        Seconds (n,) of that arc.
+    position, velocity
+        Of shape (n, 3), from the Moon's centre on J2000 axes, in m and m/s.
+    """
+
+    flight: SpacecraftArc
     time: Floats
     position: Floats
     velocity: Floats
 
-    def __getitem__(self, rows: Any) -> State:
+    def __getitem__(self, rows: slice | Ints | Bools) -> State:
         return State(self.flight, self.time[rows], self.position[rows], self.velocity[rows])
 
     def body(self, name: str) -> Floats:
-        """A body's position relative to the Moon."""
+        """Return the position (n, 3) from the Moon, in m, of the body that SPICE calls `name`."""
         if name not in self._bodies:
             self._bodies[name] = self.flight.ephemeris.position(name, self.time)
         return self._bodies[name]
@@ -71,12 +110,12 @@ class State:
 
     @cached_property
     def mass(self) -> Floats:
-        """The spacecraft's mass."""
+        """The spacecraft's mass (n,), in kg."""
         return self.flight.spacecraft.lookup("mass", self.flight.ephemeris.times(self.time))
 
     @cached_property
     def barycentric_velocity(self) -> Floats:
-        """The velocity relative to the solar system's barycentre."""
+        """The velocity (n, 3) relative to the solar system's barycentre, in m/s."""
         return self.velocity + self.flight.ephemeris.barycentric_velocity("MOON", self.time)
 
     @cached_property
@@ -86,12 +125,16 @@ class State:
 
     @cached_property
     def moon_axes(self) -> Floats:
-        """Matrices from the Moon's principal axes to J2000."""
+        """Matrices from the Moon's principal axes, MOON_PA, to J2000."""
         return self.flight.ephemeris.orientation("MOON_PA", self.time)
+
+    def field_axes(self, field: GravityField) -> Floats:
+        """Return the matrices from the axes that a gravity `field` belongs to, to J2000."""
+        return self.moon_axes
 
     @cached_property
     def phase(self) -> Floats:
-        """The angle along the orbit from the ascending node on the lunar equator."""
+        """The angle along the orbit from the ascending node on the lunar equator, in radians."""
         pole = self.moon_axes[:, :, 2]
         return np.arctan2(dot(pole, self.orbit_axes[:, :, 0]), dot(pole, self.orbit_axes[:, :, 1]))
 
@@ -99,18 +142,76 @@ class State:
     def body_axes(self) -> Floats:
         """Matrices from the spacecraft's mechanical frame to J2000.
 
-        Where no attitude was measured this is science pointing, as one spacecraft can know it:
-        the nadir side toward the Moon, and the solar cells (-X) on the Sun's side of the orbit
-        plane. It is exact for a partner 4.2° away, and off in pitch by half of any excess.
+        Where no attitude was measured they follow the spacecraft's pointing law. GRAIL's is science
+        pointing as one spacecraft can know it: exact for a partner 4.2° away, and off in pitch by
+        half of any excess.
         """
-        attitude, times = self.flight.attitude, self.flight.ephemeris.times(self.time)
-        measured = np.zeros(len(times), bool) if attitude is None else attitude.covers(times)
-        if attitude is not None and measured.all():
+        attitude = self.flight.attitude
+        if attitude is None:
+            return self._nominal_axes()
+        times = self.flight.ephemeris.times(self.time)
+        measured = attitude.covers(times)
+        if measured.all():
             return attitude.matrices(times)
-        normal = self.orbit_axes[:, :, 2]
-        x = normal * np.where(dot(normal, self.body("SUN")) > 0, -1.0, 1.0)[:, None]
-        y = -self.flight.spacecraft.nadir_axis[1] * unit(self.position)
-        axes = np.stack([x, y, np.cross(x, y)], axis=-1)
-        if attitude is not None and measured.any():
+        axes = self._nominal_axes()
+        if measured.any():
             axes[measured] = attitude.matrices(times[measured])
         return axes
+
+    def _nominal_axes(self) -> Floats:
+        return self.flight.spacecraft.pointing.axes(self.position, self.velocity, self.body("SUN"))
+
+
+class StateSource(Protocol):
+    """Whatever gives one spacecraft's states: a `Trajectory`, or an `InterpolatedOrbit`."""
+
+    @property
+    def flight(self) -> SpacecraftArc:
+        """The spacecraft and its arc."""
+
+    def state(self, seconds: Floats) -> State:
+        """Return the states at `seconds` (n,) of the arc."""
+
+
+@dataclass(frozen=True, eq=False)
+class InterpolatedOrbit:
+    """An `Orbit` as a `StateSource`.
+
+    Parameters
+    ----------
+    flight
+        The arc in whose seconds the states are asked for.
+    orbit
+        About the Moon, in TDB.
+    """
+
+    flight: SpacecraftArc
+    orbit: Orbit
+
+    def __post_init__(self) -> None:
+        require_lunar(self.orbit)
+
+    @classmethod
+    def whole(cls, orbit: Orbit) -> Self:
+        """Return `orbit` over its own span, in seconds from its first state."""
+        require_lunar(orbit)
+        length = orbit.end - orbit.start
+        ephemeris = Ephemeris(orbit.start.time, 0.0, length)
+        revolution = float(period(orbit.states[0], GM["MOON"]))
+        craft = Spacecraft.from_attributes(orbit.data.attrs)
+        return cls(SpacecraftArc(craft, ephemeris, 0.0, length, revolution), orbit)
+
+    def state(self, seconds: Floats) -> State:
+        """Return the states at `seconds` (n,) of the arc, which are not rounded to nanoseconds."""
+        origins = np.full(len(seconds), self.flight.ephemeris.origin)
+        return State(self.flight, seconds, *self.orbit.interpolate(origins, seconds))
+
+
+def require_lunar(orbit: Orbit) -> None:
+    """Refuse an `orbit` that is about another body than the Moon, or is not in TDB."""
+    if orbit.centre != "MOON":
+        raise InputError(
+            f"{orbit!r} is about the {orbit.centre.title()}, "
+            "and only orbits about the Moon are modelled"
+        )
+    require_scale(orbit.data, "TDB", "the orbit")

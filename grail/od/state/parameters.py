@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from grail.core.errors import InputError
 from grail.core.quantities import si_float
 from grail.core.types import Bools, Floats, QuantityLike
-from grail.od.state.arc import Flight
+from grail.od.state.arc import SpacecraftArc
 
 #: Current values of parameter groups, by group name. A group that is absent has its a priori.
 Values: TypeAlias = Mapping[str, Floats]
@@ -87,7 +87,7 @@ def sub_arc(length: QuantityLike | str, name: str) -> SubArc:
     return si_float(length, "s", name, positive=True)
 
 
-def sub_arcs(flight: Flight, length: SubArc) -> list[tuple[float, float]]:
+def sub_arcs(flight: SpacecraftArc, length: SubArc) -> list[tuple[float, float]]:
     """Spans of `length` from the flight's start; the first and last reach out without limit.
 
     A remainder under a tenth of the length joins the span before it.
@@ -100,7 +100,7 @@ def sub_arcs(flight: Flight, length: SubArc) -> list[tuple[float, float]]:
 
 
 def state_parameters(
-    flight: Flight, state: Floats, position_sigma: float, velocity_sigma: float
+    flight: SpacecraftArc, state: Floats, position_sigma: float, velocity_sigma: float
 ) -> Parameters:
     """The group of a spacecraft's position and velocity at the flight's start."""
     labels, units = ("x", "y", "z", "vx", "vy", "vz"), ["m"] * 3 + ["m/s"] * 3
