@@ -44,7 +44,7 @@ def read(path: AnyPath) -> DataObject:
 
 def _restore(path: AnyPath) -> DataObject:
     name, data = load_dataset(path)
-    if name in grail.__all__:
+    if name in dir(grail):
         getattr(grail, name)  # a class is registered when its module is imported
     if saved_class(name) is None:
         _import_public_classes()
@@ -55,5 +55,5 @@ def _restore(path: AnyPath) -> DataObject:
 
 
 def _import_public_classes() -> None:
-    for name in grail.__all__:
+    for name in dir(grail):
         getattr(grail, name)

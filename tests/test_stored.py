@@ -18,7 +18,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import grail
 import grail.maneuvers
-from grail.core import dataset
+from grail.core import dataset, storage
 from grail.od.strategy import strategy
 from grail.products.layouts import LEVEL_1
 from grail.products.telemetry import decode_telemetry
@@ -112,7 +112,7 @@ SAVED = {
     "Profile": (lambda altitude: altitude.minimum.m_as("m"), 62_600),
     "Passages": (lambda apsides: apsides.data.altitude, [44_600, 80_600]),
     "Intervals": (
-        lambda shadow: (len(shadow.kinds), round(shadow.total.m_as("hour"), 1)),
+        lambda shadow: (len(shadow.kinds), np.round(shadow.total.m_as("hour"), 1)),
         (4, 0.8),
     ),
     "Impact": (lambda impact: (impact.hits, np.round(impact.height.m_as("m"), 2)), (True, 0)),
@@ -221,5 +221,5 @@ def test_every_rich_class_is_stored_and_shows_itself(name):
 
 def test_the_current_versions_are_stored():
     assert (STORED / str(settings_file.FORMAT_VERSION) / "truth.tar.gz").is_file()
-    assert any((STORED / str(dataset.FORMAT_VERSION)).glob("*.nc.gz"))
+    assert any((STORED / str(storage.FORMAT_VERSION)).glob("*.nc.gz"))
     assert (STORED / str(strategy.FORMAT_VERSION) / "strategy.toml").is_file()

@@ -3,30 +3,27 @@
 from __future__ import annotations
 
 import html
-import io
-from collections.abc import Iterable
-from functools import partial
+from collections.abc import Callable, Iterable
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import xarray as xr
 
+from grail.core.arguments import checked
 from grail.core.errors import FormatError, InputError, NoDataError
-from grail.core.files import is_gzip, read_bytes, wrong_kind
 from grail.core.notes import Judged, Note, note_attributes, stored_notes
 from grail.core.quantities import counted
-from grail.core.staging import staged_file
-from grail.core.time import Epoch, epoch_in, format_time, scale_of
-from grail.core.types import AnyPath, EpochLike, Ints, Summary
+from grail.core.si import OWN_UNIT, in_own_units
+from grail.core.storage import NETCDF_SIGNATURE as NETCDF_SIGNATURE
+from grail.core.storage import load_dataset as load_dataset
+from grail.core.storage import save_dataset
+from grail.core.time import Epoch, Span, epoch_in, scale_of
+from grail.core.types import AnyPath, EpochLike, Ints, Summary, Times
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-#: Version of the netCDF files that `save` writes.
-FORMAT_VERSION = 1
-NETCDF_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 #: Labels of the dimension ``xyz``, which every Cartesian vector has.
 XYZ = ["x", "y", "z"]
@@ -35,12 +32,18 @@ XYZ = ["x", "y", "z"]
 _SAVED_CLASSES: dict[str, type[DataObject]] = {}
 
 
+@checked
 class DataObject:
     """An immutable wrapper of one `xarray.Dataset`, held as `data`.
 
     Variables are in SI units, named by their ``units`` attribute. Methods return new objects and
-    add a line to the dataset's ``history``. Attributes are text or numbers, so that they survive
-    netCDF.
+    add a line to the dataset's ``history``.
+
+    Parameters
+    ----------
+    data
+        A dataset in the class's own layout, such as another object's. Pint quantities in it are
+        converted back to the units that they had.
     """
 
     def __init_subclass__(cls, formerly: str | None = None) -> None:
@@ -48,13 +51,15 @@ class DataObject:
         for name in filter(None, (cls.__name__, formerly)):
             if cls.__module__.startswith("grail.") or name not in _SAVED_CLASSES:
                 _SAVED_CLASSES[name] = cls
+        checked(cls)
 
     def __init__(self, data: xr.Dataset) -> None:
-        if not isinstance(data, xr.Dataset):
+        given: object = data
+        if not isinstance(given, xr.Dataset):
             name = type(self).__name__
             ways = ", ".join(f"{name}.{way}" for way in dir(type(self)) if way.startswith("from_"))
             raise InputError(f"{name}() wraps an xarray.Dataset; build one with {ways or 'read'}")
-        self.data: xr.Dataset = data
+        self.data: xr.Dataset = in_own_units(data)
 
     @classmethod
     def _create(cls, data: xr.Dataset, note: str) -> Self:
@@ -100,15 +105,19 @@ class DataObject:
         """The latest epoch."""
         return self._extreme(np.max)
 
-    def _extreme(self, pick: Any) -> Epoch:
+    def _extreme(self, pick: Callable[[Times], np.datetime64]) -> Epoch:
         if not self.data.sizes.get("time"):
             raise NoDataError(f"this {type(self).__name__} holds no epochs")
         return Epoch(pick(self.data.time.values), self.scale)
 
     def quantify(self) -> xr.Dataset:
-        """The dataset with its units attached as pint quantities."""
+        """Return the dataset with its units attached as pint quantities."""
         import_module("pint_xarray")  # registers the accessor
-        return self.data.pint.quantify()
+        data = self.data.copy()
+        for variable in data.variables.values():
+            if "units" in variable.attrs:
+                variable.attrs[OWN_UNIT] = variable.attrs["units"]
+        return data.pint.quantify()
 
     def summary(self) -> Summary:
         """The facts that ``grail info`` prints, as plain values."""
@@ -121,22 +130,33 @@ class DataObject:
         raise NotImplementedError
 
     def save(self, path: AnyPath) -> Path:
-        """Write a netCDF file that `load` and `grail.read` restore exactly."""
-        data = self.data.drop_encoding().assign_attrs(
-            grail_class=type(self).__name__, grail_format_version=FORMAT_VERSION
-        )
-        encoding = {
-            name: {"units": "nanoseconds since 2000-01-01 12:00:00", "dtype": "int64"}
-            for name, variable in data.variables.items()
-            if variable.dtype.kind == "M"
-        }
-        with staged_file(path) as scratch:
-            data.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+        """Write a netCDF file, with a checksum, that `load` and `grail.read` restore exactly.
+
+        Parameters
+        ----------
+        path
+            The file. An older one is replaced only once the new one is whole.
+
+        Returns
+        -------
+        pathlib.Path
+        """
+        save_dataset(in_own_units(self.data), type(self).__name__, path)
         return Path(path)
 
     @classmethod
     def load(cls, path: AnyPath) -> Self:
-        """Read a file that `save` wrote."""
+        """Read a file that `save` wrote, and refuse one that is damaged.
+
+        Parameters
+        ----------
+        path
+            The file, which may be packed by gzip.
+
+        Returns
+        -------
+        Self
+        """
         return cls._loaded(path, lazy=False)
 
     @classmethod
@@ -160,8 +180,7 @@ class DataObject:
         count = self.data.sizes.get("time", 0)
         if not count:
             return f"no {noun}s"
-        first, last = (format_time(epoch.time.astype("M8[s]")) for epoch in (self.start, self.end))
-        return f"{counted(count, noun)}, {first} to {last} {self.scale}"
+        return f"{counted(count, noun)}, {Span(self.start, self.end)}"
 
     def __reduce__(self) -> tuple[type[Self], tuple[xr.Dataset]]:
         return type(self), (self.data,)  # without what the object has cached
@@ -212,36 +231,13 @@ def saved_class(name: str) -> type[DataObject] | None:
     return _SAVED_CLASSES.get(name)
 
 
-def load_dataset(path: AnyPath, lazy: bool = False) -> tuple[str, xr.Dataset]:
-    """Return the class name and the dataset of a file that `DataObject.save` wrote.
-
-    If `lazy`, values stay in the file, and are read afresh whenever they are asked for.
-    """
-    if read_bytes(path, len(NETCDF_SIGNATURE)) != NETCDF_SIGNATURE:
-        raise wrong_kind(path, "a netCDF-4 file")
-    source = io.BytesIO(read_bytes(path)) if is_gzip(path) else Path(path)
-    try:
-        read = partial(xr.open_dataset, cache=False) if lazy else xr.load_dataset
-        data = read(source, engine="h5netcdf", decode_timedelta=False)
-    except (OSError, ValueError, KeyError) as error:
-        raise FormatError.at(path, f"the netCDF file is damaged ({error})") from None
-    if "grail_class" not in data.attrs or "grail_format_version" not in data.attrs:
-        raise FormatError.at(path, "this netCDF file was not saved by grail")
-    if (version := data.attrs.pop("grail_format_version")) > FORMAT_VERSION:
-        raise FormatError.at(
-            path, f"format version {version} is newer than {FORMAT_VERSION}; upgrade grail-lunar"
-        )
-    plain = data.drop_encoding()
-    plain.set_close(data.close if lazy else None)
-    return plain.attrs.pop("grail_class"), plain
-
-
 def dataset_of(value: DataObject | xr.Dataset, what: str, *variables: str) -> xr.Dataset:
     """Return the dataset of an argument, called `what` in errors, that must hold `variables`."""
     data = value.data if isinstance(value, DataObject) else value
     if not isinstance(data, xr.Dataset):
         raise InputError(f"{what} must be a grail object or a dataset, not {type(value).__name__}")
-    if missing := [name for name in variables if name not in data.variables]:
+    missing = [name for name in variables if name not in data.variables]
+    if missing:
         kind = data.attrs.get("product", "the dataset")
         raise InputError(f"{what} needs {', '.join(missing)}, which {kind} does not hold")
     return data

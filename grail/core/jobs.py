@@ -4,18 +4,29 @@ from __future__ import annotations
 
 import logging
 import os
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 from queue import SimpleQueue
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, ForwardRef, NamedTuple, TypeAlias
 
 from grail.core.dataset import DataObject
 from grail.core.digest import digest
 from grail.core.errors import GrailError, InputError
+from grail.core.notes import GrailWarning
 from grail.core.spice import load_kernels, loaded_kernels
+from grail.core.storage import trusted_attribute
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
+else:
+    Client = ForwardRef("distributed.Client")
+
+#: The address of a Dask scheduler, or a client of one.
+Scheduler: TypeAlias = Client | str
 
 _CONNECT_SECONDS = 15
 # Ctrl-C reaches every process of a terminal, but it is for the client to close the workers.
@@ -27,7 +38,7 @@ class Job:
     """A call that returns a `DataObject`. It is redone if its arguments' content changes."""
 
     function: Callable[..., DataObject]
-    arguments: Mapping[str, Any]
+    arguments: Mapping[str, object]
 
 
 class Outcome(NamedTuple):
@@ -41,7 +52,7 @@ def run_jobs(
     jobs: Mapping[Path, Callable[[], Job]],
     *,
     workers: int | None = None,
-    scheduler: Any = None,
+    scheduler: Scheduler | None = None,
     progress: bool = True,
     label: str = "jobs",
 ) -> dict[Path, Outcome]:
@@ -79,7 +90,7 @@ def run_jobs(
                 finish(path, Outcome("failed", str(error)))
                 continue
             mark = digest(setting, job.function.__qualname__, job.arguments)
-            if _saved_mark(path) == mark:
+            if trusted_attribute(path, "fingerprint") == mark:
                 finish(path, Outcome("resumed"))
             elif workers == 0:
                 finish(path, _work(job, mark, kernels, path))
@@ -98,11 +109,11 @@ class _Pool:
     """The jobs that a cluster holds."""
 
     def __init__(
-        self, client: Any, finish: Callable[[Path, Outcome], None], shares_files: bool
+        self, client: Client, finish: Callable[[Path, Outcome], None], shares_files: bool
     ) -> None:
         self.client, self.finish, self.shares_files = client, finish, shares_files
-        self.paths: dict[Any, Path] = {}
-        self._ended: SimpleQueue[Any] = SimpleQueue()
+        self.paths: dict[Future, Path] = {}
+        self._ended: SimpleQueue[Future] = SimpleQueue()
 
     def submit(self, job: Job, mark: str, kernels: list[str], path: Path) -> None:
         """Hand a job over, once a worker is free for it."""
@@ -128,45 +139,40 @@ class _Pool:
         except Exception as error:  # such as a job that has killed three workers
             result = Outcome("failed", f"the worker was lost: {error}")
         if isinstance(result, DataObject):
-            result.save(path)
-            result = Outcome("done")
+            result = _saved(result, path)
         self.finish(path, result)
 
 
-def _unpack_and_work(packed: bytes) -> Any:
+def _unpack_and_work(packed: bytes) -> DataObject | Outcome:
     import cloudpickle
 
     return _work(*cloudpickle.loads(packed))
 
 
-def _work(job: Job, mark: str, kernels: list[str], path: Path | None) -> Any:
+def _work(job: Job, mark: str, kernels: list[str], path: Path | None) -> DataObject | Outcome:
     """Run a job and save it; without a `path`, return the result for the caller to save."""
     try:
         load_kernels(*kernels)
-        result = job.function(**job.arguments)
+        with warnings.catch_warnings(action="ignore", category=GrailWarning):
+            result = job.function(**job.arguments)  # the caller announces the notes of all jobs
         result = type(result)(result.data.assign_attrs(fingerprint=mark))
-        if path is None:
-            return result
-        result.save(path)
     except GrailError as error:
         return Outcome("failed", str(error))
     except Exception as error:  # a fault in one job, perhaps in a user's force, spares the rest
         return Outcome("failed", f"{type(error).__name__}: {error}")
+    return result if path is None else _saved(result, path)
+
+
+def _saved(result: DataObject, path: Path) -> Outcome:
+    try:
+        result.save(path)
+    except GrailError as error:
+        return Outcome("failed", str(error))
     return Outcome("done")
 
 
-def _saved_mark(path: Path) -> str | None:
-    import h5netcdf
-
-    try:
-        with h5netcdf.File(path, "r") as file:
-            return str(file.attrs["fingerprint"])
-    except (OSError, KeyError, ValueError):
-        return None
-
-
 @contextmanager
-def _client(workers: int, scheduler: Any) -> Iterator[Any]:
+def _client(workers: int, scheduler: Scheduler | None) -> Iterator[Client]:
     from distributed import Client, LocalCluster
 
     if isinstance(scheduler, Client):

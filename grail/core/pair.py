@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable, Mapping
-from typing import TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
+from grail.core.arguments import checked
 from grail.core.errors import InputError
 from grail.core.spacecraft import Spacecraft, SpacecraftLike
 
@@ -19,6 +20,7 @@ MEMBERS = ("A", "B")
 PairLike: TypeAlias = Mapping[str, T] | Iterable[T] | T
 
 
+@checked
 class Pair(dict[str, T]):
     """One thing for each spacecraft, under its key: "A" and "B" for a ranging pair.
 
@@ -67,7 +69,7 @@ class Pair(dict[str, T]):
         wanted = None if keys is None else tuple(keys)
         parts: dict[str, list[U]] = {}
         for label, item in _labelled(given, wanted):
-            if not isinstance(item, kind):
+            if not issubclass(type(item), kind):
                 raise InputError(f"{what} must be {_named(kind)} objects, not {item!r:.120}")
             parts.setdefault(_key_of(item, label, what), []).append(item)
 
@@ -130,7 +132,7 @@ class _MissingMemberError(InputError, KeyError):
         return str(self.args[0])
 
 
-def _labelled(given: object, keys: tuple[str, ...] | None) -> list[tuple[object, U]]:
+def _labelled(given: object, keys: tuple[str, ...] | None) -> list[tuple[object, Any]]:
     """Each item, with the spacecraft that its place in `given` stands for, if any."""
     if hasattr(given, "attrs") or isinstance(given, str | os.PathLike):
         given = [given]

@@ -43,7 +43,15 @@ def _magnitude(value: Any, unit: str) -> Any:
         return _magnitude(value.data if stated == unit else quantity(value.data, stated), unit)
     if isinstance(value, list | tuple):
         return [item if isinstance(item, float) else _magnitude(item, unit) for item in value]
-    array = np.asarray(np.timedelta64(value) if isinstance(value, datetime.timedelta) else value)
+    if value is None:
+        raise TypeError("it is None")
+    if isinstance(value, datetime.timedelta):
+        value = (
+            value.to_timedelta64() if hasattr(value, "to_timedelta64") else np.timedelta64(value)
+        )
+    array = np.asarray(value)
+    if array.dtype.kind == "c":
+        raise TypeError("it is complex")
     if array.dtype.kind == "M" or (array.dtype.kind == "m" and unit != "s"):
         raise TypeError("it is a date" if array.dtype.kind == "M" else "it is a duration")
     return array / np.timedelta64(1, "s") if array.dtype.kind == "m" else array
@@ -79,7 +87,7 @@ def si_float(value: QuantityLike, unit: str, name: str, *, positive: bool = Fals
     return number
 
 
-def whole_number(value: Any, name: str, least: int = 0, most: float = np.inf) -> int:
+def whole_number(value: object, name: str, least: int = 0, most: float = np.inf) -> int:
     """Refuse anything but an integer from `least` to `most`."""
     if not isinstance(value, Integral) or not least <= int(value) <= most:
         limit = "up" if np.isinf(most) else f"to {most}"
@@ -99,14 +107,17 @@ def quantity(value: float | Floats, unit: str) -> Quantity:
     return pint.get_application_registry().Quantity(value, unit)
 
 
-def compact(value: Any) -> str:
+def compact(value: Quantity) -> str:
     """A small quantity to three digits, with the SI prefix that suits it.
 
     Pint's own ``to_compact`` stops working once pint-xarray has been imported.
     """
-    size, prefixes = abs(float(value.magnitude)), ("", "m", "µ", "n")
+    size = float(value.magnitude)
     unit = f"{value.units:~P}"
-    steps = (
-        sum(0 < size < 1e-3**step for step in range(3)) if unit in ("m", "m/s", "s", "Hz") else 0
-    )
-    return f"{float(value.magnitude) * 1e3**steps:.3g} {prefixes[steps]}{unit}".rstrip()
+    prefix = ""
+    if unit in ("m", "m/s", "s", "Hz"):
+        for smaller in ("m", "µ", "n"):
+            if 0 < abs(size) < 1:
+                size *= 1e3
+                prefix = smaller
+    return f"{size:.3g} {prefix}{unit}".rstrip()

@@ -32,7 +32,9 @@ class Settings:
     @classmethod
     def _known(cls, settings: dict[str, Any]) -> dict[str, Any]:
         names = [item.name for item in dataclasses.fields(cls)]
-        for name in sorted(settings.keys() - names):
+        unknown = sorted(settings.keys() - names)
+        if unknown:
+            name = unknown[0]
             near = difflib.get_close_matches(name, names) or names
             raise InputError(f"{cls.__name__} has no setting {name!r}; try {', '.join(near)}")
         return settings

@@ -7,13 +7,14 @@ and floats only ever count seconds from a nearby origin.
 from __future__ import annotations
 
 import datetime
-import re
 from dataclasses import dataclass
 from functools import total_ordering
 from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 import numpy as np
 
+from grail.core.arguments import checked
+from grail.core.calendars import read_time
 from grail.core.constants import DAY, JULIAN_YEAR
 from grail.core.errors import InputError, TimeScaleError
 from grail.core.quantities import si_float
@@ -31,19 +32,8 @@ J2000 = np.datetime64("2000-01-01T12:00:00", "ns")
 SECOND = np.timedelta64(1_000_000_000, "ns")
 
 _AHEAD_OF_TAI = {"TAI": 0.0, "GPS": -19.0, "TT": 32.184}
-_MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
 _YEARS = range(1900, 2200)  # datetime64[ns] wraps silently not far beyond these
 _LONGEST = 200 * JULIAN_YEAR
-_TEXT = re.compile(
-    r"""(?: (?P<year>\d{4}) [-/] (?: (?P<month>\d\d?) [-/] (?P<day>\d\d?) | (?P<doy>\d{3}) )
-          | (?P<named_day>\d\d?) - (?P<named_month>[A-Z]{3}) - (?P<named_year>\d{4}|\d\d) )
-        (?: (?:T|\s+|[-/]) (?P<hour>\d\d?) : (?P<minute>\d\d)
-            (?: : (?P<second>\d\d) (?P<fraction>\.\d*)? )? )?
-        \s* (?P<scale>[A-Z]+|\+00:?00)?""",
-    re.VERBOSE,
-)
-_SPICE_DATE = re.compile(r"^(\d{4})[ -]([A-Z]{3})[ -](\d\d?)\b")
-_ALIASES = {"Z": "UTC", "+00:00": "UTC", "+0000": "UTC", "ET": "TDB"}
 
 
 def duration(seconds: float | Floats) -> Any:
@@ -152,13 +142,26 @@ def require_scale(data: xr.Dataset, scale: str, what: str) -> None:
         raise TimeScaleError(f"{what} must be tagged in {scale}, but is in {scale_of(data)}")
 
 
+@checked
 @total_ordering
 @dataclass(frozen=True)
 class Epoch:
-    """One instant: a ``datetime64[ns]`` reading and the scale it was read on.
+    """One instant, to a nanosecond.
 
     Adding a duration advances the reading; subtracting or ordering epochs of two scales is an
     error.
+
+    Parameters
+    ----------
+    time
+        The reading.
+    scale
+        What it was read on: "UTC", "TAI", "TT", "GPS", "TDB", or a spacecraft's clock.
+
+    Examples
+    --------
+    >>> grail.Epoch.parse("2012-04-10 07:00").to("TAI") + "1.5 h"
+    <Epoch 2012-04-10 08:30:34 TAI>
     """
 
     time: np.datetime64
@@ -175,20 +178,31 @@ class Epoch:
 
     @classmethod
     def parse(cls, value: EpochLike, scale: str = "UTC") -> Epoch:
-        """Read text, a datetime, a datetime64 or an astropy Time.
+        """Read one instant. One inside a leap second comes back in TAI.
 
-        Text is ISO (``2012-04-10 07:00``), day-of-year (``2012-101T07:00``), ``10-APR-12 07:00`` or
-        SPICE's ``2012 APR 10 07:00``, and may end in a scale's name. `scale` applies where the
-        value names none. A time inside a leap second comes back in TAI.
+        Parameters
+        ----------
+        value
+            A datetime, a datetime64, a pandas Timestamp, an astropy Time, or text as ISO, SPICE,
+            GMAT or Horizons write it: ``2012-04-10 07:00``, ``2012-101T07:00``,
+            ``10 Apr 2012 07:00``, ``JD 2456027.75``. Text may end in a scale's name.
+        scale
+            Applies where the value names none.
+
+        Returns
+        -------
+        Epoch
         """
         if isinstance(value, Epoch):
             return value
         if isinstance(value, str):
             return _parse_text(value, scale)
         if isinstance(value, datetime.datetime) and value.tzinfo is not None:
-            return cls(np.datetime64(value.astimezone(datetime.UTC).replace(tzinfo=None)), "UTC")
+            return cls(_reading(value.astimezone(datetime.UTC).replace(tzinfo=None)), "UTC")
         if isinstance(value, datetime.date | np.datetime64):
-            return cls(np.datetime64(value), scale)
+            return cls(_reading(value), scale)
+        if hasattr(value, "dims") and not value.dims and value.dtype.kind == "M":
+            return cls(value.values[()], value.attrs.get("scale", scale))
         if hasattr(value, "jd1") and value.isscalar:
             if value.scale in ("ut1", "local"):
                 raise TimeScaleError(f"cannot use a time in {value.scale.upper()}; give it in UTC")
@@ -202,7 +216,7 @@ class Epoch:
 
     @classmethod
     def from_et(cls, et: float) -> Epoch:
-        """The epoch at SPICE's ephemeris time: TDB seconds past J2000."""
+        """Return the epoch at SPICE's ephemeris time `et`, in TDB seconds past J2000."""
         return cls(J2000, "TDB") + si_float(et, "s", "the ephemeris time")
 
     @property
@@ -211,7 +225,7 @@ class Epoch:
         return float(seconds_since(self.to("TDB").time, J2000))
 
     def to(self, scale: str) -> Epoch:
-        """The same instant in another universal scale."""
+        """Return the same instant in another universal `scale`."""
         return Epoch(convert(np.array([self.time]), self.scale, scale.upper())[0], scale.upper())
 
     def __add__(self, span: QuantityLike) -> Epoch:
@@ -242,8 +256,15 @@ class Epoch:
         return f"<Epoch {self}>"
 
 
+@checked
 class Span(NamedTuple):
-    """The time from `start` to `end`, two epochs of one scale."""
+    """The time between two epochs of one scale.
+
+    Parameters
+    ----------
+    start, end
+        Its first instant and its last.
+    """
 
     start: Epoch
     end: Epoch
@@ -277,62 +298,55 @@ def is_single(value: TimesLike) -> bool:
     return not isinstance(value, list | tuple) and not getattr(value, "shape", ())
 
 
+def _reading(value: datetime.date | np.datetime64) -> np.datetime64:
+    """A date as a datetime64. A pandas Timestamp is a datetime that also has nanoseconds."""
+    return value.to_datetime64() if hasattr(value, "to_datetime64") else np.datetime64(value)
+
+
 def _parse_text(text: str, default_scale: str) -> Epoch:
-    match = _TEXT.fullmatch(_SPICE_DATE.sub(r"\3-\2-\1", text.strip().upper()))
     try:
-        if match is None:
-            raise ValueError("write it as 2012-04-10 07:00:00, 2012-101T07:00 or 10-APR-12 07:00")
-        scale = _ALIASES.get(match["scale"], match["scale"]) or default_scale
-        hour, minute, second = (int(match[part] or 0) for part in ("hour", "minute", "second"))
-        leap = scale == "UTC" and (hour, minute, second) == (23, 59, 60)
-        whole = datetime.datetime.combine(_date(match), datetime.time(hour, minute, second - leap))
+        reading = read_time(text)
     except ValueError as error:
         raise InputError(f"cannot read {text!r} as a time: {error}") from None
-    epoch = Epoch(np.datetime64(whole), scale)
-    if leap:
-        if (epoch + 1).to("TAI") - epoch.to("TAI") != 2:
+    epoch = Epoch(reading.time, reading.scale or default_scale)
+    if reading.in_leap_second:
+        if epoch.scale != "UTC" or (epoch + 1).to("TAI") - epoch.to("TAI") != 2:
             raise InputError(f"cannot read {text!r} as a time: that day has no leap second")
         epoch = epoch.to("TAI") + 1
-    return epoch + float("0" + (match["fraction"] or ""))
+    return epoch + reading.fraction
 
 
-def _date(match: re.Match[str]) -> datetime.date:
-    if match["named_month"]:
-        if match["named_month"] not in _MONTHS:
-            raise ValueError(f"{match['named_month']} is not a month")
-        year = int(match["named_year"])
-        if year < 100:
-            year += 1900 if year >= 69 else 2000
-        return datetime.date(year, _MONTHS.index(match["named_month"]) + 1, int(match["named_day"]))
-    year = int(match["year"])
-    if not match["doy"]:
-        return datetime.date(year, int(match["month"]), int(match["day"]))
-    date = datetime.date(year, 1, 1) + datetime.timedelta(int(match["doy"]) - 1)
-    if date.year != year:
-        raise ValueError(f"{year} has no day {match['doy']}")
-    return date
-
-
-def times_in(scale: str, value: TimesLike) -> Times:
+def times_in(scale: str, value: TimesLike, text_scale: str = "UTC") -> Times:
     """Return one or many instants as an array of readings in `scale`.
 
-    An xarray time coordinate, an `Epoch` and an astropy Time name their own scale. Text is UTC
-    unless it ends in a scale's name. A bare datetime64 array is taken to be in `scale` already,
-    as a slice of an object's own time index is.
+    An xarray time coordinate, an `Epoch`, an astropy Time and a time with a zone name their own
+    scale. Bare numpy and pandas times are in `scale` already, as a slice of an object's own time
+    index is. Text that does not end in a scale's name, and a datetime, are in `text_scale`.
     """
-    if hasattr(value, "attrs") and "scale" in value.attrs:
-        return convert(np.atleast_1d(value.values), value.attrs["scale"], scale)
-    if isinstance(value, np.ndarray | np.datetime64) and value.dtype.kind == "M":
-        times = np.atleast_1d(value)
-        for extreme in (times.min(), times.max()) if times.size else ():
-            Epoch(extreme, scale)  # refuses NaT, and years that nanoseconds cannot hold
-        return times.astype("M8[ns]")
-    many = isinstance(value, list | tuple) or np.ndim(value) > 0
-    items = value if many else [value]
-    epochs = (
-        Epoch.parse(item, scale if isinstance(item, np.datetime64) else "UTC") for item in items
-    )
-    return np.array([epoch.to(scale).time for epoch in epochs], "M8[ns]")
+    attrs = getattr(value, "attrs", {})
+    dtype = getattr(value, "dtype", None)
+    if getattr(dtype, "kind", None) == "M":
+        if getattr(dtype, "tz", None) is not None:
+            return convert(np.asarray(value, "M8[ns]"), "UTC", scale)
+        return convert(
+            _readings(np.atleast_1d(np.asarray(value))), attrs.get("scale", scale), scale
+        )
+
+    items: Any = [value] if is_single(value) else value
+    readings = []
+    for item in items:
+        is_bare = isinstance(item, np.datetime64) or hasattr(item, "to_datetime64")
+        epoch = Epoch.parse(item, scale if is_bare else text_scale)
+        readings.append(epoch.time if epoch.scale == scale else epoch.to(scale).time)
+    return np.array(readings, "M8[ns]")
+
+
+def _readings(times: Times) -> Times:
+    """Times in nanoseconds, refusing NaT and the years that those cannot hold."""
+    if times.size:
+        Epoch(times.min(), "TAI")
+        Epoch(times.max(), "TAI")
+    return times.astype("M8[ns]")
 
 
 def epoch_in(scale: str, value: EpochLike) -> Epoch:

@@ -91,5 +91,5 @@ def test_foreign_netcdf_is_refused(held, tmp_path):
 def test_reprs(held):
     assert repr(held) == "<DataObject 2 records, 1950-01-01 00:00:00 to 2012-04-10 07:00:00 LGRS>"
     assert held._repr_html_().startswith("<p><code>&lt;DataObject 2 records")
-    with pytest.raises(InputError, match="build one with Spacecraft.from_name"):
+    with pytest.raises(InputError, match="build one with .*Spacecraft.from_name"):
         grail.Spacecraft("A")

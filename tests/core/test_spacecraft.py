@@ -1,6 +1,7 @@
 """The spacecraft's constants against their sources, and their histories against flight files."""
 
 import csv
+import pickle
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ import spiceypy
 import xarray as xr
 
 import grail
-from grail import Spacecraft
+from grail import Plate, PointingLaw, Spacecraft
 from grail import units as u
 from grail.core.errors import InputError
 from grail.core.spice import borrowed_kernels
@@ -121,3 +122,64 @@ def test_saved_and_described(tmp_path):
 def test_the_plot_stacks_every_plate():
     bars = EBB.plot().axes[0].patches
     assert sum(bar.get_height() for bar in bars) == pytest.approx(float(EBB.data.area.sum()))
+
+
+LRO = Spacecraft.from_properties(
+    "LRO", -85, mass="1100 kg", area=14, antennas={"s_band": [0.1, 0.2, -2.0]}
+)
+
+
+def test_a_defined_spacecraft_survives_saving_a_worker_and_another_dataset(tmp_path):
+    switched = LRO.with_antenna("s_band", [0, 0, 1], since="2012-04-10")
+    for back in (
+        grail.read(switched.save(tmp_path / "lro.nc")),
+        pickle.loads(pickle.dumps(switched)),
+        Spacecraft.from_attributes(switched.attributes),
+    ):
+        xr.testing.assert_equal(back.data, switched.data)
+        assert (back.key, back.naif_id, back.dsn_number) == ("LRO", -85, 85)
+        assert back.pointing == PointingLaw()
+        assert back.antenna("s_band", ["2012-04-09", "2012-04-10"]).m[:, 2].tolist() == [-2, 1]
+
+
+@pytest.mark.parametrize("name", [85, -85, "85", "LRO", "Lunar Reconnaissance Orbiter"])
+def test_another_orbiter_is_known_by_its_number_alone(name):
+    craft = Spacecraft.from_any(name)
+    assert (craft.key, craft.naif_id) == ("85", -85)
+    with pytest.raises(InputError, match="has no mass"):
+        craft.mass("2012-04-10")
+
+
+def test_a_ball_has_its_cross_section_from_every_side():
+    directions = np.random.default_rng(0).normal(size=(200, 3))
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    lit = np.maximum(directions @ LRO.data.normal.values.T, 0) @ LRO.data.area.values
+    assert lit == pytest.approx(14, rel=0.05)
+    assert lit.mean() == pytest.approx(14, rel=0.005)
+
+
+def test_pointing_laws():
+    position, velocity, sun = np.array([[[2e6, 0, 0]], [[0, 1600, 0]], [[0, 0, -1e11]]])
+    down, forward, sunward = [-1, 0, 0], [0, 1, 0], [0, 0, -1]
+    (mapper,) = LRO.pointing.axes(position, velocity, sun)
+    assert (mapper[:, 2].tolist(), mapper[:, 0].tolist()) == (down, forward)
+    (ebb,) = EBB.pointing.axes(position, velocity, sun)
+    assert ((-ebb[:, 1]).tolist(), (-ebb[:, 0]).tolist()) == (down, sunward)
+
+
+@pytest.mark.parametrize(
+    ("build", "cause"),
+    [
+        (lambda: Spacecraft.from_properties("LRO", 85), "negative whole number"),
+        (lambda: Spacecraft.from_properties("?", -85), "a letter or a digit"),
+        (lambda: LRO.with_surfaces(), "either an area or plates"),
+        (lambda: Plate("+x", 1, specular=0.7, diffuse=0.7), "more light than it receives"),
+        (lambda: PointingLaw("+z", "nadir", "-z", "sun"), "parallel"),
+        (lambda: PointingLaw("+z", "nadir", "+x", "moon"), "two targets"),
+        (lambda: LRO.ka_frequency, "has no uso_frequency"),
+        (lambda: Spacecraft.from_any("Moon"), "nor one that SPICE knows"),
+    ],
+)
+def test_a_wrong_definition_is_refused(build, cause):
+    with pytest.raises(InputError, match=cause):
+        build()

@@ -3,6 +3,7 @@
 import datetime
 
 import numpy as np
+import pandas as pd
 import pytest
 import spiceypy
 import xarray as xr
@@ -158,3 +159,56 @@ def test_many_times_keep_their_own_scales():
         assert set(times_in("TAI", value)) == {tai}
     with pytest.raises(InputError, match="between 1900 and 2200"):
         times_in("TAI", np.array(["2012", "2612"], "M8[Y]"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "10 Apr 2012 07:00:00.125", "2012-101 // 07:00:00.125", "2012-101::07:00", "2012-101 //",
+        "A.D. 2012-Apr-10 07:00:00.0000 TDB", "2012 APR 10 07:00:00 (TDB)",
+        "2012 April 10 7:00 TDT",
+        "April 10, 2012 7:15 PM", "Apr 10 2012 12:05 A.M.", "Tue Apr 10 07:00:00 2012",
+        "JD 2456027.75", "JD 2456027.75 TDB", "JDTDB 2456027.791666", "2456027.75 JD",
+        "JDTDT2456027.5",
+    ],
+)  # fmt: skip
+def test_text_is_read_as_spice_reads_it(text):
+    with spice_calls("read a time"):
+        assert Epoch.parse(text).et == pytest.approx(spiceypy.str2et(text), rel=0, abs=60e-6)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "2456027.750000000 = A.D. 2012-Apr-10 06:00:00.0000 TDB",  # Horizons
+        "TDBGregorian 10 Apr 2012 06:00:00.000",  # GMAT
+        "TDBModJulian 26027.75",  # GMAT counts from JD 2430000
+        "MJD 56027.25 TDB",
+        "2012 APR 10 06:00:00 ::TDB",
+    ],
+)
+def test_text_of_other_tools(text):
+    assert str(Epoch.parse(text)) == "2012-04-10 06:00:00 TDB"
+
+
+def test_a_julian_date_keeps_every_digit():
+    assert str(Epoch.parse("JD 2456027.5000000000001 TT")) == "2012-04-10 00:00:00.000000009 TT"
+
+
+@pytest.mark.parametrize("text", ["2456027.75", "10 Apr 12", "JDTDB 2456027.75 UTC", "JD 56027.25"])
+def test_text_that_could_mean_two_times_is_refused(text):
+    with pytest.raises(InputError, match="cannot read"):
+        Epoch.parse(text)
+
+
+def test_pandas_keeps_its_nanoseconds_and_the_scale_given():
+    time = SEVEN + NANOSECOND
+    index = pd.DatetimeIndex([time])
+    for value in (index, pd.Series(index), index[0], list(index)):
+        assert times_in("TDB", value).tolist() == [time.item()]
+    zoned = index.tz_localize("UTC").tz_convert("Asia/Tokyo")
+    for value in (zoned, pd.Series(zoned), zoned[0]):
+        assert times_in("TAI", value)[0] == time + np.timedelta64(34, "s")
+    assert (Epoch(SEVEN, "TDB") + pd.Timedelta(1, "ns")).time == time
+    with pytest.raises(InputError, match="not a time"):
+        Epoch.parse(pd.NaT)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from grail.core.arguments import checked
 from grail.core.dataset import XYZ
 from grail.core.errors import InputError
 from grail.core.quantities import si_float
@@ -15,6 +16,7 @@ from grail.core.vectors import direction, unit
 _OPTICS = ("absorptivity", "emissivity", "specular", "diffuse", "back_emissivity")
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class Plate:
     """One flat surface, lit from one side.
@@ -67,7 +69,7 @@ def sphere(area: QuantityLike) -> list[Plate]:
     """
     golden = (1 + 5**0.5) / 2
     signs = [(a, b) for a in (1, -1) for b in (1, -1)]
-    corners = [(0, a, b * golden) for a, b in signs]
+    corners: list[tuple[float, ...]] = [(0, a, b * golden) for a, b in signs]
     corners += [(0, a * golden, b / golden) for a, b in signs]
     normals = [np.roll(corner, turn) for corner in corners for turn in range(3)]
     normals += [np.array([a, b, c]) for a, b in signs for c in (1, -1)]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from grail.core.arguments import checked
 from grail.core.errors import InputError
 from grail.core.types import Floats, QuantityLike
 from grail.core.vectors import direction, dot, norm, triad
@@ -13,6 +14,7 @@ from grail.core.vectors import direction, dot, norm, triad
 _TARGETS = ("nadir", "velocity", "orbit_normal", "sun", "sun_side")
 
 
+@checked
 @dataclass(frozen=True)
 class PointingLaw:
     """One body axis points at its target, and a second as near to its own as that allows.

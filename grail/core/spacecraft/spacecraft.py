@@ -7,7 +7,6 @@ import json
 import re
 from collections.abc import Iterable, Mapping
 from functools import cache, cached_property, lru_cache
-from numbers import Integral
 from typing import TYPE_CHECKING, Self, TypeAlias
 
 import numpy as np
@@ -117,7 +116,7 @@ class Spacecraft(DataObject):
         key = re.sub(r"[^A-Za-z0-9]", "", name) if isinstance(name, str) else ""
         if not key:
             raise InputError(f"a spacecraft's name needs a letter or a digit, unlike {name!r}")
-        if not isinstance(naif_id, Integral) or naif_id >= 0:
+        if not isinstance(naif_id, int | np.integer) or naif_id >= 0:
             raise InputError(f"a spacecraft's NAIF id is a negative whole number, not {naif_id!r}")
         number = -naif_id if dsn_number is None else whole_number(dsn_number, "dsn_number", 1)
         attrs: dict[str, object] = {
@@ -171,7 +170,7 @@ class Spacecraft(DataObject):
         """Return what `from_any` does for `name`, or None where that would refuse it."""
         if isinstance(name, Spacecraft):
             return name
-        if isinstance(name, bool) or not isinstance(name, str | Integral):
+        if isinstance(name, bool) or not isinstance(name, str | int | np.integer):
             return None
         letter = _preset_letter(name)
         if letter is not None:
