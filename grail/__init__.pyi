@@ -57,6 +57,8 @@ from .od.tracking.tracking import Tracking as Tracking
 from .products.archive.fetching import Fetched as Fetched
 from .products.archive.fetching import fetch as fetch
 from .products.product import Product as Product
+from .products.record import EventRecord as EventRecord
+from .products.record import MissionEvent as MissionEvent
 from .products.telemetry import Telemetry as Telemetry
 from .ranging.arc import KBRArc as KBRArc
 from .ranging.crn import CRNFilter as CRNFilter

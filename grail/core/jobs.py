@@ -93,7 +93,7 @@ def run_jobs(
             if trusted_attribute(path, "fingerprint") == mark:
                 finish(path, Outcome("resumed"))
             elif workers == 0:
-                finish(path, _work(job, mark, kernels, path))
+                finish(path, _saved(_work(job, mark, kernels), path))
             else:
                 if pool is None:
                     count = min(workers or _cores(), len(jobs) - len(outcomes))
@@ -138,19 +138,19 @@ class _Pool:
             result = future.result()
         except Exception as error:  # such as a job that has killed three workers
             result = Outcome("failed", f"the worker was lost: {error}")
-        if isinstance(result, DataObject):
-            result = _saved(result, path)
-        self.finish(path, result)
+        self.finish(path, _saved(result, path))
 
 
 def _unpack_and_work(packed: bytes) -> DataObject | Outcome:
     import cloudpickle
 
-    return _work(*cloudpickle.loads(packed))
+    job, mark, kernels, path = cloudpickle.loads(packed)
+    result = _work(job, mark, kernels)
+    return result if path is None else _saved(result, path)  # else the client saves it
 
 
-def _work(job: Job, mark: str, kernels: list[str], path: Path | None) -> DataObject | Outcome:
-    """Run a job and save it; without a `path`, return the result for the caller to save."""
+def _work(job: Job, mark: str, kernels: list[str]) -> DataObject | Outcome:
+    """Run a job; one that fails gives its outcome in place of a result."""
     try:
         load_kernels(*kernels)
         with warnings.catch_warnings(action="ignore", category=GrailWarning):
@@ -160,10 +160,12 @@ def _work(job: Job, mark: str, kernels: list[str], path: Path | None) -> DataObj
         return Outcome("failed", str(error))
     except Exception as error:  # a fault in one job, perhaps in a user's force, spares the rest
         return Outcome("failed", f"{type(error).__name__}: {error}")
-    return result if path is None else _saved(result, path)
+    return result
 
 
-def _saved(result: DataObject, path: Path) -> Outcome:
+def _saved(result: DataObject | Outcome, path: Path) -> Outcome:
+    if isinstance(result, Outcome):
+        return result
     try:
         result.save(path)
     except GrailError as error:

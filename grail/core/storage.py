@@ -87,8 +87,8 @@ def load_dataset(path: AnyPath, lazy: bool = False) -> tuple[str, xr.Dataset]:
         else:
             opened = xr.load_dataset(source, engine="h5netcdf", decode_timedelta=False)
         data = opened.drop_encoding()
-        for holder in (data, *data.variables.values()):
-            holder.attrs |= json.loads(holder.attrs.pop(_OTHER_ATTRIBUTES, "{}"))
+        for attrs in (data.attrs, *(variable.attrs for variable in data.variables.values())):
+            attrs.update(json.loads(attrs.pop(_OTHER_ATTRIBUTES, "{}")))
     except MemoryError:
         raise
     except Exception as error:  # without a checksum, damage can surface as any error at all

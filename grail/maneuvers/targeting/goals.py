@@ -15,10 +15,10 @@ import numpy as np
 from grail.core.constants import GM
 from grail.core.errors import ConvergenceError, InputError
 from grail.core.quantities import quantity, si_float
+from grail.core.roots import zeros
 from grail.core.time import Epoch, duration, require_scale
 from grail.core.types import EpochLike, Floats, QuantityLike
 from grail.core.vectors import dot, norm, wrap
-from grail.od.forces.base import zeros
 from grail.od.orbits import elements as kepler
 from grail.od.orbits.orbit import Orbit
 from grail.od.propagation.ensemble import StatePath
