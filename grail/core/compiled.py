@@ -1,5 +1,55 @@
-"""The one way in which hot loops are compiled: cached on disk, without the GIL."""
+"""The one way in which hot loops are compiled: without the GIL, and cached with a checksum."""
+
+import hashlib
+import pickle
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
 
 from numba import njit
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.serialize import dumps
 
-compiled = njit(cache=True, nogil=True, error_model="numpy")
+
+def compiled(function: Callable[..., Any]) -> Any:
+    """Compile a function with numba on first use. A damaged cache of it is made again."""
+    dispatcher = njit(nogil=True, error_model="numpy")(function)
+    if dispatcher is not function:  # which it is where compiling is switched off
+        with suppress(RuntimeError):  # there is no folder that can hold a cache
+            dispatcher._cache = _CheckedCache(function)
+    return dispatcher
+
+
+class _CheckedFiles(IndexDataCacheFile):
+    """Numba's cache files, which it would trust; here a damaged entry counts as a missing one."""
+
+    def save(self, key: object, data: object) -> None:
+        content = dumps((key, data))
+        super().save(key, (hashlib.sha256(content).digest(), content))
+
+    def load(self, key: object) -> object:
+        try:
+            checksum, content = super().load(key)
+        except Exception:  # a missing entry, or any of pickle's complaints about a damaged one
+            return None
+        if not isinstance(content, bytes) or hashlib.sha256(content).digest() != checksum:
+            return None
+        saved_key, data = pickle.loads(content)
+        return data if saved_key == key else None
+
+    def _load_index(self) -> dict[object, str]:
+        try:
+            return dict(super()._load_index())
+        except Exception:
+            return {}
+
+
+class _CheckedCache(FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _CheckedFiles(self._cache_path, self._impl.filename_base, stamp)
+
+    def save_overload(self, signature: object, data: object) -> None:
+        with suppress(OSError):  # a full disk costs only the time to compile again
+            super().save_overload(signature, data)

@@ -47,7 +47,7 @@ _OTHER_KINDS = (
     (PDS3_LABEL, "a PDS3 label; give the data file that it describes"),
     (rb"DA[FS]/|\s*KPL/|(?s:.*)\\begindata", "a SPICE kernel; use grail.load_kernels"),
     (rb"(?s)\s*<\?xml.*pds\.nasa\.gov", "a PDS4 label; give the data file that it describes"),
-    (rb"(?s).*\bEOP(LBL)?\s*=", "an Earth-orientation file; load a SPICE Earth PCK in its place"),
+    (rb"(?s).*\bEOP(LBL)?\s*=", "an Earth-orientation file; use grail.read"),
     (rb"PK\x03\x04|(?s:.{257})ustar", "an archive of several files; unpack it first"),
     (rb"\w{5}_\S+\.dat \d+ \d+ ", "a GRACE-FO report; give the .txt file that it describes"),
     (rb"BZh\d|\xfd7zXZ|\x1f\x9d|\x28\xb5\x2f\xfd", "compressed, but not by gzip; unpack it"),
@@ -105,11 +105,17 @@ def _refuse_web_page(content: bytes, path: AnyPath) -> None:
         raise FormatError.at(path, "this is a web page saved in place of the data; fetch it again")
 
 
-def read_text_bytes(path: AnyPath, limit: int | None = None, *, most: int | None = None) -> bytes:
-    """Return a text file as ASCII-compatible bytes with LF line ends and no byte-order mark."""
+def read_text_bytes(
+    path: AnyPath, limit: int | None = None, *, most: int | None = None, keep_lone_cr: bool = False
+) -> bytes:
+    """Return a text file as ASCII-compatible bytes with LF line ends and no byte-order mark.
+
+    With `keep_lone_cr`, a carriage return ends a line only in a file that has no line feed.
+    """
     content = read_bytes(path, limit, most=most)
     encoding = next((name for start, name in _ENCODINGS if re.match(start, content)), None)
-    if declared := _DECLARED_ENCODING.match(content):
+    declared = _DECLARED_ENCODING.match(content)
+    if declared:
         encoding = declared[1].decode()
     if encoding:
         with suppress(LookupError):  # an unknown name: its ASCII is still good
@@ -119,10 +125,13 @@ def read_text_bytes(path: AnyPath, limit: int | None = None, *, most: int | None
         what = other_kind(path) or "binary, or an unfinished download: it ends in zero bytes"
         raise FormatError.at(path, f"this is {what}")
     if b"\r" in content:
-        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        content = content.replace(b"\r\n", b"\n")
+        if not (keep_lone_cr and b"\n" in content):
+            content = content.replace(b"\r", b"\n")
     if not content.isascii():
         content = content.replace("\N{NO-BREAK SPACE}".encode(), b" ")
-    if not (content := content.removesuffix(b"\x1a")):  # DOS's end-of-file mark
+    content = content.removesuffix(b"\x1a")  # DOS's end-of-file mark
+    if not content:
         raise FormatError.at(path, "the file is empty")
     return content
 
@@ -177,7 +186,8 @@ def package_file(package: str, name: str) -> Path:
     """Locate a data file of an installed package, without importing the package."""
     spec = find_spec(package)
     for folder in (spec and spec.submodule_search_locations) or ():
-        if (path := Path(folder, name)).is_file():
+        path = Path(folder, name)
+        if path.is_file():
             return path
     raise GrailError(f"{name} is missing from the package {package}; reinstall grail-lunar")
 

@@ -36,8 +36,9 @@ def write_page(folder: AnyPath, module: str, /, **values: Any) -> Path:
     pages.filters["figure"] = lambda x: "–" if x is None or math.isnan(x) else f"{x:.3g}"
     pages.filters["counted"] = counted
     page = pages.get_template(f"{REPORT}.jinja").render(version=version("grail-lunar"), **values)
-    with staged_file(path := Path(folder, REPORT)) as scratch:
-        scratch.write_text(page, encoding="utf-8")
+    path = Path(folder, REPORT)
+    with staged_file(path) as scratch:
+        scratch.write_text(page, encoding="utf-8", errors="backslashreplace")  # for odd file names
     return path
 
 
