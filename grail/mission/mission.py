@@ -16,7 +16,8 @@ from grail.core.time import Epoch
 from grail.core.types import AnyPath, EpochLike, QuantityLike
 from grail.gravity.field import GravityField
 from grail.mission.folder import outputs, sources
-from grail.mission.folder.store import ALWAYS, ONE_DAY, Holdings, Window
+from grail.mission.folder.store import ProductStore
+from grail.mission.folder.window import ALWAYS, ONE_DAY, Window
 from grail.mission.level1 import clocks as clockwork
 from grail.mission.level1 import level1a, level1b
 from grail.mission.level1.loop import Processor
@@ -89,27 +90,27 @@ class Mission:
 
         Direct-to-Earth passes are rare, so a day on either side helps where the orbits reach.
         """
-        if not clockwork.can_solve(self._holdings):
-            return clockwork.given_clocks(self._holdings, self._window.widened()).clocks
+        if not clockwork.can_solve(self._store):
+            return clockwork.given_clocks(self._store, self._window.widened()).clocks
         window = self._window.widened(ONE_DAY)
         if len(orbits := self._orbits(window)) < 2:
             window, orbits = self._window.widened(), self.orbits()
-        return clockwork.estimate_clocks(self._holdings, window, orbits, settings=settings).clocks
+        return clockwork.estimate_clocks(self._store, window, orbits, settings=settings).clocks
 
     def attitudes(self) -> dict[str, Attitude]:
         """Both attitudes in TDB. They bring the folder's Ka antenna vectors to `KBRArc.correct`."""
-        clocks = self.solve_clocks() if self._holdings.have("SCA1A") else {}
-        if len(attitudes := level1b.pointing(self._holdings, self._window.widened(), clocks)) < 2:
+        clocks = self.solve_clocks() if self._store.both_have("SCA1A") else {}
+        if len(attitudes := level1b.pointing(self._store, self._window.widened(), clocks)) < 2:
             raise NoDataError(f"{self!r} has no SCA1B, SCA1A or SCA00 of both spacecraft")
         return attitudes
 
     def kbr(self) -> KBRArc:
         """Both spacecraft's raw Ka phases; or the finished range, if there is only KBR1C."""
-        holdings = self._holdings
+        store = self._store
         window = self._window.widened(_CLOCK_LEAD)
-        if holdings.files("KBR1A") or not holdings.files("KBR1C"):
-            return KBRArc.from_phases([holdings.need("KBR1A", letter, window) for letter in "AB"])
-        return KBRArc.from_product(holdings.need("KBR1C", "X", window))
+        if store.files("KBR1A") or not store.files("KBR1C"):
+            return KBRArc.from_phases([store.require("KBR1A", letter, window) for letter in "AB"])
+        return KBRArc.from_product(store.require("KBR1C", "X", window))
 
     def process(
         self,
@@ -152,12 +153,12 @@ class Mission:
         given = opened_guesses(guess)
         folder = outputs.inputs_of_run(self._folder, output)
         with staged_folder(output) as stage:
-            holdings = Holdings(folder, stage)
-            guesses = given or sources.folder_guesses(holdings, self._window)
-            field = field or sources.folder_field(holdings)
+            store = ProductStore(folder, stage)
+            guesses = given or sources.folder_guesses(store, self._window)
+            field = field or sources.folder_field(store)
             cluster = {"workers": workers, "scheduler": scheduler, "progress": False}
             processor = Processor(
-                holdings, self._window, guesses, settings, field, seconds, clock_settings, cluster
+                store, self._window, guesses, settings, field, seconds, clock_settings, cluster
             )
             result = processor.run(max_passes, fit)
             result.folder, names = output, [path.name for path in stage.iterdir()]
@@ -167,17 +168,17 @@ class Mission:
         return result
 
     @cached_property
-    def _holdings(self) -> Holdings:
+    def _store(self) -> ProductStore:
         """With any telemetry decoded into a scratch folder that lasts as long as this object."""
         self._scratch = tempfile.TemporaryDirectory(prefix="grail-")
-        holdings = Holdings(self._folder, Path(self._scratch.name))
-        level1a.decode(holdings, self._window)
-        level1a.convert_attitude(holdings, self._window.widened())
-        return holdings
+        store = ProductStore(self._folder, Path(self._scratch.name))
+        level1a.decode(store, self._window)
+        level1a.convert_attitude(store, self._window.widened())
+        return store
 
     def _orbits(self, window: Window) -> dict[str, Orbit]:
-        guesses = sources.folder_guesses(self._holdings, window)
-        return sources.covering_orbits(guesses, sources.measured_span(self._holdings, window))
+        guesses = sources.folder_guesses(self._store, window)
+        return sources.covering_orbits(guesses, sources.measured_span(self._store, window))
 
     def __repr__(self) -> str:
         held = repr(self._folder).removeprefix("<Folder ").removesuffix(">")

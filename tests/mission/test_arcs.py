@@ -1,7 +1,8 @@
 import pytest
 
 import grail
-from grail.mission.campaign.arcs import Span, large_burns, plan_arcs
+from grail.core.time import Span
+from grail.mission.campaign.arcs import given_burns, plan_arcs, tabled_burns
 from grail.od.forces import Burn
 
 
@@ -27,7 +28,7 @@ def test_a_large_burn_breaks_the_arcs_and_a_desaturation_does_not():
         Burn("B", "2012-04-11 00:00:01", [0.0, 0.011, 0.0], 58),
         Burn("A", "2012-04-10 09:00", [0.0, 0.009, 0.0]),
     ]
-    arcs = plan_arcs(span("04-09 18:00", "04-13 06:00"), large_burns(burns, []))
+    arcs = plan_arcs(span("04-09 18:00", "04-13 06:00"), given_burns(burns))
     assert arcs == [
         span("04-09 18:00", "04-11 00:00"),
         span("04-11 00:01", "04-12 06:00"),
@@ -46,7 +47,7 @@ def test_short_arcs_lie_end_to_end():
 
 def test_the_mass_table_breaks_arcs_around_each_published_burn(data):
     history = grail.read(data / "grail/level1/mas00_2012_04_06_a_04.asc")
-    burns = list(large_burns([], [history]))
+    burns = tabled_burns(history)
     extended = span("08-30 16:00", "12-14 00:00")
     assert sum(burn.meets(extended) for burn in burns) >= 15
     assert not any(burn.meets(span("04-01", "04-30")) for burn in burns)  # desaturations only

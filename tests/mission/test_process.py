@@ -17,7 +17,7 @@ from grail.cli import app
 from grail.core.errors import GrailError
 from grail.mission.demo import errors
 from grail.mission.folder.sources import folder_field
-from grail.mission.folder.store import Holdings
+from grail.mission.folder.store import ProductStore
 from grail.mission.level1 import report
 from grail.od.forces import Burn
 from grail.products import Folder
@@ -201,9 +201,9 @@ def test_a_lone_state_is_the_tracked_spacecrafts(doppler, tmp_path):
 def test_a_packed_field_is_found_once(doppler):
     plain = grail.GravityField.default(3).save(doppler / "field.nc")
     (doppler / "field.nc.gz").write_bytes(gzip.compress(plain.read_bytes()))
-    assert folder_field(Holdings(Folder(doppler), doppler)).degree == 3
+    assert folder_field(ProductStore(Folder(doppler), doppler)).degree == 3
     plain.unlink()
-    assert folder_field(Holdings(Folder(doppler), doppler)).degree == 3
+    assert folder_field(ProductStore(Folder(doppler), doppler)).degree == 3
 
 
 def test_a_direct_pass_just_before_the_span_does_not_stop_the_run(level0, tmp_path, no_figures):

@@ -12,7 +12,8 @@ from grail.core.files import read_bytes, unpacked_name, with_suffix
 from grail.core.spacecraft import Spacecraft
 from grail.core.time import Epoch, Span
 from grail.gravity.field import GravityField
-from grail.mission.folder.store import Holdings, Window
+from grail.mission.folder.store import ProductStore
+from grail.mission.folder.window import Window
 from grail.od.estimation.guesses import sort_guesses
 from grail.od.orbits.orbit import Orbit
 from grail.od.orbits.spk import is_spk, spk_spans
@@ -25,36 +26,36 @@ _EDGE = np.timedelta64(10, "s")  # so that the first and the last record lie ins
 _SLACK = 300.0  # seconds at each end of a span that an orbit may lack
 
 
-def measured_span(holdings: Holdings, window: Window) -> Span:
+def measured_span(store: ProductStore, window: Window) -> Span:
     """The part of a window, in UTC, that the Ka band or else the tracking covers."""
-    if (phases := holdings.span("KBR1A")) is not None:
+    if (phases := store.span("KBR1A")) is not None:
         held = phases.widened(_LGRS_FROM_UTC)
-    elif tdb := holdings.span("KBR1C") or holdings.span("GNI1B"):
+    elif tdb := store.span("KBR1C") or store.span("GNI1B"):
         held = Window(*(Epoch(time, "TDB").to("UTC").time for time in tdb)).widened(_EDGE)
-    elif files := [*holdings.files("ODF"), *holdings.files("TDM")]:
+    elif files := [*store.files("ODF"), *store.files("TDM")]:
         tags = np.concatenate([Product.from_file(path).data.time.values for path in files])
         held = Window(tags.min(), tags.max()).widened(_EDGE)
     else:
         raise NoDataError(
-            f"there is nothing to process in {holdings.folder!r}: no telemetry, KBR1A, KBR1C or "
+            f"there is nothing to process in {store.folder!r}: no telemetry, KBR1A, KBR1C or "
             "tracking"
         )
     held = Window(*(time.astype("M8[s]") for time in held))
     if not held.meets(window):
         raise NoDataError(
-            f"{holdings.folder.path} has no data in that span; they run from "
+            f"{store.folder.path} has no data in that span; they run from "
             f"{held.first.astype('M8[m]')} to {held.last.astype('M8[m]')}"
         )
     ends = max(held.first, window.first), min(held.last, window.last)
     return Span(*(Epoch(end, "UTC") for end in ends))
 
 
-def folder_guesses(holdings: Holdings, window: Window) -> list[Any]:
+def folder_guesses(store: ProductStore, window: Window) -> list[Any]:
     """The folder's GNI1B as orbits, or else its SPK files of either spacecraft."""
-    if products := holdings.each("GNI1B", window.widened()):
+    if products := store.each("GNI1B", window.widened()):
         return [Orbit.from_product(product) for product in products.values()]
     ours = {Spacecraft.from_name(letter).naif_id for letter in "AB"}
-    kernels = with_suffix(holdings.folder.paths, *_SPK_SUFFIXES)
+    kernels = with_suffix(store.folder.paths, *_SPK_SUFFIXES)
     return [path for path in kernels if is_spk(path) and ours & spk_spans(path).keys()]
 
 
@@ -79,12 +80,12 @@ def covering_orbits(guesses: Sequence[Any], span: Span) -> dict[str, Orbit]:
     return orbits
 
 
-def folder_field(holdings: Holdings) -> GravityField | None:
+def folder_field(store: ProductStore) -> GravityField | None:
     """The gravity field in the folder, if there is one."""
-    fields = list(filter(_holds_field, with_suffix(holdings.folder.paths, *_FIELD_SUFFIXES)))
+    fields = list(filter(_holds_field, with_suffix(store.folder.paths, *_FIELD_SUFFIXES)))
     if len(fields) > 1:
         names = ", ".join(path.name for path in fields)
-        raise InputError(f"{holdings.folder.path} holds several fields ({names}); choose one")
+        raise InputError(f"{store.folder.path} holds several fields ({names}); choose one")
     if not fields:
         return None
     saved = unpacked_name(fields[0]).suffix.lower() == ".nc"

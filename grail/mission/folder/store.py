@@ -1,73 +1,50 @@
-"""The products that a mission has: those of its folder, and those made from them since."""
+"""`ProductStore`: the products of a folder, and those made from them since."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import TypeVar
 
 import numpy as np
 
+from grail.core.dataset import DataObject
 from grail.core.errors import InputError
 from grail.core.files import read_text_bytes
+from grail.core.pair import MEMBERS, Pair
 from grail.core.time import Epoch
+from grail.mission.folder.window import ALWAYS, MARGIN, ONE_DAY, Window
 from grail.products.folder import Folder
 from grail.products.formats.header import HEADER_BYTES, Header, parse_header
 from grail.products.names import archive_name
 from grail.products.product import Product
+from grail.products.provenance import SIMULATED_REMARK
 
-#: What a day's work needs of its neighbours. It exceeds the difference of any two time scales.
-MARGIN = np.timedelta64(900, "s")
-ONE_DAY = np.timedelta64(1, "D")
+#: The key under which the archive files a product of both spacecraft.
+BOTH = "X"
 
-_OWNERS = ("A", "B", "X", "")
+_OWNERS = (*MEMBERS, BOTH, "")
 _EDGE = 2 * MARGIN
 _FILES_KEPT = 2  # of each product and spacecraft
+_MEASURED = ("STC00", "KBR1A", "KBR1C", "GNI1B")
+
+_Series = TypeVar("_Series", bound=DataObject)
 
 
-class Window(NamedTuple):
-    """From `first` up to `last`, read on whichever scale a product has."""
-
-    first: np.datetime64
-    last: np.datetime64
-
-    def widened(self, margin: np.timedelta64 = MARGIN) -> Window:
-        """Longer at both ends."""
-        return self if self is ALWAYS else Window(self.first - margin, self.last + margin)
-
-    def holds(self, times: np.ndarray) -> np.ndarray:
-        """Which times lie in it."""
-        return (times >= self.first) & (times < self.last)
-
-    def meets(self, other: Window) -> bool:
-        """Whether two windows share an instant."""
-        return bool(self.first <= other.last and other.first <= self.last)
-
-    def days(self) -> Iterator[Window]:
-        """Its part of each calendar day."""
-        first = self.first
-        while first < self.last:
-            midnight = (first.astype("M8[D]") + ONE_DAY).astype("M8[ns]")
-            yield Window(first, min(midnight, self.last))
-            first = midnight
+def cut(series: _Series, window: Window) -> _Series:
+    """The records in a window, of which there may be none."""
+    rows = window.holds(series.data.time.values)
+    return series if rows.all() else type(series)(series.data.isel(time=rows))
 
 
-ALWAYS = Window(np.datetime64("1900", "ns"), np.datetime64("2200", "ns"))
+def is_empty(series: DataObject) -> bool:
+    """Whether there is no record."""
+    return not series.data.sizes["time"]
 
 
-def cut(product: Product, window: Window) -> Product:
-    """The records in a window."""
-    rows = window.holds(product.data.time.values)
-    return product if rows.all() else Product(product.data.isel(time=rows))
-
-
-def _header(path: Path) -> Header:
-    return parse_header(read_text_bytes(path, HEADER_BYTES), path)
-
-
-class Holdings:
+class ProductStore:
     """Products by name and spacecraft, read a window at a time.
 
     New products are written into `workspace` under the archive's names, and hide the folder's of
@@ -75,104 +52,121 @@ class Holdings:
     """
 
     def __init__(self, folder: Folder, workspace: Path) -> None:
-        self.folder, self.workspace = folder, workspace
+        self.folder = folder
+        self.workspace = workspace
         self._made: dict[tuple[str, str], list[Path]] = {}
         self._spans: dict[Path, Window] = {}
         self._whole: dict[tuple[str, str], dict[Path, Product]] = defaultdict(dict)
         self._edges: dict[Path, Product] = {}
 
-    def files(self, name: str, letter: str | None = None, window: Window = ALWAYS) -> list[Path]:
-        """The files of a product that reach into a window."""
-        if letter is None:
+    def files(self, name: str, key: str | None = None, window: Window = ALWAYS) -> list[Path]:
+        """The files of a product that reach into a window, of one spacecraft or of all."""
+        if key is None:
             return [path for owner in _OWNERS for path in self.files(name, owner, window)]
-        files = self._made.get((name, letter)) or self.folder.files(name, letter)
+        files = self._made.get((name, key)) or self.folder.files(name, key)
         return [path for path in files if window is ALWAYS or self._span(path).meets(window)]
 
-    def have(self, *names: str) -> bool:
+    def both_have(self, *names: str) -> bool:
         """Whether both spacecraft have all of these."""
-        return all(self.files(name, letter) for name in names for letter in "AB")
+        return all(self.files(name, key) for name in names for key in MEMBERS)
 
     def span(self, name: str) -> Window | None:
         """From the first record of a product to the last, of either spacecraft."""
         spans = [self._span(path) for path in self.files(name)]
-        return Window(min(s.first for s in spans), max(s.last for s in spans)) if spans else None
+        if not spans:
+            return None
+        return Window(min(span.first for span in spans), max(span.last for span in spans))
 
-    def get(self, name: str, letter: str, window: Window = ALWAYS) -> Product | None:
+    def get(self, name: str, key: str, window: Window = ALWAYS) -> Product | None:
         """The records in a window, joined; None if there are none."""
-        files = sorted(self.files(name, letter, window), key=self._span)
-        parts = [cut(self._read(path, (name, letter), window), window) for path in files]
-        parts = [part for part in parts if part.data.sizes["time"]]
+        files = sorted(self.files(name, key, window), key=self._span)
+        parts = [cut(self._read(path, name, key, window), window) for path in files]
+        parts = [part for part in parts if not is_empty(part)]
         return Product.from_any(parts, name) if parts else None
 
-    def each(self, name: str, window: Window = ALWAYS) -> dict[str, Product]:
+    def each(self, name: str, window: Window = ALWAYS) -> Pair[Product]:
         """Like `get`, for each spacecraft that has any record."""
-        products = {letter: self.get(name, letter, window) for letter in "AB"}
-        return {letter: product for letter, product in products.items() if product is not None}
+        products = {key: self.get(name, key, window) for key in MEMBERS}
+        return Pair({key: product for key, product in products.items() if product is not None})
 
-    def need(self, name: str, letter: str, window: Window = ALWAYS) -> Product:
+    def require(self, name: str, key: str, window: Window = ALWAYS) -> Product:
         """Like `get`, but finding none is an error."""
-        if (product := self.get(name, letter, window)) is None:
+        product = self.get(name, key, window)
+        if product is None:
             when = "" if window is ALWAYS else f" near {window.first.astype('M8[D]')}"
-            raise InputError(f"{self.folder.path} has no {name} of spacecraft {letter}{when}")
+            raise InputError(f"{self.folder.path} has no {name} of spacecraft {key}{when}")
         return product
 
     def add(self, product: Product) -> None:
         """Write about a day of a product, beside what has been made of it already."""
-        if not product.data.sizes["time"]:
+        if is_empty(product):
             return
-        if self.simulated and self.simulated not in (own := product.data.attrs.get("remarks", "")):
-            product = Product(product.data.assign_attrs(remarks=f"{self.simulated}\n{own}".strip()))
-        key, path = (product.name, product.spacecraft), self.workspace / archive_name(product.data)
-        if path in self._made.setdefault(key, []):
+        if self.simulated:
+            product = Product(product.data.assign_attrs(simulated=1))
+        path = self.workspace / archive_name(product.data)
+        made = self._made.setdefault((product.name, product.spacecraft), [])
+        if path in made:
             product = Product.join([path, product])
         else:
-            self._made[key].append(path)
-        self._forget(key, product.write(path))
+            made.append(path)
+        product.write(path)
+        self._forget(path, product.name, product.spacecraft)
 
-    def put(self, product: Product) -> None:
+    def replace(self, product: Product) -> None:
         """Write a product a day to a file, in place of what has been made of it."""
-        self.withdraw(product.name, product.spacecraft)
-        times = product.data.time.values
-        for day in np.unique(times.astype("M8[D]")):
+        self.withdraw(product.name, [product.spacecraft])
+        for day in np.unique(product.data.time.values.astype("M8[D]")):
             self.add(cut(product, Window(day, day + ONE_DAY)))
 
-    def withdraw(self, name: str, letters: str = "ABX") -> None:
+    def withdraw(self, name: str, keys: Iterable[str] = _OWNERS) -> None:
         """Delete what has been made of a product."""
-        for letter in letters:
-            for path in self._made.pop((name, letter), ()):
+        for key in keys:
+            for path in self._made.pop((name, key), ()):
                 path.unlink()
-                self._forget((name, letter), path)
+                self._forget(path, name, key)
 
     @cached_property
-    def simulated(self) -> str:
-        """The remark that marks the folder's products as simulated, which ours then inherit."""
-        paths = [path for name in ("STC00", "KBR1A", "KBR1C") for path in self.folder.files(name)]
-        remarks = _header(paths[0]).remarks if paths else ()
-        return next((line for line in remarks if line.startswith("Simulated")), "")
+    def simulated(self) -> bool:
+        """Whether the folder's measurements are marked as simulated, which ours then inherit."""
+        first_files = [path for name in _MEASURED for path in self.folder.files(name)[:1]]
+        return any(SIMULATED_REMARK in _header(path).remarks for path in first_files)
 
-    def _forget(self, key: tuple[str, str], path: Path) -> None:
-        for cache in (self._spans, self._edges, self._whole[key]):
-            cache.pop(path, None)
+    def _forget(self, path: Path, name: str, key: str) -> None:
+        self._spans.pop(path, None)
+        self._edges.pop(path, None)
+        self._whole[name, key].pop(path, None)
 
     def _span(self, path: Path) -> Window:
-        """By the header where it tells, which saves reading the records."""
         if path not in self._spans:
-            try:
-                first, last = (Epoch.parse(text).time for text in _header(path).span)
-            except ValueError:
-                times = Product.from_file(path).data.time.values
-                first, last = (times.min(), times.max()) if len(times) else (ALWAYS.first,) * 2
-            self._spans[path] = Window(first, last)
+            self._spans[path] = _span_of(path)
         return self._spans[path]
 
-    def _read(self, path: Path, key: tuple[str, str], window: Window) -> Product:
+    def _read(self, path: Path, name: str, key: str, window: Window) -> Product:
         """A file, or only its end if that is all that the next day wants of it."""
-        whole, span = self._whole[key], self._span(path)
-        if path not in whole:
-            if path in self._edges and window.first >= span.last - _EDGE:
-                return self._edges[path]
-            while len(whole) >= _FILES_KEPT:
-                del whole[next(iter(whole))]
-            whole[path] = Product.from_any(path, key[0])
-            self._edges[path] = cut(whole[path], Window(span.last - _EDGE, ALWAYS.last))
+        whole = self._whole[name, key]
+        if path in whole:
+            return whole[path]
+        edge = Window(self._span(path).last - _EDGE, ALWAYS.last)
+        if path in self._edges and window.first >= edge.first:
+            return self._edges[path]
+        while len(whole) >= _FILES_KEPT:
+            del whole[next(iter(whole))]
+        whole[path] = Product.from_any(path, name)
+        self._edges[path] = cut(whole[path], edge)
         return whole[path]
+
+
+def _header(path: Path) -> Header:
+    return parse_header(read_text_bytes(path, HEADER_BYTES), path)
+
+
+def _span_of(path: Path) -> Window:
+    """By the header where it tells, which saves reading the records."""
+    try:
+        first, last = (Epoch.parse(text).time for text in _header(path).span)
+    except ValueError:
+        times = Product.from_file(path).data.time.values
+        if not len(times):
+            return Window(ALWAYS.first, ALWAYS.first)
+        return Window(times.min(), times.max())
+    return Window(first, last)

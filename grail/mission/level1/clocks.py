@@ -8,7 +8,8 @@ import numpy as np
 from grail.core.errors import CoverageError, InputError
 from grail.core.time import J2000, SECOND
 from grail.gravity.field import GravityField
-from grail.mission.folder.store import MARGIN, Holdings, Window, cut
+from grail.mission.folder.store import ProductStore, cut
+from grail.mission.folder.window import MARGIN, Window
 from grail.od.orbits.orbit import Orbit
 from grail.products.product import Product
 from grail.products.telemetry.boots import Boots
@@ -54,31 +55,31 @@ class Timing:
         return notes
 
 
-def can_solve(holdings: Holdings) -> bool:
+def can_solve(store: ProductStore) -> bool:
     """Whether to estimate the clocks. A given CLK1B beats what cannot be calibrated."""
-    measured = holdings.have(*_CORRELATED) or holdings.have("CLK1A")
-    return measured and (bool(holdings.files("TDE00")) or not holdings.have("CLK1B"))
+    measured = store.both_have(*_CORRELATED) or store.both_have("CLK1A")
+    return measured and (bool(store.files("TDE00")) or not store.both_have("CLK1B"))
 
 
-def given_clocks(holdings: Holdings, window: Window) -> Timing:
+def given_clocks(store: ProductStore, window: Window) -> Timing:
     """The clocks of the folder's CLK1B and USO1B."""
-    if not holdings.have("CLK1B"):
+    if not store.both_have("CLK1B"):
         raise InputError(
-            f"{holdings.folder.path} gives no clocks: both spacecraft need a CLK1B, a CLK1A, or "
+            f"{store.folder.path} gives no clocks: both spacecraft need a CLK1B, a CLK1A, or "
             "else STC00, pulse messages (S7300) and time-correlation packets (TCP00). It lacks "
-            + ", ".join(name for name in _CORRELATED if not holdings.have(name))
+            + ", ".join(name for name in _CORRELATED if not store.both_have(name))
         )
     clocks = {}
     for letter in "AB":
         clock = Clock.from_products(
-            holdings.need("CLK1B", letter, window), holdings.get("USO1B", letter, window)
+            store.require("CLK1B", letter, window), store.get("USO1B", letter, window)
         )
-        clocks[letter] = _with_btc(clock, _given_correlations(holdings, letter, window))
+        clocks[letter] = _with_btc(clock, _given_correlations(store, letter, window))
     return Timing(clocks)
 
 
 def estimate_clocks(
-    holdings: Holdings,
+    store: ProductStore,
     window: Window,
     orbits: Mapping[str, Orbit],
     lunar_field: GravityField | None = None,
@@ -89,16 +90,16 @@ def estimate_clocks(
     chains, boots, rel1a, direct = {}, {}, [], []
     counts: dict[str, int] = {}
     for letter in "AB":
-        chains[letter] = _correlations(holdings, letter, window, orbits[letter])
-        boots[letter] = _boots(holdings, letter)
+        chains[letter] = _correlations(store, letter, window, orbits[letter])
+        boots[letter] = _boots(store, letter)
         rel1a.append(proper_time(_bridged(orbits[letter]), lunar_field, _STEP))
-        if (passes := holdings.get("TDE00", letter, window)) is not None:
+        if (passes := store.get("TDE00", letter, window)) is not None:
             try:
                 direct.append(direct_offsets(passes, orbits[letter]))
             except CoverageError:  # a pass just outside the span, where the orbit ends
                 counts[f"TDE00/{letter}/outside_orbit"] = passes.data.sizes["time"]
     clk1a = [chain["CLK1A"] for chain in chains.values()]
-    uso1a = frequencies or list(holdings.each("USO1A", window).values())
+    uso1a = frequencies or list(store.each("USO1A", window).values())
 
     def solved(del1a: Product | None) -> ClockSolution:
         return solve_clocks(
@@ -106,39 +107,39 @@ def estimate_clocks(
         )
 
     made = [*rel1a, *frequencies]
-    if holdings.have(*_CORRELATED):
+    if store.both_have(*_CORRELATED):
         made += [cut(product, window) for chain in chains.values() for product in chain.values()]
-    if len(sbr1a := holdings.each("SBR1A", window)) == 2:
+    if len(sbr1a := store.each("SBR1A", window)) == 2:
         a, b = orbits["A"], orbits["B"]
         paths = light_times(a, b, _STEP), light_times(b, a, _STEP)
-        phases = _around_outages(holdings, sbr1a)
+        phases = _around_outages(store, sbr1a)
         transfer = relative_timing(sbr1a, paths, solved(None).clocks, phases)
         solution, counts = solved(transfer.del1a), counts | transfer.counts
         made += [transfer.del1a, transfer.sbr1b]
     else:
-        solution = solved(holdings.get("DEL1A", "X", window))
+        solution = solved(store.get("DEL1A", "X", window))
     clocks = {key: _with_btc(clock, chains[key]) for key, clock in solution.clocks.items()}
     made += [*solution.clk1b.values(), *solution.uso1b.values()]
     return Timing(clocks, solution, made, counts)
 
 
 def _correlations(
-    holdings: Holdings, letter: str, window: Window, orbit: Orbit
+    store: ProductStore, letter: str, window: Window, orbit: Orbit
 ) -> dict[str, Product]:
-    if not holdings.have(*_CORRELATED):
-        given = _given_correlations(holdings, letter, window)
-        return given | {"CLK1A": holdings.need("CLK1A", letter, window)}
-    stc00, pps1a, tcp1a = (holdings.need(name, letter, window) for name in _CORRELATED)
+    if not store.both_have(*_CORRELATED):
+        given = _given_correlations(store, letter, window)
+        return given | {"CLK1A": store.require("CLK1A", letter, window)}
+    stc00, pps1a, tcp1a = (store.require(name, letter, window) for name in _CORRELATED)
     try:
-        return correlate_clocks(stc00, pps1a, tcp1a, orbit, holdings.folder.profile)
+        return correlate_clocks(stc00, pps1a, tcp1a, orbit, store.folder.profile)
     except CoverageError as error:
         raise CoverageError(
             f"the span holds no time-correlation packet of {letter}, so widen it: {error}"
         ) from None
 
 
-def _given_correlations(holdings: Holdings, letter: str, window: Window) -> dict[str, Product]:
-    found = {name: holdings.get(name, letter, window) for name in ("TC21A", "TC31A")}
+def _given_correlations(store: ProductStore, letter: str, window: Window) -> dict[str, Product]:
+    found = {name: store.get(name, letter, window) for name in ("TC21A", "TC31A")}
     return {name: product for name, product in found.items() if product is not None}
 
 
@@ -147,11 +148,11 @@ def _with_btc(clock: Clock, correlations: Mapping[str, Product]) -> Clock:
     return clock.with_correlations(correlations) if known else clock
 
 
-def _boots(holdings: Holdings, letter: str) -> Boots:
+def _boots(store: ProductStore, letter: str) -> Boots:
     """From LTB00, or at Level 1A from the pulse messages, which count seconds since a boot."""
-    if holdings.files("LTB00", letter) or not holdings.files("PPS1A", letter):
-        return Boots.from_product(holdings.need("LTB00", letter))
-    pulses = holdings.need("PPS1A", letter).data
+    if store.files("LTB00", letter) or not store.files("PPS1A", letter):
+        return Boots.from_product(store.require("LTB00", letter))
+    pulses = store.require("PPS1A", letter).data
     numbers, first = np.unique(pulses.boot.values, return_index=True)
     bias_time = (pulses.time.values[first] - J2000) // SECOND - pulses.pulse.values[first]
     btc = bias_time + np.rint(pulses.btc_offset.values[first]).astype(np.int64)
@@ -165,7 +166,7 @@ def _bridged(orbit: Orbit) -> Orbit:
     return Orbit(data.assign(segment=("time", segment)))
 
 
-def _around_outages(holdings: Holdings, sbr1a: Mapping[str, Product]) -> list[Product] | None:
+def _around_outages(store: ProductStore, sbr1a: Mapping[str, Product]) -> list[Product] | None:
     """Both KBR1A near the gaps of either S band, which is all that filling them needs."""
     gaps = []
     for times in (product.data.time.values for product in sbr1a.values()):
@@ -176,5 +177,5 @@ def _around_outages(holdings: Holdings, sbr1a: Mapping[str, Product]) -> list[Pr
         if merged and merged[-1].meets(gap):
             gap = Window(merged[-1].first, max(merged.pop().last, gap.last))
         merged.append(gap)
-    parts = [part for gap in merged for part in holdings.each("KBR1A", gap).values()]
+    parts = [part for gap in merged for part in store.each("KBR1A", gap).values()]
     return parts if {part.spacecraft for part in parts} == {"A", "B"} else None

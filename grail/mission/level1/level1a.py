@@ -5,7 +5,8 @@ from collections import Counter
 
 import numpy as np
 
-from grail.mission.folder.store import ALWAYS, ONE_DAY, Holdings, Window
+from grail.mission.folder.store import ProductStore
+from grail.mission.folder.window import ALWAYS, ONE_DAY, Window
 from grail.products.names import parse_date
 from grail.products.telemetry import decode_telemetry
 from grail.products.telemetry.profile import STREAMS
@@ -14,12 +15,12 @@ from grail.timing.clock.retagging import attitude_on_btc
 _LOG = logging.getLogger("grail")
 
 
-def decode(holdings: Holdings, window: Window = ALWAYS) -> dict[str, dict[str, Counter[str]]]:
+def decode(store: ProductStore, window: Window = ALWAYS) -> dict[str, dict[str, Counter[str]]]:
     """Decode any telemetry, and count each spacecraft's good ``packets`` and its ``damage``."""
     counts = {}
     near = window.widened(ONE_DAY)
     for letter in "AB":
-        every = {path for name in STREAMS.values() for path in holdings.files(name, letter)}
+        every = {path for name in STREAMS.values() for path in store.files(name, letter)}
         files = [
             path
             for path in sorted(every)
@@ -28,18 +29,18 @@ def decode(holdings: Holdings, window: Window = ALWAYS) -> dict[str, dict[str, C
         if not files:
             continue
         counts[letter] = {"packets": Counter[str](), "damage": Counter[str]()}
-        bias_times = holdings.need("LTB00", letter)
-        for day in decode_telemetry(files, bias_times, holdings.folder.profile):
+        bias_times = store.require("LTB00", letter)
+        for day in decode_telemetry(files, bias_times, store.folder.profile):
             _LOG.info("decoded %s", ", ".join(path.name for path in day.files))
             counts[letter]["packets"].update(day.packets)
             counts[letter]["damage"].update(day.damage)
             for product in day.products.values():
-                holdings.add(product)
+                store.add(product)
     return counts
 
 
-def convert_attitude(holdings: Holdings, window: Window = ALWAYS) -> None:
+def convert_attitude(store: ProductStore, window: Window = ALWAYS) -> None:
     """Write the SCA1A of each SCA00."""
     for letter in "AB":
-        for path in holdings.files("SCA00", letter, window):
-            holdings.add(attitude_on_btc(path))
+        for path in store.files("SCA00", letter, window):
+            store.add(attitude_on_btc(path))

@@ -12,7 +12,8 @@ import xarray as xr
 from grail.core.errors import CoverageError, InputError, NoDataError
 from grail.core.spacecraft import Spacecraft
 from grail.core.types import Bools
-from grail.mission.folder.store import Holdings, Window, cut
+from grail.mission.folder.store import ProductStore, cut
+from grail.mission.folder.window import Window
 from grail.od.orbits.attitude import Attitude
 from grail.od.orbits.orbit import Orbit
 from grail.products.layouts import layout_of
@@ -44,23 +45,23 @@ class Ranging:
     complete: bool = True
 
 
-def pointing(holdings: Holdings, window: Window, clocks: Mapping[str, Clock]) -> Pointing:
+def pointing(store: ProductStore, window: Window, clocks: Mapping[str, Clock]) -> Pointing:
     """The attitudes in a window: from SCA1A where the clock knows BTC, or else from SCA1B."""
     attitudes = Pointing()
     for letter in "AB":
-        if knows_btc(clocks, letter) and (raw := holdings.get("SCA1A", letter, window)) is not None:
+        if knows_btc(clocks, letter) and (raw := store.get("SCA1A", letter, window)) is not None:
             attitudes[letter] = Attitude.from_product(attitude_on_tdb(raw, clocks[letter]))
-        elif files := holdings.files("SCA1B", letter, window):
+        elif files := store.files("SCA1B", letter, window):
             whole = Attitude.from_product(files).data
             if (rows := window.holds(whole.time.values)).any():
                 attitudes[letter] = Attitude(whole.isel(time=rows))
-    if len(attitudes) == 2 and holdings.have("VKB1B"):
+    if len(attitudes) == 2 and store.both_have("VKB1B"):
         # A VKB1B is in the frame of the SCA1B that it comes with.
         attitudes.antennas = [
             Spacecraft.from_name(letter).with_antenna("ka_band", vector)
             if attitudes[letter].frame == "mechanical"
             else vector
-            for letter, vector in holdings.each("VKB1B").items()
+            for letter, vector in store.each("VKB1B").items()
         ]
     return attitudes
 
@@ -71,30 +72,30 @@ def knows_btc(clocks: Mapping[str, Clock], letter: str) -> bool:
 
 
 def make_level1b(
-    holdings: Holdings,
+    store: ProductStore,
     window: Window,
     clocks: Mapping[str, Clock],
     orbits: Mapping[str, Orbit],
     step: float,
 ) -> Ranging:
     """Write SCA1B, PCI1A and KBR1C anew for each day of a window in TDB."""
-    retagged = [key for key in "AB" if knows_btc(clocks, key) and holdings.files("SCA1A", key)]
+    retagged = [key for key in "AB" if knows_btc(clocks, key) and store.files("SCA1A", key)]
     for name in ("SCA1B", "PCI1A", "KBR1C"):
-        holdings.withdraw(name)
+        store.withdraw(name)
     result = Ranging()
     parts: list[xr.Dataset] = []
     for day in window.days():
         _LOG.info("Level 1B of %s", day.first.astype("M8[D]"))
-        attitudes = pointing(holdings, day.widened(), clocks)
+        attitudes = pointing(store, day.widened(), clocks)
         for letter in (letter for letter in retagged if letter in attitudes):
             if (rows := day.holds(attitudes[letter].data.time.values)).any():
-                holdings.add(Attitude(attitudes[letter].data.isel(time=rows)).to_product())
-        phases = holdings.each("KBR1A", day.widened(_KA_MARGIN))
+                store.add(Attitude(attitudes[letter].data.isel(time=rows)).to_product())
+        phases = store.each("KBR1A", day.widened(_KA_MARGIN))
         if len(phases) < 2 or not any(day.holds(p.data.time.values).any() for p in phases.values()):
             continue
         try:
             arc = KBRArc.from_phases(phases).debreak().order(clocks).compress(step)
-            arc = _corrected(arc, holdings, day, orbits, attitudes, step, result.notes)
+            arc = _corrected(arc, store, day, orbits, attitudes, step, result.notes)
         except (NoDataError, CoverageError) as error:
             result.notes.append(f"Warning: no KBR1C on {day.first.astype('M8[D]')}: {error}.")
             result.complete = False
@@ -103,7 +104,7 @@ def make_level1b(
         result.counts.update(facts["dropped"] | {"filled_samples": facts["filled_samples"]})
         arc = KBRArc(arc.data.isel(time=day.holds(arc.data.time.values)))
         if arc.data.sizes["time"]:
-            holdings.add(arc.to_product())
+            store.add(arc.to_product())
             kept = _kept(arc)
             kept["segment"] += parts[-1].segment.values[-1] + 1 if parts else 0
             parts.append(kept)
@@ -114,7 +115,7 @@ def make_level1b(
 
 def _corrected(
     arc: KBRArc,
-    holdings: Holdings,
+    store: ProductStore,
     day: Window,
     orbits: Mapping[str, Orbit],
     attitudes: Pointing,
@@ -130,10 +131,10 @@ def _corrected(
             for own, other, antenna in each
         ]
         for product in corrections:
-            holdings.add(cut(product, day))
-    elif len(corrections := list(holdings.each("PCI1A", near).values())) < 2:
+            store.add(cut(product, day))
+    elif len(corrections := list(store.each("PCI1A", near).values())) < 2:
         notes.append("KBR1C has no antenna correction, which needs PCI1A, or attitudes and VKB1B.")
-    if len(paths) < 2 and len(paths := holdings.each("PLT1A", near)) < 2:
+    if len(paths) < 2 and len(paths := store.each("PLT1A", near)) < 2:
         raise InputError("the KBR1C needs both orbits or both PLT1A; give a guess")
     return arc.correct(paths, corrections if len(corrections) == 2 else None)
 
@@ -145,15 +146,15 @@ def within(orbit: Orbit, window: Window) -> Orbit:
     return Orbit(orbit.data.isel(time=rows))
 
 
-def write_wheels(holdings: Holdings, window: Window, clocks: Mapping[str, Clock]) -> None:
+def write_wheels(store: ProductStore, window: Window, clocks: Mapping[str, Clock]) -> None:
     """Write WRS1A and WRS1B anew."""
     for letter in (letter for letter in "AB" if knows_btc(clocks, letter)):
-        if (speeds := holdings.get("WRS00", letter, window)) is not None:
+        if (speeds := store.get("WRS00", letter, window)) is not None:
             for product in retag_wheels(speeds, clocks[letter]).values():
-                holdings.put(product)
+                store.replace(product)
 
 
-def write_light_times(holdings: Holdings, window: Window, orbits: Mapping[str, Orbit]) -> None:
+def write_light_times(store: ProductStore, window: Window, orbits: Mapping[str, Orbit]) -> None:
     """Write both PLT1A."""
     for day in window.days():
         near = day.widened()
@@ -163,12 +164,12 @@ def write_light_times(holdings: Holdings, window: Window, orbits: Mapping[str, O
         ):
             a, b = (within(orbits[letter], near) for letter in "AB")
             for product in (light_times(a, b), light_times(b, a)):
-                holdings.add(cut(product, day))
+                store.add(cut(product, day))
 
 
-def given_ranges(holdings: Holdings, window: Window) -> Ranging:
+def given_ranges(store: ProductStore, window: Window) -> Ranging:
     """The folder's own KBR1C, in the form that a pass leaves."""
-    if (product := holdings.get("KBR1C", "X", window)) is None:
+    if (product := store.get("KBR1C", "X", window)) is None:
         return Ranging()
     return Ranging(_kept(KBRArc.from_product(product)))
 

@@ -12,7 +12,8 @@ from grail.core.errors import InputError, NoDataError
 from grail.gravity.field import GravityField
 from grail.mission.campaign.arcs import LENGTH
 from grail.mission.folder.sources import covering_orbits, measured_span
-from grail.mission.folder.store import Holdings, Window
+from grail.mission.folder.store import ProductStore
+from grail.mission.folder.window import Window
 from grail.mission.level1 import clocks as clockwork
 from grail.mission.level1 import level1a, level1b
 from grail.mission.level1.clocks import Timing
@@ -22,6 +23,7 @@ from grail.mission.level1.processed import Pass, Processed
 from grail.od.orbits.orbit import Orbit
 from grail.od.orbits.spk import write_spk
 from grail.od.strategy.strategy import Strategy
+from grail.products.provenance import SIMULATED_REMARK
 from grail.timing import thruster_burns
 from grail.timing.clock.clock import Clock
 from grail.timing.filter.settings import ClockSettings
@@ -37,7 +39,7 @@ class Processor:
 
     def __init__(
         self,
-        holdings: Holdings,
+        store: ProductStore,
         window: Window,
         guesses: list[Any],
         strategy: Strategy,
@@ -46,19 +48,19 @@ class Processor:
         clock_settings: ClockSettings | None,
         cluster: dict[str, Any],
     ) -> None:
-        self.holdings, self.guesses, self.strategy, self.field = holdings, guesses, strategy, field
+        self.store, self.guesses, self.strategy, self.field = store, guesses, strategy, field
         self.step, self.clock_settings = step, clock_settings
-        self.telemetry = level1a.decode(holdings, window)
-        if holdings.files("KBR1A") and not holdings.have("KBR1A"):
-            raise InputError(f"{holdings.folder.path} has Ka-band phases of only one spacecraft")
-        level1a.convert_attitude(holdings, window.widened())
-        self.span = measured_span(holdings, window)
+        self.telemetry = level1a.decode(store, window)
+        if store.files("KBR1A") and not store.both_have("KBR1A"):
+            raise InputError(f"{store.folder.path} has Ka-band phases of only one spacecraft")
+        level1a.convert_attitude(store, window.widened())
+        self.span = measured_span(store, window)
         self.window = Window(*(epoch.to("TDB").time for epoch in self.span))
         unchosen = cluster["workers"] is None and cluster["scheduler"] is None
         lone = self.span.end - self.span.start < _ONE_ARC
         self.cluster = cluster | {"workers": 0} if unchosen and lone else cluster
-        self.tracked = any(holdings.files(name) for name in ("ODF", "TDM", "GNI1B"))
-        self.notes = [holdings.simulated] if holdings.simulated else []
+        self.tracked = any(store.files(name) for name in ("ODF", "TDM", "GNI1B"))
+        self.notes = [SIMULATED_REMARK] if store.simulated else []
         self.passes: list[Pass] = []
         self.orbits = covering_orbits(guesses, self.span)
         self.fits: Fits | None = None
@@ -69,12 +71,12 @@ class Processor:
             why = "none was asked for" if self.tracked else "the folder has no tracking"
             self.notes.append(f"There is no orbit fit: {why}.")
         settled = True
-        if self.holdings.files("KBR1A"):
+        if self.store.files("KBR1A"):
             timing, ranging = self._iterate(max_passes) if fit else self._pass()
             self._write_timing(timing, ranging)
             settled = self.passes[-1].settled or not fit
         else:
-            timing, ranging = Timing({}), level1b.given_ranges(self.holdings, self.window)
+            timing, ranging = Timing({}), level1b.given_ranges(self.store, self.window)
             self.passes.append(Pass.after(None, timing, ranging))
             if ranging.data is None:
                 self.notes.append("There is no ranging: the span has no Ka-band phase or KBR1C.")
@@ -101,9 +103,9 @@ class Processor:
     def _pass(self) -> tuple[Timing, Ranging]:
         """Make the clocks, and Level 1B with them."""
         _LOG.info("pass %d: clocks", len(self.passes) + 1)
-        holdings, timing = self.holdings, self._timing(self.orbits)
-        level1b.write_wheels(holdings, self.window.widened(), timing.clocks)
-        ranging = level1b.make_level1b(holdings, self.window, timing.clocks, self.orbits, self.step)
+        store, timing = self.store, self._timing(self.orbits)
+        level1b.write_wheels(store, self.window.widened(), timing.clocks)
+        ranging = level1b.make_level1b(store, self.window, timing.clocks, self.orbits, self.step)
         if ranging.data is None:
             causes = " ".join(note.removeprefix("Warning: ") for note in ranging.notes)
             raise NoDataError(causes or "the span has no Ka-band phases")
@@ -121,8 +123,8 @@ class Processor:
 
     def _timing(self, orbits: Mapping[str, Orbit]) -> Timing:
         window = self.window.widened()
-        if not clockwork.can_solve(self.holdings):
-            return clockwork.given_clocks(self.holdings, window)
+        if not clockwork.can_solve(self.store):
+            return clockwork.given_clocks(self.store, window)
         if len(orbits) < 2:
             raise InputError(
                 "the clocks need both spacecraft's orbits over the whole span; give a guess, or "
@@ -130,17 +132,17 @@ class Processor:
             )
         frequencies = self.fits.frequencies() if self.fits else []
         return clockwork.estimate_clocks(
-            self.holdings, window, orbits, self.field, frequencies, self.clock_settings
+            self.store, window, orbits, self.field, frequencies, self.clock_settings
         )
 
     def _fit(self, strategy: Strategy, clocks: Mapping[str, Clock]) -> Fits:
         burns = []
-        for letter, firings in self.holdings.each("THR00", self.window.widened()).items():
+        for letter, firings in self.store.each("THR00", self.window.widened()).items():
             if level1b.knows_btc(clocks, letter):
                 burns += thruster_burns(firings, clocks[letter], strategy.small_force_sigma)
         guesses = [*(self.fits.solutions if self.fits else ()), *self.guesses]
         self.fits = fit_orbits(
-            self.holdings, self.span, guesses, strategy, self.field, burns, self.cluster
+            self.store, self.span, guesses, strategy, self.field, burns, self.cluster
         )
         return self.fits
 
@@ -150,16 +152,16 @@ class Processor:
             if product.name == "SBR1B" and ranging.data is not None:
                 product, comparison = find_glitches(product, ranging.data)
                 timing.counts["glitches against KBR1C"] = int(comparison.glitch.sum())
-            self.holdings.put(product)
+            self.store.replace(product)
         if len(self.orbits) == 2:
-            level1b.write_light_times(self.holdings, self.window, self.orbits)
+            level1b.write_light_times(self.store, self.window, self.orbits)
 
     def _write_fits(self, fits: Fits) -> None:
-        workspace = self.holdings.workspace
+        workspace = self.store.workspace
         write_spk(workspace / "orbit.bsp", fits.orbits.values())
         for orbit in fits.orbits.values():
             for name in ("GNI1B", "GNV1B"):
-                self.holdings.put(orbit.to_product(name))
+                self.store.replace(orbit.to_product(name))
         for solution in fits.solutions:
             start = np.datetime_as_string(solution.start.to("UTC").time, "m").replace(":", "")
             name = "solution.nc" if len(fits.solutions) == 1 else f"solution_{start}.nc"

@@ -1,4 +1,4 @@
-"""One pass of orbit determination over a mission's holdings."""
+"""One pass of orbit determination over a mission's store."""
 
 from __future__ import annotations
 
@@ -15,7 +15,8 @@ from grail.core.time import Epoch, Span
 from grail.gravity.field import GravityField
 from grail.mission.campaign.campaign import Campaign
 from grail.mission.campaign.run import run_campaign
-from grail.mission.folder.store import Holdings, Window
+from grail.mission.folder.store import ProductStore
+from grail.mission.folder.window import Window
 from grail.od.estimation.inputs import USABLE
 from grail.od.forces import Burn
 from grail.od.orbits.attitude import Attitude
@@ -57,7 +58,7 @@ class Fits:
 
 
 def fit_orbits(
-    holdings: Holdings,
+    store: ProductStore,
     span: Span,
     guesses: Sequence[Any],
     strategy: Strategy,
@@ -65,10 +66,10 @@ def fit_orbits(
     burns: Sequence[Burn],
     cluster: dict[str, Any],
 ) -> Fits:
-    """Fit the arcs of a span to whatever the holdings have by now."""
+    """Fit the arcs of a span to whatever the store have by now."""
     window, notes = Window(span.start.time, span.end.time).widened(), []
-    names = [name for name in USABLE if name != "KBR1B" or not holdings.files("KBR1C")]
-    attitudes = holdings.files("SCA1B", None, window)
+    names = [name for name in USABLE if name != "KBR1B" or not store.files("KBR1C")]
+    attitudes = store.files("SCA1B", None, window)
     if attitudes and Attitude.from_product(attitudes[0]).frame != "mechanical":
         names.remove("SCA1B")
         notes.append(
@@ -77,9 +78,9 @@ def fit_orbits(
     files = [
         path
         for name in names
-        for path in (holdings.files(name, None, window) if name in _DATED else holdings.files(name))
+        for path in (store.files(name, None, window) if name in _DATED else store.files(name))
     ]
-    with tempfile.TemporaryDirectory(prefix=".arcs-", dir=holdings.workspace) as folder:
+    with tempfile.TemporaryDirectory(prefix=".arcs-", dir=store.workspace) as folder:
         campaign = run_campaign(
             files, guesses, folder, strategy, start=span.start, end=span.end,
             field=lunar_field, forces=burns, **cluster,

@@ -9,8 +9,9 @@ import numpy as np
 from grail.core.errors import NoDataError
 from grail.core.spacecraft import Spacecraft
 from grail.core.time import seconds_since
-from grail.mission.folder.store import Holdings, Window
-from grail.mission.validation import kernels
+from grail.mission.folder import kernels
+from grail.mission.folder.store import ProductStore
+from grail.mission.folder.window import Window
 from grail.mission.validation.comparison import StageComparison
 from grail.od.orbits.attitude import Attitude
 from grail.od.orbits.orbit import Orbit
@@ -27,8 +28,8 @@ class Stage:
     A method raises `NoDataError` if a side is absent, and lists the files it used in `files`.
     """
 
-    ours: Holdings
-    archive: Holdings
+    ours: ProductStore
+    archive: ProductStore
     window: Window
     tolerance: float
     files: dict[str, list[Path]] = field(default_factory=dict)
@@ -39,10 +40,10 @@ class Stage:
         if self.ours.files("GNI1B", letter):
             ours = Orbit.from_product(self._product("ours", "GNI1B", letter, self.window))
         else:
-            spans = kernels.trajectories(self.ours.folder, craft, self.window)
+            spans = kernels.spk_coverage(self.ours.folder, craft, self.window)
             self._use("ours", spans, "GNI1B or SPK")
             ours = Orbit.join(Orbit.from_spk(path, craft, *span) for path, span in spans.items())
-        spans = kernels.trajectories(self.archive.folder, craft, _around(ours))
+        spans = kernels.spk_coverage(self.archive.folder, craft, _around(ours))
         self._use("archive", spans, "SPK")
         reference = Orbit.join(Orbit.from_spk(path, craft, *span) for path, span in spans.items())
         return StageComparison.from_orbits(ours, reference, self.tolerance)
@@ -55,7 +56,7 @@ class Stage:
         rows = self.window.holds(data.time.values)
         self._use("ours", paths if rows.any() else [], "SCA1B")
         ours, sclk = Attitude(data.isel(time=rows)), self._clock_kernel(craft)
-        spans = kernels.pointings(self.archive.folder, craft, _around(ours), sclk)
+        spans = kernels.ck_coverage(self.archive.folder, craft, _around(ours), sclk)
         self._use("archive", spans, "CK")
         self.files["archive"].append(sclk)
         ends = sorted(end for span in spans.values() for end in span)
@@ -82,9 +83,9 @@ class Stage:
         return StageComparison.from_ranges(ours, reference, self.tolerance)
 
     def _product(self, side: str, name: str, letter: str, window: Window) -> Product:
-        holdings: Holdings = getattr(self, side)
-        product = holdings.get(name, letter, window)
-        self._use(side, [] if product is None else holdings.files(name, letter, window), name)
+        store: ProductStore = getattr(self, side)
+        product = store.get(name, letter, window)
+        self._use(side, [] if product is None else store.files(name, letter, window), name)
         assert product is not None
         return product
 

@@ -13,7 +13,8 @@ from grail.core.staging import require_folder
 from grail.core.time import Epoch
 from grail.core.types import AnyPath, EpochLike, QuantityLike
 from grail.mission.folder.outputs import REPORT
-from grail.mission.folder.store import ALWAYS, Holdings, Window
+from grail.mission.folder.store import ProductStore
+from grail.mission.folder.window import ALWAYS, Window
 from grail.mission.validation.comparison import TOLERANCES, StageComparison, limit
 from grail.mission.validation.stages import Stage
 from grail.products.folder import Folder
@@ -98,7 +99,7 @@ def validate(
     if output is not None:
         _protect_other_report(output)
     archive = ours if archive is None else archive
-    own, theirs = _holdings(ours, archive), _holdings(archive, ours)
+    own, theirs = _store(ours, archive), _store(archive, ours)
 
     result = Validation()
     for kind, tolerance in limits.items():
@@ -122,10 +123,10 @@ def validate(
     return result
 
 
-def _holdings(folder: AnyPath, other: AnyPath) -> Holdings:
+def _store(folder: AnyPath, other: AnyPath) -> ProductStore:
     """A folder's products, without the other folder's if that lies inside it."""
     inside = Path(folder).resolve() in Path(other).resolve().parents
-    return Holdings(Folder(folder, without=other if inside else None), Path(folder))
+    return ProductStore(Folder(folder, without=other if inside else None), Path(folder))
 
 
 def _window(start: EpochLike, end: EpochLike) -> Window:
