@@ -1,7 +1,7 @@
 """`Catalogue`: the inputs of orbit fits, indexed by time so that each arc reads only its own."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, reduce
 from pathlib import Path
@@ -20,6 +20,7 @@ from grail.core.types import EpochLike
 from grail.mission.campaign import arcs as planning
 from grail.mission.folder.kernels import spk_files
 from grail.mission.folder.store import BOTH
+from grail.od.estimation.guesses import Guess, sort_guesses
 from grail.od.estimation.inputs import Inputs, flattened, opened, sources
 from grail.od.forces import Force
 from grail.od.observables import Observable
@@ -125,7 +126,7 @@ class Catalogue:
         """The SPKs of the measured spacecraft in the folders, the science trajectories first."""
         if not self._folders:
             return []
-        crafts = [self.spacecraft(key) for key in sorted({*self.keys, *self.tracked})]
+        crafts = [self.spacecraft(key) for key in sorted(self.keys)]
         return [path for folder in self._folders for path in spk_files(Folder(folder), crafts)]
 
     @cached_property
@@ -192,10 +193,23 @@ class Catalogue:
         held = [entry.span for entry in self._measurements]
         return [span for span in spans if any(span.meets(other) for other in held)]
 
-    def positions_cover(self, key: str, epoch: Epoch) -> bool:
-        """Whether a spacecraft's positions among the data reach from before an epoch to after."""
-        own = [entry for entry in self._with_role("positions") if key in entry.keys]
-        return any(entry.span.meets(Span(epoch, epoch)) for entry in own)
+    def states_at(self, epoch: Epoch, given: Mapping[str, Guess]) -> list[Orbit]:
+        """The states from which to start an arc at a TDB epoch.
+
+        They are those of the `given` guesses. Without any, a fit starts from the positions among
+        its data, unless only an SPK in the folders covers the epoch.
+        """
+        if given:
+            return [guess.nearest(epoch) for guess in given.values()]
+        states = []
+        for key in sorted(self.keys):
+            held = [entry.span for entry in self._with_role("positions") if key in entry.keys]
+            if any(span.meets(Span(epoch, epoch)) for span in held) or key not in self._spk_guesses:
+                continue
+            state = self._spk_guesses[key].nearest(epoch)
+            if not held or abs(state.start - epoch) < 1.0:
+                states.append(state)
+        return states
 
     def items(self, span: Span) -> list[object]:
         """The objects that bear on a span, whole."""
@@ -206,6 +220,10 @@ class Catalogue:
         """What bears on one arc, and nothing else."""
         return Inputs.sort(self.items(arc)).between(*arc)
 
+    @cached_property
+    def _spk_guesses(self) -> dict[str, Guess]:
+        return sort_guesses(self.trajectories)
+
     @property
     def _given_spacecraft(self) -> list[Spacecraft]:
         return [item for item in self.standing if isinstance(item, Spacecraft)]
@@ -214,9 +232,7 @@ class Catalogue:
         kept = [arc for arc in arcs if any(_shared(arc, day) > 0 for day in self.fetched_days)]
         for arc in arcs:
             if arc not in kept:
-                text = (
-                    "Arcs that hold no Level 1 are left out; give a start and an end to fit them."
-                )
+                text = "Arcs without Level 1 are left out; give a start and an end to fit them."
                 self.notes.append(Note(text, "tracking_beyond_level_1", span=arc))
         return kept
 
