@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import xarray as xr
+from scipy.spatial.transform import Rotation
 
-from grail.core.dataset import DataObject
 from grail.core.errors import CoverageError, InputError, NoDataError
-from grail.core.plotting import time_panels
 from grail.core.quantities import si_array, si_float
-from grail.core.spacecraft import Spacecraft, spacecraft_letter
+from grail.core.spacecraft import Spacecraft, SpacecraftLike
 from grail.core.time import (
     Epoch,
     format_time,
@@ -24,29 +23,28 @@ from grail.core.time import (
     time_coordinate,
     times_in,
 )
-from grail.core.types import AnyPath, Bools, EpochLike, Floats, Ints, QuantityLike, Times
-from grail.core.vectors import norm, unit
-from grail.od.orbits import quaternions as algebra
-from grail.od.orbits.sampling import multiples
-from grail.products.layouts import GRACE_FO, layout_of
+from grail.core.types import AnyPath, Bools, EpochLike, Floats, Ints, QuantityLike, Times, TimesLike
+from grail.core.vectors import dot, norm, triad, unit
+from grail.od.orbits.ck import read_ck
+from grail.od.orbits.orbit import Orbit
+from grail.od.orbits.plots import plot_attitude
+from grail.od.orbits.sampling import SEAM, multiples
+from grail.od.orbits.series import SpacecraftSeries, inherited, require_increasing, segment_numbers
+from grail.products.layouts import layout_of
 from grail.products.product import Product
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from grail.od.orbits.orbit import Orbit
-
 #: The longest gap that slerp fills, in seconds (Level-1 ATBD, Quaternions).
 LONGEST_GAP = 30.0
-
-_FRAMES = ("mechanical", "science")
 #: By how much the norm of a sound quaternion may differ from one.
 UNIT_TOLERANCE = 1e-5
-# The remark names its own records, because a joined product has the remarks of all its files.
-_MECHANICAL_REMARK = "The {} quaternions from {} to {} are of the mechanical frame"
+
+_FRAMES = ("mechanical", "science")
 
 
-class Attitude(DataObject):
+class Attitude(SpacecraftSeries):
     """The ``quaternion`` that takes body components to J2000 ones, against ``time``.
 
     Quaternions are scalar first, follow Hamilton's rule and are continuous in sign. Interpolation
@@ -54,249 +52,344 @@ class Attitude(DataObject):
     records that fill a gap.
 
     The body `frame` is "mechanical", that of NAIF's kernels and of `Spacecraft`, or "science",
-    that of SCA1B. The rotation between the two is not public, so only `to_frame` relates them.
+    which is the same frame as the star tracker realises it. They are taken to be equal unless
+    `to_frame` is given the misalignment.
+
+    Examples
+    --------
+    >>> times = ["2012-04-10 07:00:00 TDB", "2012-04-10 07:00:10 TDB"]
+    >>> turning = Attitude.from_arrays(times, [[1, 0, 0, 0], [0.6, 0, 0, 0.8]], "A")
+    >>> turning.at("2012-04-10 07:00:05 TDB").data.quaternion.values.round(3)
+    array([[0.894, 0.   , 0.   , 0.447]])
     """
 
     @classmethod
     def from_arrays(
         cls,
-        times: Times,
+        times: TimesLike,
         quaternion: QuantityLike,
-        spacecraft: str | int | Spacecraft,
-        frame: str,
+        spacecraft: SpacecraftLike,
+        frame: str = "mechanical",
         scale: str = "TDB",
         segment: Ints | None = None,
     ) -> Self:
-        """Wrap quaternions (n, 4) at increasing `times`.
+        """Wrap quaternions.
 
-        Without `segment`, each gap of more than 30 s starts a new one.
+        Parameters
+        ----------
+        times
+            Increasing; a bare ``datetime64`` is a reading of `scale`.
+        quaternion
+            Of shape (n, 4): scalar first, from the body frame to J2000.
+        spacecraft
+            Whose attitude it is.
+        frame
+            The body frame: "mechanical" or "science".
+        scale
+            The time scale in which the attitude is kept.
+        segment
+            A number for each record. By default each gap of more than 30 s starts a new segment.
+
+        Returns
+        -------
+        Attitude
         """
-        times, quaternion = times_in(scale, times), si_array(quaternion, "", "quaternion")
-        if not len(times):
-            raise NoDataError("an attitude needs at least one quaternion")
-        if quaternion.shape != (len(times), 4):
-            raise InputError(
-                f"{len(times)} times need quaternions of shape ({len(times)}, 4), "
-                f"not {quaternion.shape}"
-            )
-        steps = seconds_since(times[1:], times[:-1])
-        for index in np.flatnonzero(steps <= 0)[:1]:
-            raise InputError(
-                f"the times must increase, but do not after {format_time(times[index])}"
-            )
-        for index in np.flatnonzero(np.abs(norm(quaternion) - 1) > UNIT_TOLERANCE)[:1]:
-            raise InputError(
-                f"the quaternion at {format_time(times[index])} has the length "
-                f"{norm(quaternion[index]):.6g}, not 1"
-            )
+        times = times_in(scale, times)
+        quaternion = si_array(quaternion, "", "quaternion")
+        _check_quaternions(times, quaternion)
+        require_increasing(times)
         if segment is None:
-            segment = np.r_[0, np.cumsum(steps > LONGEST_GAP)]
-        quaternion = algebra.continuous(unit(quaternion))
-        data = xr.Dataset(
-            {
-                "quaternion": (("time", "wxyz"), quaternion, {"units": "1"}),
-                "interpolated": ("time", np.zeros(len(times), bool)),
-                "segment": ("time", segment),
-            },
-            coords={"time": time_coordinate(times, scale), "wxyz": list("wxyz")},
-            attrs={
-                "spacecraft": (
-                    spacecraft if spacecraft in GRACE_FO else spacecraft_letter(spacecraft)
-                ),
-                "frame": _known_frame(frame),
-            },
-        )
-        return cls(data)
+            segment = np.r_[0, np.cumsum(seconds_since(times[1:], times[:-1]) > LONGEST_GAP)]
+        segment = segment_numbers(segment, len(times))
+        data = _dataset(times, scale, unit(quaternion), np.zeros(len(times), bool), segment)
+        craft = Spacecraft.from_any(spacecraft)
+        return cls(data.assign_attrs(craft.attributes, frame=_known_frame(frame)))
 
     @classmethod
     def from_product(cls, product: Product | AnyPath | Sequence[Product | AnyPath]) -> Self:
-        """Take the quaternions of one or several SCA1B.
+        """Take the quaternions of SCA1B as they are.
 
-        They are of the science frame, unless the header has the remark that `to_product` writes
-        for the mechanical frame. A mixture of the two is refused.
+        GRAIL's science frame is its mechanical frame (the archive's catalogue), so the result
+        serves for both.
+
+        Parameters
+        ----------
+        product
+            One SCA1B or several, as products or files.
+
+        Returns
+        -------
+        Attitude
         """
-        product = Product.from_any(product, "SCA1B")
-        data, frame = product.data, _stated_frame(product.data)
-        attitude = cls.from_arrays(
-            data.time.values, data.quaternion.values, product.spacecraft, frame, product.scale
-        )
-        filled = attitude.data.assign(interpolated=("time", product.flagged("interpolated").values))
-        return cls._create(filled, f"from {data.attrs.get('source') or 'SCA1B'}")
+        sca1b = Product.from_any(product, "SCA1B")
+        table = sca1b.data
+        craft = Spacecraft.from_attributes(table.attrs)
+        frame = "mechanical" if craft.centre == "MOON" else "science"
+        data = cls.from_arrays(table.time, table.quaternion.values, craft, frame, sca1b.scale).data
+        data = data.assign(interpolated=("time", sca1b.flagged("interpolated").values))
+        data = data.assign_attrs(inherited([table]), serves_both_frames=1)
+        return cls._create(data, f"from {table.attrs.get('source') or 'SCA1B'}")
 
     @classmethod
     def from_ck(
         cls,
         path: AnyPath | Sequence[AnyPath],
-        spacecraft: str | int | Spacecraft,
+        spacecraft: SpacecraftLike,
         sclk: AnyPath | None = None,
-        start: EpochLike = None,
-        end: EpochLike = None,
+        start: EpochLike | None = None,
+        end: EpochLike | None = None,
         sampling: QuantityLike = 1.0,
     ) -> Self:
-        """Sample the mechanical frame from one or several CKs, by default over all they cover.
+        """Sample the mechanical frame from CKs. No file stays loaded.
 
-        `sclk` is the spacecraft's clock kernel, unless that is loaded already. No file stays
-        loaded, and a gap in the CK remains a gap however short it is.
+        Parameters
+        ----------
+        path
+            One CK or several. A gap in them remains a gap however short it is.
+        spacecraft
+            Whose frame to read.
+        sclk
+            The spacecraft's clock kernel, unless that is loaded already.
+        start, end
+            By default all that the files cover.
+        sampling
+            The step, in s.
+
+        Returns
+        -------
+        Attitude
         """
-        from grail.od.orbits.ck import read_ck
-
         paths = [path] if isinstance(path, str | os.PathLike) else list(path)
         if not paths:
             raise NoDataError("there are no CK files to read")
         first, last = (None if when is None else Epoch.parse(when) for when in (start, end))
         step = si_float(sampling, "s", "sampling", positive=True)
-        craft = Spacecraft.from_name(spacecraft)
+        craft = Spacecraft.from_any(spacecraft)
         times, matrices, segment = read_ck(paths, [sclk] if sclk else [], craft, first, last, step)
-        quaternion = algebra.from_matrices(matrices)
-        attitude = cls.from_arrays(times, quaternion, craft, "mechanical", segment=segment)
+        quaternion = Rotation.from_matrix(matrices).as_quat(scalar_first=True)
+        attitude = cls.from_arrays(times, quaternion, craft, segment=segment)
         return cls._create(attitude.data, f"read {', '.join(Path(file).name for file in paths)}")
 
     @classmethod
     def from_orbits(cls, orbit: Orbit, partner: Orbit) -> Self:
-        """Nominal science pointing of the mechanical frame, where `partner` covers `orbit`.
+        """Return nominal science pointing of the mechanical frame.
 
         The Ka boresight points at the partner, and the nadir side (-Y on A, +Y on B) is as near
         the Moon's centre as that allows: the frames GRAIL-A_SCIENCE and GRAIL-B_SCIENCE of NAIF's
-        grail_v07.tf, which despite their names are orientations of the mechanical frame.
+        grail_v07.tf.
+
+        Parameters
+        ----------
+        orbit
+            The spacecraft's own; the attitude has those of its epochs that `partner` covers.
+        partner
+            The other spacecraft's.
+
+        Returns
+        -------
+        Attitude
         """
-        craft = Spacecraft.from_name(orbit.spacecraft)
+        craft = orbit.craft
         require_scale(partner.data, orbit.scale, "the partner's orbit")
         if partner.spacecraft == orbit.spacecraft:
             raise InputError(f"both orbits are {craft.name}'s; the partner is the other spacecraft")
-        shared = partner.covers(orbit.data.time.values)
+        own = orbit._ordered
+        shared = partner.covers(own.time.values)
         if not shared.any():
             raise CoverageError(f"{partner!r} covers no epoch of {orbit!r}")
-        times, position = orbit.data.time.values[shared], orbit.data.position.values[shared]
-        other = partner.at(times).data
-        inertial = _triad(other.position.values - position, -position)
-        body = _triad(craft.boresight, craft.nadir_axis)
-        quaternion = algebra.from_matrices(inertial @ body.T)
+        times = own.time.values[shared]
+        position = own.position.values[shared]
+        inertial = triad(partner.interpolate(times)[0] - position, -position)
+        body = triad(craft.boresight, craft.nadir_axis)
+        quaternion = Rotation.from_matrix(inertial @ body.T).as_quat(scalar_first=True)
+
         # An orbit's jump at a manoeuvre is no gap in the pointing, but a hole in either orbit is.
         middles = times[:-1] + np.diff(times) // 2
         holes = ~(orbit.covers(middles) & partner.covers(middles))
         segment = np.r_[0, np.cumsum(holes | (np.diff(np.flatnonzero(shared)) > 1))]
-        attitude = cls.from_arrays(times, quaternion, craft, "mechanical", orbit.scale, segment)
-        return cls._create(attitude.data, "nominal science pointing from two orbits")
-
-    @property
-    def spacecraft(self) -> str:
-        """The spacecraft's letter."""
-        return str(self.data.attrs["spacecraft"])
+        data = cls.from_arrays(times, quaternion, craft, scale=orbit.scale, segment=segment).data
+        data = data.assign_attrs(inherited([orbit.data, partner.data]))
+        return cls._create(data, "nominal science pointing from two orbits")
 
     @property
     def frame(self) -> str:
         """The body frame: ``"mechanical"`` or ``"science"``."""
         return str(self.data.attrs["frame"])
 
-    def covers(self, times: Times) -> Bools:
-        """Which of `times`, in the attitude's scale, lie inside a segment."""
-        return self._locate(np.asarray(times, "M8[ns]"))[0]
+    def covers(self, times: TimesLike) -> Bools:
+        """Return which of `times` lie inside a segment."""
+        return self._locate(times_in(self.scale, times))[0]
 
-    def matrices(self, times: Times, frame: str = "mechanical") -> Floats:
-        """Matrices (n, 3, 3) from the body `frame` to J2000, at `times` in the attitude's scale."""
-        self._require_frame(frame)
-        return algebra.to_matrices(self._slerp(times_in(self.scale, times))[0])
+    def matrices(self, times: TimesLike, frame: str = "mechanical") -> Floats:
+        """Return the matrices that take body components to J2000 ones.
 
-    def at(self, time: Any) -> Self:
-        """The attitude at one or many times; those inside a short gap are ``interpolated``."""
-        times = np.unique(times_in(self.scale, time))
-        quaternion, before, after = self._slerp(times)
-        segment, filled = self.data.segment.values[before], self.data.interpolated.values
-        epochs = self.data.time.values.astype(np.int64)
-        usual = np.median(np.diff(epochs)) if len(epochs) > 1 else 0
-        filled = filled[before] | filled[after] | (epochs[after] - epochs[before] > 1.5 * usual)
-        data = self.from_arrays(
-            times, quaternion, self.spacecraft, self.frame, self.scale, segment
-        ).data.assign(interpolated=("time", filled))
-        return self._derive(data, f"slerp to {len(times)} epochs, {filled.sum()} of them in gaps")
+        Parameters
+        ----------
+        times
+            In any order; a bare ``datetime64`` is a reading of the attitude's scale.
+        frame
+            The body frame. The two differ only by a misalignment that `to_frame` was given.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape (n, 3, 3).
+        """
+        matrices = self._slerp(times_in(self.scale, times))[0].as_matrix()
+        misalignment = self.data.attrs.get("science_to_mechanical")
+        if _known_frame(frame) == self.frame or misalignment is None:
+            return matrices
+        return matrices @ _from_frame(frame, np.reshape(misalignment, (3, 3)))
+
+    def at(self, time: TimesLike) -> Self:
+        """Interpolate.
+
+        Parameters
+        ----------
+        time
+            One or many. Text is UTC unless it ends in a scale's name.
+
+        Returns
+        -------
+        Attitude
+            A record for each time, in the order asked. Those inside a short gap are
+            ``interpolated``.
+        """
+        times = times_in(self.scale, time)
+        if not len(times):
+            raise NoDataError("an attitude needs at least one quaternion")
+        rotations, before, after = self._slerp(times)
+        records = self._ordered
+        epochs = records.time.values
+        in_gap = seconds_since(epochs[after], epochs[before]) > 1.5 * self._usual_step
+        filled = in_gap | records.interpolated.values[before] | records.interpolated.values[after]
+        quaternion = rotations.as_quat(scalar_first=True)
+        data = _dataset(times, self.scale, quaternion, filled, records.segment.values[before])
+        result = self._derive(data, f"slerp to {len(times)} epochs, {filled.sum()} of them in gaps")
+        result.data.attrs.pop("sampling", None)
+        return result
 
     def resample(self, step: QuantityLike) -> Self:
-        """The attitude at the whole multiples of `step` past J2000 that it covers."""
-        times = multiples(
-            self.start.time, self.end.time, si_float(step, "s", "step", positive=True)
-        )
+        """Return the attitude at the whole multiples of `step` (s) past J2000 that it covers."""
+        seconds = si_float(step, "s", "step", positive=True)
+        times = multiples(self.start.time, self.end.time, seconds)
         return self.at(times[self.covers(times)])
 
     def to_frame(self, frame: str, science_to_mechanical: QuantityLike) -> Self:
-        """The attitude of the other body frame.
+        """Allow for a known misalignment of the star tracker.
 
-        `science_to_mechanical` is the 3 x 3 matrix that takes a vector's science components to
-        its mechanical ones. Pass ``numpy.eye(3)`` to declare the frames equal.
+        Parameters
+        ----------
+        frame
+            The body frame wanted: "mechanical" or "science". An attitude straight from SCA1B is
+            taken to be of the other one.
+        science_to_mechanical
+            The 3 x 3 matrix that takes a vector's science components to its mechanical ones.
+
+        Returns
+        -------
+        Attitude
+            It keeps the matrix, so that `matrices` answers for either frame.
         """
-        rotation = si_array(science_to_mechanical, "", "science_to_mechanical")
-        if not (
-            rotation.shape == (3, 3)
-            and np.abs(rotation @ rotation.T - np.eye(3)).max() < UNIT_TOLERANCE
-            and np.linalg.det(rotation) > 0
-        ):
+        matrix = si_array(science_to_mechanical, "", "science_to_mechanical")
+        if not _is_rotation(matrix):
             raise InputError("science_to_mechanical must be a 3 x 3 rotation matrix")
-        if _known_frame(frame) == self.frame:
-            return self
-        turned = algebra.to_matrices(self.data.quaternion.values) @ (
-            rotation if frame == "science" else rotation.T
+        data = self.data.assign_attrs(
+            frame=_known_frame(frame), science_to_mechanical=matrix.ravel()
         )
-        quaternion = self.data.quaternion.copy(
-            data=algebra.continuous(algebra.from_matrices(turned))
-        )
-        data = self.data.assign(quaternion=quaternion).assign_attrs(frame=frame)
-        return self._derive(data, f"to the {frame} frame, by the matrix {rotation.tolist()}")
+        serves_both = data.attrs.pop("serves_both_frames", False)
+        if serves_both or frame != self.frame:
+            own = Rotation.from_quat(data.quaternion.values, scalar_first=True)
+            turned = own * Rotation.from_matrix(_from_frame(frame, matrix))
+            data["quaternion"] = data.quaternion.copy(data=turned.as_quat(scalar_first=True))
+        return self._create(data, f"to the {frame} frame, by the matrix {matrix.tolist()}")
 
     def to_product(self, step: QuantityLike = 1.0) -> Product:
-        """The attitude as an SCA1B, ready to write; a remark marks one of the mechanical frame."""
+        """Return the attitude as an SCA1B with a record every `step` (s), ready to write."""
         data = self.resample(step).data
-        if self.frame == "mechanical":
-            times = data.time.values
-            data = data.assign_attrs(remarks=_MECHANICAL_REMARK.format(len(times), *times[[0, -1]]))
         flags = data.interpolated * layout_of("SCA1B").mask("interpolated")
-        return Product.from_data("SCA1B", data[["quaternion"]].assign(flags=flags))
+        table = data[["quaternion"]].assign(flags=flags)
+        table.attrs = {"history": data.attrs["history"], **inherited([data])}
+        return Product.from_data("SCA1B", table, spacecraft=self.spacecraft)
 
     def plot(self) -> Figure:
         """Draw the quaternion and the rate of turn, with gaps left open."""
-        title = f"Attitude of {self.spacecraft}, {self.frame} frame to J2000"
-        figure, axes = time_panels(title, self.scale, "quaternion", "rate of turn (mrad/s)")
-        times, quaternion = self.data.time.values, self.data.quaternion.values
-        starts = np.flatnonzero(np.diff(self.data.segment.values)) + 1
-        axes[0].plot(
-            np.insert(times, starts, times[starts]),
-            np.insert(quaternion, starts, np.nan, axis=0),
-            label=list("wxyz"),
-            linewidth=1,
-        )
-        figure.legend(loc="outside lower center", ncols=4)
-        rate = algebra.angle_between(quaternion[:-1], quaternion[1:])
-        rate /= seconds_since(times[1:], times[:-1])
-        rate[starts - 1] = np.nan
-        axes[1].plot(times[:-1] + np.diff(times) // 2, 1e3 * rate, linewidth=1)
-        return figure
+        title = f"Attitude of {self.craft.name}, {self.frame} frame to J2000"
+        return plot_attitude(self._ordered, norm(self._turns), title)
 
-    def _require_frame(self, frame: str) -> None:
-        if _known_frame(frame) != self.frame:
-            raise InputError(
-                f"the {frame} frame is needed, but this attitude is of the {self.frame} frame, and "
-                "the rotation between them is not public; supply it with Attitude.to_frame"
-            )
+    @cached_property
+    def _turns(self) -> Floats:
+        """The rotation vector, on body axes, from each record to the next; zero for the last."""
+        rotations = Rotation.from_quat(self._ordered.quaternion.values, scalar_first=True)
+        following = np.minimum(np.arange(len(rotations)) + 1, len(rotations) - 1)
+        return (rotations.inv() * rotations[following]).as_rotvec()
+
+    @cached_property
+    def _usual_step(self) -> float:
+        """The seconds between records where none is missing."""
+        if "sampling" in self.data.attrs:
+            return float(self.data.attrs["sampling"])
+        epochs = self._ordered.time.values
+        return float(np.median(seconds_since(epochs[1:], epochs[:-1]))) if len(epochs) > 1 else 0.0
 
     def _locate(self, times: Times) -> tuple[Bools, Ints, Ints]:
         """For each time: whether it is covered, and the records at or before and at or after it."""
-        epochs, segment = self.data.time.values, self.data.segment.values
+        epochs = self._ordered.time.values
+        segment = self._ordered.segment.values
         before = np.maximum(np.searchsorted(epochs, times, side="right") - 1, 0)
         after = np.minimum(np.searchsorted(epochs, times), len(epochs) - 1)
-        inside = (epochs[0] <= times) & (times <= epochs[-1]) & (segment[before] == segment[after])
-        return inside, before, after
+        smooth = segment[before] == segment[after]
+        in_seam = epochs[after] - epochs[before] <= SEAM
+        inside = (epochs[0] <= times) & (times <= epochs[-1]) & (smooth | in_seam)
+        return inside, before, np.where(smooth, after, before)
 
-    def _slerp(self, times: Times) -> tuple[Floats, Ints, Ints]:
-        """Quaternions at `times`, and the records on either side of each."""
+    def _slerp(self, times: Times) -> tuple[Rotation, Ints, Ints]:
+        """The rotations at `times`, and the records on either side of each."""
         inside, before, after = self._locate(times)
-        for missed in times[~inside][:1]:
-            where = "in a gap of" if self.start.time < missed < self.end.time else "outside"
-            raise CoverageError(f"{format_time(missed)} {self.scale} is {where} {self!r}")
-        epochs, quaternion = self.data.time.values, self.data.quaternion.values
+        if not inside.all():
+            raise self._uncovered(times[~inside][0])
+        epochs = self._ordered.time.values
         spacing = np.maximum(epochs[after] - epochs[before], np.timedelta64(1, "ns"))
-        fraction = (times - epochs[before]) / spacing
-        return algebra.slerp(quaternion[before], quaternion[after], fraction), before, after
+        fraction = np.where(after > before, (times - epochs[before]) / spacing, 0.0)
+        start = Rotation.from_quat(self._ordered.quaternion.values[before], scalar_first=True)
+        return start * Rotation.from_rotvec(fraction[:, None] * self._turns[before]), before, after
 
     def _describe(self) -> str:
         return f"{self.spacecraft}, {self.frame} frame, {self._span('quaternion')}"
+
+
+def continuous(quaternions: Floats) -> Floats:
+    """The same rotations, with signs flipped so that each quaternion is near the one before."""
+    flips = np.where(dot(quaternions[1:], quaternions[:-1]) < 0, -1.0, 1.0)
+    return quaternions * np.cumprod(np.r_[1.0, flips])[:, None]
+
+
+def _dataset(
+    times: Times, scale: str, quaternion: Floats, interpolated: Bools, segment: Ints
+) -> xr.Dataset:
+    variables = {
+        "quaternion": (("time", "wxyz"), continuous(quaternion), {"units": "1"}),
+        "interpolated": ("time", interpolated),
+        "segment": ("time", segment),
+    }
+    return xr.Dataset(variables, {"time": time_coordinate(times, scale), "wxyz": list("wxyz")})
+
+
+def _check_quaternions(times: Times, quaternion: Floats) -> None:
+    if not len(times):
+        raise NoDataError("an attitude needs at least one quaternion")
+    if quaternion.shape != (len(times), 4):
+        raise InputError(
+            f"{len(times)} times need quaternions of shape ({len(times)}, 4), "
+            f"not {quaternion.shape}"
+        )
+    lengths = norm(quaternion)
+    unsound = np.abs(lengths - 1) > UNIT_TOLERANCE
+    if unsound.any():
+        row = unsound.argmax()
+        raise InputError(
+            f"the quaternion at {format_time(times[row])} has the length {lengths[row]:.6g}, not 1"
+        )
 
 
 def _known_frame(frame: str) -> str:
@@ -305,23 +398,13 @@ def _known_frame(frame: str) -> str:
     return frame
 
 
-def _stated_frame(data: xr.Dataset) -> str:
-    """The body frame of an SCA1B: mechanical only if remarks vouch for every record."""
-    pattern = _MECHANICAL_REMARK.format(r"(\d+)", *[r"(\d{4}-\d\d-\d\dT[\d:.]+)"] * 2)
-    if not (marks := re.findall(pattern, data.attrs.get("remarks", ""))):
-        return "science"
-    times = data.time.values
-    spans = [(times >= np.datetime64(a)) & (times <= np.datetime64(b)) for _, a, b in marks]
-    unmarked = not np.any(spans, axis=0).all() or len(times) > sum(int(n) for n, _, _ in marks)
-    if unmarked or data.attrs.get("superseded"):
-        raise InputError(
-            "these SCA1B are not all marked as of the mechanical frame, or they contradict one "
-            "another; read them apart, and relate the frames with Attitude.to_frame"
-        )
-    return "mechanical"
+def _from_frame(frame: str, science_to_mechanical: Floats) -> Floats:
+    """The matrix that takes components in `frame` to those in the other body frame."""
+    return science_to_mechanical if frame == "science" else science_to_mechanical.T
 
 
-def _triad(primary: Floats, secondary: Floats) -> Floats:
-    """Matrices whose first column is along `primary` and whose second is normal to both vectors."""
-    first, second = unit(primary), unit(np.cross(primary, secondary))
-    return np.stack([first, second, np.cross(first, second)], axis=-1)
+def _is_rotation(matrix: Floats) -> bool:
+    if matrix.shape != (3, 3):
+        return False
+    orthonormal = np.abs(matrix @ matrix.T - np.eye(3)).max() < UNIT_TOLERANCE
+    return bool(orthonormal and np.linalg.det(matrix) > 0)

@@ -11,12 +11,12 @@ import numpy as np
 import xarray as xr
 
 from grail.core.constants import EARTH_RADIUS, GM, MOON_RADIUS
-from grail.core.dataset import XYZ, DataObject
+from grail.core.dataset import XYZ
 from grail.core.ephemeris import Ephemeris
 from grail.core.errors import CoverageError, InputError, NoDataError
 from grail.core.plotting import time_panels
 from grail.core.quantities import si_array, si_float
-from grail.core.spacecraft import Spacecraft, spacecraft_letter
+from grail.core.spacecraft import Spacecraft, SpacecraftLike
 from grail.core.time import (
     Epoch,
     duration,
@@ -33,8 +33,8 @@ from grail.od.orbits import elements as kepler
 from grail.od.orbits.difference import OrbitDifference
 from grail.od.orbits.hermite import WINDOW, hermite
 from grail.od.orbits.sampling import SAMPLING, SEAM, multiples, segments_between_gaps
+from grail.od.orbits.series import SpacecraftSeries, inherited
 from grail.od.orbits.spk import read_spk, write_spk
-from grail.products.layouts import GRACE_FO
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,7 +46,7 @@ if TYPE_CHECKING:
 _RADII = {"MOON": MOON_RADIUS, "EARTH": EARTH_RADIUS}
 
 
-class Orbit(DataObject):
+class Orbit(SpacecraftSeries):
     """``position`` and ``velocity`` of the mass centre, on J2000 axes, against ``time``.
 
     A GRAIL orbit is Moon-centred, in the coordinates of the solar system's barycentric frame and
@@ -60,7 +60,7 @@ class Orbit(DataObject):
         times: Times,
         position: QuantityLike,
         velocity: QuantityLike,
-        spacecraft: str | int | Spacecraft,
+        spacecraft: SpacecraftLike,
         scale: str = "TDB",
         segment: Ints | None = None,
     ) -> Self:
@@ -81,8 +81,8 @@ class Orbit(DataObject):
             raise InputError(
                 f"the times must increase, but do not after {format_time(times[backward.argmax()])}"
             )
-        around_earth = spacecraft in GRACE_FO
-        centre = "EARTH" if around_earth else "MOON"
+        craft = Spacecraft.from_any(spacecraft)
+        centre = craft.centre
         if (lowest := norm(position).min()) < 0.5 * _RADII[centre]:
             raise InputError(
                 f"a position is {lowest:.6g} m from the centre, deep inside the {centre.title()}; "
@@ -96,7 +96,7 @@ class Orbit(DataObject):
             },
             coords={"time": time_coordinate(times, scale), "xyz": XYZ},
             attrs={
-                "spacecraft": spacecraft if around_earth else spacecraft_letter(spacecraft),
+                **craft.attributes,
                 "centre": centre,
                 "frame": "J2000",
             },
@@ -109,7 +109,7 @@ class Orbit(DataObject):
         position: QuantityLike,
         velocity: QuantityLike,
         epoch: EpochLike,
-        spacecraft: str | int | Spacecraft,
+        spacecraft: SpacecraftLike,
     ) -> Self:
         """One Moon-centred J2000 state, ready to `propagate` or to serve as a first guess."""
         when = Epoch.parse(epoch).to("TDB")
@@ -124,7 +124,7 @@ class Orbit(DataObject):
     def from_elements(
         cls,
         epoch: EpochLike,
-        spacecraft: str | int | Spacecraft,
+        spacecraft: SpacecraftLike,
         *,
         semi_major_axis: QuantityLike,
         eccentricity: float = 0.0,
@@ -153,7 +153,7 @@ class Orbit(DataObject):
             raise InputError(
                 f"an inclination of {values[2]:g} rad is outside 0 to π; bare angles are radians"
             )
-        state = kepler.from_elements(np.array(values), GM["MOON"])
+        state = kepler.from_elements(np.array(values), GM[Spacecraft.from_any(spacecraft).centre])
         axes = _orientation(frame, np.array([when.time]))[0][0]
         return cls.from_state(axes @ state[:3], axes @ state[3:], when, spacecraft)
 
@@ -161,7 +161,7 @@ class Orbit(DataObject):
     def from_spk(
         cls,
         path: AnyPath,
-        spacecraft: str | int | Spacecraft,
+        spacecraft: SpacecraftLike,
         start: EpochLike = None,
         end: EpochLike = None,
         sampling: QuantityLike = SAMPLING,
@@ -169,7 +169,7 @@ class Orbit(DataObject):
         """Sample an SPK, by default over all that it covers. The file does not stay loaded."""
         first, last = (None if when is None else Epoch.parse(when) for when in (start, end))
         step = si_float(sampling, "s", "sampling", positive=True)
-        times, states, segment = read_spk(path, Spacecraft.from_name(spacecraft), first, last, step)
+        times, states, segment = read_spk(path, Spacecraft.from_any(spacecraft), first, last, step)
         orbit = cls.from_arrays(times, states[:, :3], states[:, 3:], spacecraft, segment=segment)
         return cls._create(orbit.data, f"read {Path(path).name}")
 
@@ -195,8 +195,11 @@ class Orbit(DataObject):
                 rotate(axes, position),
                 rotate(axes, velocity) + rotate(rates, position),
             )
-        orbit = cls.from_arrays(times, position, velocity, data.attrs["spacecraft"], scale_of(data))
-        return cls._create(orbit.data, f"from {data.attrs.get('source') or name}")
+        orbit = cls.from_arrays(
+            times, position, velocity, Spacecraft.from_attributes(data.attrs), scale_of(data)
+        )
+        marked = orbit.data.assign_attrs(inherited([data]))
+        return cls._create(marked, f"from {data.attrs.get('source') or name}")
 
     @classmethod
     def join(cls, orbits: Iterable[Orbit]) -> Self:
@@ -223,12 +226,10 @@ class Orbit(DataObject):
                     pieces[-2].segment.values[-1] + 1 - pieces[-1].segment[0].item()
                 )
             first = last + SEAM
-        return cls._create(xr.concat(pieces, "time"), f"joined {len(parts)} orbits")
-
-    @property
-    def spacecraft(self) -> str:
-        """The spacecraft's letter."""
-        return str(self.data.attrs["spacecraft"])
+        return cls._create(
+            xr.concat(pieces, "time").assign_attrs(inherited([part.data for part in parts])),
+            f"joined {len(parts)} orbits",
+        )
 
     @property
     def centre(self) -> str:
@@ -262,9 +263,7 @@ class Orbit(DataObject):
         """The orbit at one or many times."""
         times = np.unique(times_in(self.scale, time))
         segment = self.data.segment.values[self._locate(times)[1]]
-        orbit = self.from_arrays(
-            times, *self.interpolate(times), self.spacecraft, self.scale, segment
-        )
+        orbit = self.from_arrays(times, *self.interpolate(times), self.craft, self.scale, segment)
         return self._derive(orbit.data, f"interpolated to {len(times)} epochs")
 
     def resample(self, step: QuantityLike) -> Self:
@@ -340,7 +339,7 @@ class Orbit(DataObject):
             position, velocity = data.position.values, data.velocity.values
             data.velocity.values = unrotate(axes, velocity) + unrotate(rates, position)
             data.position.values = unrotate(axes, position)
-        data.attrs = {"history": data.attrs["history"]}
+        data.attrs = {"history": data.attrs["history"], **inherited([data])}
         return Product.from_data(name, data, spacecraft=self.spacecraft)
 
     def plot(self) -> Figure:

@@ -103,7 +103,7 @@ def write_spk(path: AnyPath, orbits: Iterable[Orbit]) -> Path:
 
 
 def _segments(orbit: Orbit) -> Iterable[tuple[Spacecraft, Floats, Floats]]:
-    craft = Spacecraft.from_name(orbit.spacecraft)
+    craft = orbit.craft
     require_scale(orbit.data, "TDB", "an orbit for an SPK")
     times, states = orbit.data.time.values, orbit.states
     parts = np.split(np.arange(len(times)), np.flatnonzero(np.diff(orbit.data.segment.values)) + 1)

@@ -8,7 +8,6 @@ from grail import Attitude, Orbit, Product, Spacecraft
 from grail.core.errors import CoverageError, FormatError, InputError
 from grail.core.spice import borrowed_kernels, loaded_kernels
 from grail.core.time import J2000, Epoch, duration
-from grail.od.orbits import quaternions
 
 ET = 387_288_000.0  # 2012-04-10 00:00 TDB
 AXIS = np.array([2.0, -1.0, 2.0]) / 3
@@ -39,14 +38,13 @@ def circular(letter, lead, seconds, tilt=0.0):
     return Orbit.from_arrays(tdb(seconds), position, velocity, letter)
 
 
-def test_matrices_and_quaternions_convert_as_in_spice():
+def test_quaternions_mean_what_they_mean_in_spice():
     half_turns = Rotation.from_rotvec(np.pi * np.eye(3))
     matrices = Rotation.concatenate([Rotation.random(50, 1), half_turns]).as_matrix()
-    expected = np.array([spiceypy.m2q(matrix.copy()) for matrix in matrices])
-    found = quaternions.from_matrices(matrices)
-    signs = np.sign((found * expected).sum(axis=1, keepdims=True))
-    np.testing.assert_allclose(signs * found, expected, atol=1e-15)
-    np.testing.assert_allclose(quaternions.to_matrices(expected), matrices, atol=2e-15)
+    quaternion = np.array([spiceypy.m2q(matrix.copy()) for matrix in matrices])
+    times = tdb(np.arange(53))
+    found = Attitude.from_arrays(times, quaternion, "A").matrices(times)
+    np.testing.assert_allclose(found, matrices, atol=2e-15)
 
 
 def test_slerp_follows_a_steady_turn_through_sign_flips():
@@ -72,16 +70,25 @@ def test_gaps_of_30_s_are_filled_and_flagged_and_longer_ones_refused():
         attitude.matrices(tdb([-0.001]))
 
 
-def test_the_science_and_mechanical_frames_are_never_equated():
+def test_at_answers_in_the_order_asked():
+    seconds = [7.5, 1.0, 7.5, 3.25]
+    asked = spinning(np.arange(10)).at(tdb(seconds))
+    np.testing.assert_array_equal(asked.data.time, tdb(seconds))
+    found = Rotation.from_quat(asked.data.quaternion.values, scalar_first=True)
+    np.testing.assert_allclose(found.as_matrix(), spin(seconds).as_matrix(), atol=1e-14)
+    np.testing.assert_allclose(asked.matrices(tdb([2])), spin([2]).as_matrix(), atol=1e-14)
+
+
+def test_the_two_body_frames_are_equal_unless_a_misalignment_is_given():
     science = spinning(np.arange(10), "science")
-    with pytest.raises(InputError, match="not public"):
-        science.matrices(tdb([1]))
+    np.testing.assert_allclose(science.matrices(tdb([1])), spin([1]).as_matrix())
 
     rotation = Rotation.from_euler("xy", [0.4, 1.3]).as_matrix()
     mechanical = science.to_frame("mechanical", rotation)
     vector = np.array([0.1, 0.2, 0.9])
     expected = spin([2.5]).apply(vector)
     np.testing.assert_allclose(mechanical.matrices(tdb([2.5])) @ (rotation @ vector), expected)
+    np.testing.assert_allclose(mechanical.matrices(tdb([2.5]), "science") @ vector, expected)
     back = mechanical.to_frame("science", rotation)
     np.testing.assert_allclose(back.matrices(tdb([2.5]), "science") @ vector, expected)
     with pytest.raises(InputError, match="rotation matrix"):
@@ -91,35 +98,34 @@ def test_the_science_and_mechanical_frames_are_never_equated():
 def test_sca1b_and_netcdf_round_trips(tmp_path):
     attitude = spinning(np.r_[0:10, 15:30], "science")
     again = Attitude.from_product(attitude.to_product().write(tmp_path))
-    assert again.frame == "science"
+    assert again.frame == "mechanical"
     np.testing.assert_array_equal(again.data.time[again.data.interpolated], tdb(np.r_[10:15]))
     np.testing.assert_allclose(
         again.matrices(tdb(np.arange(30)), "science"), spin(np.arange(30)).as_matrix(), atol=1e-14
     )
     assert grail.read(again.save(tmp_path / "attitude.nc")).data.identical(again.data)
-    assert repr(again).startswith("<Attitude A, science frame, 30 quaternions, 2012-04-10")
+    assert repr(again).startswith("<Attitude A, mechanical frame, 30 quaternions, 2012-04-10")
     assert len(again.plot().axes) == 2
 
 
-def test_sca1b_of_the_mechanical_frame_says_so_across_joined_files(tmp_path):
-    files = [
-        spinning(np.arange(first, first + 10)).to_product().write(tmp_path / f"{first}.asc")
-        for first in (0, 10)
-    ]
-    for source in (files[0], files, Product.join(files).write(tmp_path / "joined.asc")):
-        attitude = Attitude.from_product(source)
-        assert attitude.frame == "mechanical"
-        np.testing.assert_allclose(attitude.matrices(tdb([4.5])), spin([4.5]).as_matrix())
+def test_a_known_misalignment_turns_an_sca1b_either_way():
+    read = Attitude.from_product(spinning(np.arange(10)).to_product())
+    turn = Rotation.from_euler("x", 0.004)
+    for frame, expected in (("mechanical", spin([4]) * turn.inv()), ("science", spin([4]) * turn)):
+        once = read.to_frame(frame, turn.as_matrix())
+        for attitude in (once, once.to_frame(frame, turn.as_matrix())):
+            np.testing.assert_allclose(attitude.matrices(tdb([4]), frame), expected.as_matrix())
 
 
-@pytest.mark.parametrize("seconds", [np.r_[200:210], np.r_[50:60], np.r_[2:8]])
-def test_sca1b_of_both_frames_are_never_taken_for_one(seconds):
-    """The unmarked records lie after the marked ones, in their gap, or on top of them."""
-    marked = spinning(np.r_[0:10, 100:110]).to_product()
-    turn = Rotation.from_euler("x", 0.4).as_matrix()
-    unmarked = spinning(seconds).to_frame("science", turn).to_product()
-    with pytest.raises(InputError, match="not all marked"):
-        Attitude.from_product(Product.join([marked, unmarked]))
+def test_an_attitude_keeps_the_antennas_of_its_spacecraft(tmp_path):
+    craft = Spacecraft.from_name("A").with_antenna("ka_band", [0.1, 0.0, -0.9])
+    attitude = spinning(np.arange(10)).with_spacecraft(craft).resample(2)
+    again = grail.read(attitude.select(tdb(2), tdb(6)).save(tmp_path / "attitude.nc"))
+    assert again.data.sizes["time"] == 3
+    assert again.craft.lookup("ka_band", tdb([4])).tolist() == [[0.1, 0.0, -0.9]]
+    assert not again.with_spacecraft("A").craft.has_antenna("ka_band")
+    with pytest.raises(InputError, match="does not go with GRAIL-B"):
+        again.with_spacecraft("B")
 
 
 def test_grace_fo_points_its_science_x_axis_at_the_partner(data):
