@@ -20,12 +20,13 @@ from grail.od.orbits.orbit import Orbit
 from grail.od.orbits.spk import write_spk
 from grail.od.propagation.propagator import to_orbit
 from grail.products.product import Product
-from grail.simulation import ancillary, kbr, truth
-from grail.simulation.doppler import Counts
+from grail.simulation.measurements import ancillary, kbr
+from grail.simulation.measurements.doppler import Counts
+from grail.simulation.motion import flying
 from grail.simulation.plots import plot_flight
-from grail.simulation.relativity import ProperTime
 from grail.simulation.scenario import Scenario
 from grail.simulation.settings_file import write_settings
+from grail.simulation.signals.relativity import ProperTime
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,7 +50,7 @@ class SimulatedFlight:
         #: The true lunar field.
         self.field = lunar_field(scenario.field, scenario.degree)
         #: The integrator's dense output, for code that needs more than samples.
-        self.trajectories = truth.fly(scenario, self.field)
+        self.trajectories = flying.fly(scenario, self.field)
 
     @cached_property
     def orbits(self) -> dict[str, Orbit]:

@@ -16,7 +16,7 @@ from grail.core.constants import DAY
 from grail.core.errors import InputError
 from grail.core.types import Floats, Ints
 from grail.simulation.level0.instruments import Stability
-from grail.simulation.relativity import ProperTime
+from grail.simulation.signals.relativity import ProperTime
 
 _ITERATIONS = 2  # each gains a factor of the frequency offset
 _SHORTEST_BOOT = 120.0  # seconds: twice as long as a packet may wait for its SFDU

@@ -10,10 +10,10 @@ from grail.core.types import Bools, Floats, Ints, Times
 from grail.od.observables.stations import Stations
 from grail.products.product import Product
 from grail.products.telemetry import OWN_PROFILE
-from grail.simulation.earthlink import Network, downlink
-from grail.simulation.formation import SUMMIT
 from grail.simulation.level0.clocks import steps_within
 from grail.simulation.level0.craft import Craft
+from grail.simulation.motion.formation import SUMMIT
+from grail.simulation.signals.earthlink import Network, downlink
 
 _CORRELATION_STEP = 600  # Level-1 ATBD, Time Coordination Packets
 _PACKET_BYTES = 1024

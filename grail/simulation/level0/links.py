@@ -22,9 +22,9 @@ from grail.core.vectors import norm
 from grail.products.layouts import layout_of
 from grail.products.product import Product
 from grail.products.telemetry.qfit import BANDS
-from grail.simulation.crosslink import light_path_excess
 from grail.simulation.level0.craft import Craft, Day
 from grail.simulation.level0.faults import Outage
+from grail.simulation.signals.crosslink import light_path_excess
 
 #: The signal-to-noise ratios that are reported, in 0.1 dB-Hz. They do not set the noise.
 KA_SNR, S_SNR = 750.0, 600.0

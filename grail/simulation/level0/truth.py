@@ -17,10 +17,10 @@ from grail.od.orbits.attitude import Attitude
 from grail.od.orbits.orbit import Orbit
 from grail.products.layouts import layout_of
 from grail.products.product import Product
-from grail.simulation.crosslink import separation
 from grail.simulation.level0.clocks import steps_within
 from grail.simulation.level0.craft import Craft, Day
 from grail.simulation.settings_file import read_settings
+from grail.simulation.signals.crosslink import separation
 
 FOLDER, SETTINGS, ORBITS = "truth", "settings.json", "orbit.bsp"
 

@@ -19,12 +19,12 @@ from grail.od.orbits.orbit import Orbit
 from grail.od.orbits.spk import write_spk
 from grail.products.product import Product
 from grail.products.telemetry import encode_telemetry
-from grail.simulation import ancillary
 from grail.simulation.flight import daily_products
 from grail.simulation.level0 import bus, ground, messages, truth
 from grail.simulation.level0.craft import Craft, Day
 from grail.simulation.level0.instruments import Instruments
 from grail.simulation.level0.links import Link
+from grail.simulation.measurements import ancillary
 from grail.simulation.scenario import Scenario
 from grail.simulation.settings_file import write_settings
 

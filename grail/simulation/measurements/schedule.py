@@ -12,7 +12,7 @@ from grail.core.vectors import dot, unit
 from grail.od.observables.stations import Stations
 from grail.od.orbits.sampling import multiples
 from grail.od.propagation.trajectory import Trajectory
-from grail.simulation.earthlink import Network
+from grail.simulation.signals.earthlink import Network
 
 #: The length of a slot in seconds; no count is longer.
 SLOT = 60.0

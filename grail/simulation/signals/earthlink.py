@@ -19,8 +19,8 @@ from grail.od.observables.cards import fourier_series
 from grail.od.observables.media import SEASONAL, SEASONAL_EPOCH
 from grail.od.observables.stations import Stations, complex_of, tidal_displacement
 from grail.od.propagation.trajectory import Trajectory
-from grail.simulation.relativity import gravitational_delay
-from grail.simulation.truth import antenna_offset
+from grail.simulation.motion.flying import antenna_offset
+from grail.simulation.signals.relativity import gravitational_delay
 
 _C = SPEED_OF_LIGHT
 _ITERATIONS = 4  # each gains a factor c/v = 1e4, from 0.1 s

@@ -10,8 +10,8 @@ from grail.core.time import time_coordinate
 from grail.core.types import Floats
 from grail.od.orbits.sampling import multiples
 from grail.od.propagation.trajectory import Trajectory
-from grail.simulation import crosslink
 from grail.simulation.scenario import Scenario
+from grail.simulation.signals import crosslink
 
 _SUFFIXES = ("", "_rate", "_acceleration")
 # Five-point differences, one second apart, for a value and its first two derivatives.

@@ -11,8 +11,8 @@ from grail.core.constants import SPEED_OF_LIGHT
 from grail.core.types import Floats
 from grail.core.vectors import dot, norm, unit
 from grail.od.propagation.trajectory import Trajectory
-from grail.simulation.relativity import gravitational_delay
-from grail.simulation.truth import antenna_offset
+from grail.simulation.motion.flying import antenna_offset
+from grail.simulation.signals.relativity import gravitational_delay
 
 _ITERATIONS = 4  # each gains a factor c/v = 1e4, from 20 m
 

@@ -17,11 +17,11 @@ from grail.core.types import Bools, Floats, Ints
 from grail.od.observables.stations import Stations
 from grail.od.orbits.sampling import multiples
 from grail.od.propagation.trajectory import Trajectory
-from grail.simulation.earthlink import Network, Ray, downlink, uplink
-from grail.simulation.formation import SUMMIT
-from grail.simulation.relativity import ProperTime
+from grail.simulation.measurements.schedule import Schedule
+from grail.simulation.motion.formation import SUMMIT
 from grail.simulation.scenario import Scenario
-from grail.simulation.schedule import Schedule
+from grail.simulation.signals.earthlink import Network, Ray, downlink, uplink
+from grail.simulation.signals.relativity import ProperTime
 
 ONE_WAY, TWO_WAY = 11, 12
 _S_BAND, _X_BAND = 1, 2

@@ -23,7 +23,7 @@ from grail.od.propagation.dynamics import Dynamics
 from grail.od.propagation.integrator import integrate
 from grail.od.propagation.trajectory import Trajectory
 from grail.od.state.arc import Flight
-from grail.simulation.formation import SUMMIT, initial_states, orbital_period
+from grail.simulation.motion.formation import SUMMIT, initial_states, orbital_period
 from grail.simulation.scenario import Scenario
 
 #: Seconds by which the truth outlasts the measurements at either end.

@@ -1,0 +1,1 @@
+"""What the Level-1 products and the tracking files hold of a true flight."""

@@ -1,0 +1,1 @@
+"""Light and clocks in the barycentric frame: what happens to a signal on its way."""
