@@ -4,60 +4,85 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 
 from grail.core.constants import DAY
 from grail.core.errors import InputError
-from grail.core.quantities import si_array, whole_number
+from grail.core.pair import MEMBERS, Pair
+from grail.core.quantities import whole_number
 from grail.core.settings import Settings, setting
-from grail.core.spacecraft import spacecraft_letter
-from grail.core.time import Epoch
+from grail.core.spacecraft import Spacecraft, SpacecraftLike, spacecraft_letter
+from grail.core.time import Epoch, Span
+from grail.core.types import EpochLike, Summary
 from grail.gravity.field import GravityField
 from grail.od.forces import Burn, Force
+from grail.products.record import EventRecord, events_for
+from grail.simulation import rehearsal
+from grail.simulation.operations import AntennaSwitch, RangeGap, Slew, Vector, vector_of
 
 if TYPE_CHECKING:
     from grail.simulation.flight import SimulatedFlight
 
-Vector = tuple[float, float, float]
+T = TypeVar("T")
 
 # B led in the primary mission and A in the extended one (Goodson et al., "Execution-Error
 # Modeling and Analysis of the GRAIL Spacecraft Pair"). JPL's arcs start at 18:00 UTC.
-_PRIMARY: dict[str, Any] = {
-    "start": "2012-04-09 18:00",
-    "altitude": 55e3,
-    "separation": 200e3,
-    "leader": "B",
-    "kbr_step": 5.0,
+_MISSIONS: dict[str, dict[str, Any]] = {
+    "primary": {
+        "start": "2012-04-09 18:00",
+        "altitude": 55e3,
+        "separation": 200e3,
+        "leader": "B",
+        "kbr_step": 5.0,
+    },
+    "extended": {
+        "start": "2012-10-09 18:00",
+        "altitude": 23e3,
+        "separation": 60e3,
+        "leader": "A",
+        "kbr_step": 2.0,
+    },
 }
-_EXTENDED: dict[str, Any] = {
-    "start": "2012-10-09 18:00",
-    "altitude": 23e3,
-    "separation": 60e3,
-    "leader": "A",
-    "kbr_step": 2.0,
-}
+_STATIONS = {"A": (24, 34, 54), "B": (15, 45, 65)}
+_FLAGS = ("phase_wind_up", "coloured_noise", "flag_phase_breaks", "archive_layout")
+# Settings that mean nothing without a partner to range to.
+_RANGING = ("slews", "range_gaps", "time_tag_bias", "ka_band_antenna", "coloured_noise")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
 class Scenario(Settings):
     """What to fly, how the truth departs from the model, and how noisy the instruments are.
 
-    Build one with `primary` or `extended`. Settings take quantities or SI numbers, and are held
-    as SI numbers. By default the truth is the model that `determine_orbits` starts from.
+    Build one of GRAIL's with `primary`, `extended` or `rehearsal`, or give your own `spacecraft`.
+    Settings take quantities or SI numbers, and are held as SI numbers. By default the truth is
+    the model that `determine_orbits` starts from.
+
+    Examples
+    --------
+    >>> Scenario.primary(duration="2 h", degree=20)
+    <Scenario 2 h from 2012-04-09 18:00:00 UTC, 55 km up, B leading by 200 km, seed 0>
+    >>> lro = grail.Spacecraft.from_properties("LRO", -85, mass="1100 kg", area="14 m**2")
+    >>> Scenario(spacecraft=lro, start="2012-04-10", altitude="50 km")
+    <Scenario 36 h from 2012-04-10 00:00:00 UTC, 50 km up, LRO alone, seed 0>
     """
 
     #: The span of the measurements.
     start: Epoch
     duration: float = setting("s", 60.0, 100 * DAY, default=1.5 * DAY)
-    #: Seeds the noise, the beacons' wander, the range bias and the GNI1B's error.
+    #: Seeds the noise, the beacons' wander, the range biases and the GNI1B's error.
     seed: int = 0
 
+    #: One orbiter, or a pair, whose products call the first A and the second B.
+    spacecraft: Pair[Spacecraft] = dataclasses.field(
+        default_factory=lambda: Pair((key, Spacecraft.from_name(key)) for key in MEMBERS),
+        hash=False,
+    )
     #: Mean height above the 1,737.4 km sphere.
     altitude: float = setting("m", 15e3, 500e3)
-    separation: float = setting("m", 1e3, 500e3)
-    leader: str
+    separation: float = setting("m", 1e3, 500e3, default=200e3)
+    leader: str = "B"
     #: The true field is `field`, or else GRGM1200A, cut at `degree`; without either, at 660.
     field: GravityField | None = None
     degree: int | None = None
@@ -66,76 +91,147 @@ class Scenario(Settings):
     albedo_scale: float = setting("", 0.0, default=1.0)
     #: Further forces, such as a desaturation or a manoeuvre as a `Burn`.
     forces: tuple[Force, ...] = ()
-    #: Amplitude of a slow swing in pitch and yaw about nominal science pointing.
+    #: Those within the span are flown too, as burns, slews and range gaps, and written out.
+    events: EventRecord | None = dataclasses.field(default=None, compare=False)
+
+    #: Amplitude of a slow swing in pitch and yaw about the nominal pointing.
     pointing_wobble: float = setting("rad", 0.0, 0.1, default=0.0)
-    #: From the mass centre, in the mechanical frame of either spacecraft.
+    slews: tuple[Slew, ...] = ()
+    #: The turn from the mechanical frame to the star tracker's idea of it: a vector in radians.
+    star_tracker_misalignment: Vector = (0.0, 0.0, 0.0)
+
+    #: From the mass centre, in the mechanical frame; zero leaves a spacecraft its own, if any.
     s_band_antenna: Vector = (0.0, 0.0, 0.0)
     x_band_antenna: Vector = (0.0, 0.0, 0.0)
-    #: Likewise; None is 1 m along the boresight. The flight vectors are not public.
+    antenna_switches: tuple[AntennaSwitch, ...] = ()
+    #: Likewise; None is its own, or 1 m along the boresight. The flight vectors are not public.
     ka_band_antenna: Vector | None = None
+    #: Whether the turning of GRAIL's antennas shifts the Doppler. Others' antennas are not known.
+    phase_wind_up: bool = False
+
     #: Each X-band beacon's frequency minus its nominal one at `start`, and the rate of that.
     beacon_offset: float = setting("Hz", default=0.0)
     beacon_drift: float = setting("Hz/s", default=0.0)
     #: The beacon's frequency also walks at random, by this much (1σ) in an hour.
     beacon_wander: float = setting("Hz", 0.0, default=0.0)
-    #: A KBR1C record was taken at its time tag plus this.
+    #: A KBR1C record was taken at its time tag plus this, until a gap changes it.
     time_tag_bias: float = setting("s", -60.0, 60.0, default=0.0)
+    range_gaps: tuple[RangeGap, ...] = ()
+    #: Whether KBR1C flags the new bias after a gap. That of the extended mission does not.
+    flag_phase_breaks: bool = True
 
     #: The DSS numbers that may track each spacecraft; the simulator's choice, not a schedule.
     stations: Mapping[str, tuple[int, ...]] = dataclasses.field(
-        default_factory=lambda: {"A": (24, 34, 54), "B": (15, 45, 65)}, hash=False
+        default_factory=_STATIONS.copy, hash=False
     )
     elevation_mask: float = setting("rad", np.radians(3.0), np.pi / 2, default=np.radians(10.0))
     count_time: float = setting("s", 1.0, 60.0, default=10.0)
-    kbr_step: float = setting("s", 1.0, 60.0)
+    kbr_step: float = setting("s", 1.0, 60.0, default=5.0)
 
     #: White noise of both links, as a one-way range rate over 10 s.
     doppler_noise: float = setting("m/s", 0.0, default=1e-4)
-    #: White noise of each KBR1C range rate.
+    #: The rms of the noise of KBR1C's range rates, which is white unless it is coloured.
     kbrr_noise: float = setting("m/s", 0.0, default=3e-8)
+    coloured_noise: bool = False
     #: Expected rms of the GNI1B's once-per-revolution error, along each axis.
     orbit_error: float = setting("m", 0.0, default=0.5)
+    #: Whether to write every product that ``grail fetch`` brings, in the archive's folders.
+    archive_layout: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        checked: dict[str, Any] = {
-            "start": Epoch.parse(self.start),
-            "seed": whole_number(self.seed, "seed"),
-            "degree": None if self.degree is None else whole_number(self.degree, "degree"),
-            "leader": spacecraft_letter(self.leader),
-            "forces": _forces(self.forces),
-            "stations": _stations(self.stations),
-            "s_band_antenna": _vector(self.s_band_antenna, "s_band_antenna"),
-            "x_band_antenna": _vector(self.x_band_antenna, "x_band_antenna"),
-        }
+        self._hold(spacecraft=_fleet(self.spacecraft))
+        self._hold(
+            start=Epoch.parse(self.start),
+            seed=whole_number(self.seed, "seed"),
+            forces=_several(self.forces, Force, "forces"),
+            events=events_for(self.events, flight_data=False),
+            slews=_several(self.slews, Slew, "slews"),
+            antenna_switches=_several(self.antenna_switches, AntennaSwitch, "antenna_switches"),
+            range_gaps=_several(self.range_gaps, RangeGap, "range_gaps"),
+            stations=self._stations_by_key(),
+            s_band_antenna=vector_of(self.s_band_antenna, "m", "s_band_antenna"),
+            x_band_antenna=vector_of(self.x_band_antenna, "m", "x_band_antenna"),
+            star_tracker_misalignment=vector_of(
+                self.star_tracker_misalignment, "rad", "star_tracker_misalignment"
+            ),
+        )
+        if self.is_pair:
+            self._hold(leader=self._key(self.leader))
+        if self.degree is not None:
+            self._hold(degree=whole_number(self.degree, "degree"))
         if self.ka_band_antenna is not None:
-            checked["ka_band_antenna"] = _vector(self.ka_band_antenna, "ka_band_antenna")
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+            self._hold(ka_band_antenna=vector_of(self.ka_band_antenna, "m", "ka_band_antenna"))
         self._require_consistent()
-
-    def _require_consistent(self) -> None:
-        if not isinstance(self.field, GravityField | None):
-            raise InputError(f"field must be a GravityField, not {self.field!r:.80}")
-        for name in ("count_time", "kbr_step"):
-            if getattr(self, name) % 1:
-                raise InputError(f"{name} must be whole seconds, not {getattr(self, name):g} s")
-        for burn in self.burns:
-            if not 0 <= burn.start - self.start.to("TDB") <= self.duration - burn.duration:
-                raise InputError(f"{burn!r} is outside the flight, {self.start} to {self.end}")
 
     @classmethod
     def primary(cls, **settings: Any) -> Self:
-        """The primary mission: 55 km up, B 200 km ahead of A, and KBR1C every 5 s."""
-        return cls(**_PRIMARY | cls._known(settings))
+        """Return the primary mission: 55 km up, B 200 km ahead of A, and KBR1C every 5 s.
+
+        Parameters
+        ----------
+        **settings
+            Any of the class's, in place of the mission's or the default.
+
+        Returns
+        -------
+        Scenario
+        """
+        return cls(**_MISSIONS["primary"] | cls._known(settings))
 
     @classmethod
     def extended(cls, **settings: Any) -> Self:
-        """The extended mission: 23 km up, A 60 km ahead of B, and KBR1C every 2 s."""
-        return cls(**_EXTENDED | cls._known(settings))
+        """Return the extended mission: 23 km up, A 60 km ahead of B, and KBR1C every 2 s.
+
+        Parameters
+        ----------
+        **settings
+            Any of the class's, in place of the mission's or the default.
+
+        Returns
+        -------
+        Scenario
+        """
+        return cls(**_MISSIONS["extended"] | cls._known(settings))
+
+    @classmethod
+    def rehearsal(cls, start: EpochLike, end: EpochLike | None = None, **settings: Any) -> Self:
+        """Return some of the mission's dates, made as unkind as the flight was.
+
+        The truth has degree 800, above a fit's 660. It has the real events of those dates, the
+        antenna switches, a misaligned star tracker, coloured Ka noise and biased time tags. Its
+        products have the archive's flags and folders.
+
+        Parameters
+        ----------
+        start
+            From July 2012 on, the extended mission is flown, and before that the primary one.
+        end
+            In place of a `duration`.
+        **settings
+            Any of the class's, in place of the rehearsal's.
+
+        Returns
+        -------
+        Scenario
+
+        Examples
+        --------
+        >>> week = Scenario.rehearsal("2012-09-10", "2012-09-18")
+        >>> len(week.burns), len(week.flown_slews), len(week.antenna_switches)
+        (9, 4, 1)
+        """
+        first = Epoch.parse(start)
+        if end is not None:
+            if "duration" in settings:
+                raise InputError("give a rehearsal an end or a duration, not both")
+            settings["duration"] = Epoch.parse(end).to(first.scale) - first
+        mission = "primary" if first.to("UTC") < rehearsal.EXTENDED_MISSION else "extended"
+        ideal = cls(**_MISSIONS[mission] | {"start": first} | cls._known(settings))
+        return ideal.replace(**rehearsal.departures(mission, ideal.span) | settings)
 
     def noiseless(self) -> Self:
-        """A copy without measurement noise, and whose GNI1B is the truth."""
+        """Return a copy without measurement noise, and whose GNI1B is the truth."""
         return self.replace(doppler_noise=0.0, kbrr_noise=0.0, orbit_error=0.0)
 
     @property
@@ -144,57 +240,174 @@ class Scenario(Settings):
         return self.start + self.duration
 
     @property
+    def span(self) -> Span:
+        """That of the measurements, in TDB."""
+        start = self.start.to("TDB")
+        return Span(start, start + self.duration)
+
+    @property
+    def is_pair(self) -> bool:
+        """Whether two spacecraft range to each other."""
+        return len(self.spacecraft) == len(MEMBERS)
+
+    @property
+    def flown_events(self) -> EventRecord:
+        """The `events` of these spacecraft that lie wholly within the span."""
+        return EventRecord.from_events(
+            event
+            for event in self.events or ()
+            if event.spacecraft in self.spacecraft and self._holds(event.span)
+        )
+
+    @property
+    def flown_forces(self) -> list[Force]:
+        """The further `forces`, and the firings among the events."""
+        return [*self.forces, *rehearsal.burns_of(self.flown_events)]
+
+    @property
     def burns(self) -> list[Burn]:
-        """The burns among the further forces."""
-        return [force for force in self.forces if isinstance(force, Burn)]
+        """The burns among the further forces and the events."""
+        return [force for force in self.flown_forces if isinstance(force, Burn)]
+
+    @property
+    def flown_slews(self) -> list[Slew]:
+        """The `slews`, and those among the events."""
+        return [*self.slews, *rehearsal.slews_of(self.flown_events)]
+
+    @property
+    def flown_range_gaps(self) -> list[RangeGap]:
+        """The `range_gaps`, and those that the events cause."""
+        return [*self.range_gaps, *rehearsal.range_gaps_of(self.flown_events)]
 
     def fly(self) -> SimulatedFlight:
-        """Integrate both spacecraft. The result does not depend on the seed."""
+        """Integrate the spacecraft.
+
+        Returns
+        -------
+        SimulatedFlight
+            The truth, which does not depend on the seed.
+        """
         from grail.simulation.flight import SimulatedFlight
 
         return SimulatedFlight(self)
 
-    def summary(self) -> dict[str, Any]:
-        """Every setting as plain values, numbers in SI units."""
+    def summary(self) -> Summary:
+        """Return every setting as plain values, numbers in SI units."""
         plain = {item.name: getattr(self, item.name) for item in dataclasses.fields(self)}
         return plain | {
             "start": str(self.start),
+            "spacecraft": {key: craft.name for key, craft in self.spacecraft.items()},
             "field": None if self.field is None else self.field.name,
-            "forces": [_describe(force) for force in self.forces],
+            "forces": [_describe(force) for force in self.flown_forces],
+            "events": [str(event) for event in self.flown_events],
+            "slews": [_plain(slew) for slew in self.flown_slews],
+            "antenna_switches": [_plain(switch) for switch in self.antenna_switches],
+            "range_gaps": [_plain(gap) for gap in self.flown_range_gaps],
         }
 
     def __repr__(self) -> str:
+        if self.is_pair:
+            who = f"{self.leader} leading by {self.separation / 1e3:g} km"
+        else:
+            (alone,) = self.spacecraft.values()
+            who = f"{alone.name} alone"
         return (
             f"<Scenario {self.duration / 3600:g} h from {self.start}, {self.altitude / 1e3:g} km "
-            f"up, {self.leader} leading by {self.separation / 1e3:g} km, seed {self.seed}>"
+            f"up, {who}, seed {self.seed}>"
         )
 
+    def _hold(self, **values: object) -> None:
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
 
-def _vector(value: Any, name: str) -> tuple[float, ...]:
-    vector = si_array(value, "m", name)
-    if vector.shape != (3,):
-        raise InputError(f"{name} needs three components, but has shape {vector.shape}")
-    return tuple(vector.tolist())
+    def _holds(self, span: Span) -> bool:
+        return self.span.start <= span.start and span.end <= self.span.end
+
+    def _key(self, name: SpacecraftLike) -> str:
+        """The key of the spacecraft that answers to `name`."""
+        label = name.name if isinstance(name, Spacecraft) else name
+        for key, craft in self.spacecraft.items():
+            if craft.answers_to(label):
+                return key
+        if all(craft.is_preset for craft in self.spacecraft.values()):
+            spacecraft_letter(name)  # which says what GRAIL's names are
+        flown = " and ".join(f"{key} ({craft.name})" for key, craft in self.spacecraft.items())
+        raise InputError(f"{label!r} is not in this scenario, which flies {flown}")
+
+    def _stations_by_key(self) -> dict[str, tuple[int, ...]]:
+        given = self.stations
+        if not isinstance(given, Mapping) or not all(np.ndim(v) == 1 for v in given.values()):
+            raise InputError("stations must list DSS numbers by spacecraft, as in {'A': [24, 34]}")
+        stations = {name: tuple(map(_station, numbers)) for name, numbers in given.items()}
+        if stations == _STATIONS:
+            return {key: _STATIONS.get(key, _STATIONS["A"]) for key in self.spacecraft}
+        untracked: dict[str, tuple[int, ...]] = dict.fromkeys(self.spacecraft, ())
+        return untracked | {self._key(name): numbers for name, numbers in stations.items()}
+
+    def _require_consistent(self) -> None:
+        if not isinstance(self.field, GravityField | None):
+            raise InputError(f"field must be a GravityField, not {self.field!r:.80}")
+        for name in _FLAGS:
+            if not isinstance(getattr(self, name), bool | np.bool_):
+                raise InputError(f"{name} is True or False, not {getattr(self, name)!r:.80}")
+        for name in ("count_time", "kbr_step"):
+            if getattr(self, name) % 1:
+                raise InputError(f"{name} must be whole seconds, not {getattr(self, name):g} s")
+        for name in _RANGING:
+            if getattr(self, name) and not self.is_pair:
+                raise InputError(f"{name} is for a ranging pair, but one spacecraft flies alone")
+        for burn in self.forces:
+            if isinstance(burn, Burn):
+                self._require_flown(burn, Span(burn.start, burn.start + burn.duration))
+        for operation in (*self.slews, *self.antenna_switches, *self.range_gaps):
+            self._require_flown(operation, operation.span)
+
+    def _require_flown(self, operation: object, span: Span) -> None:
+        if not self._holds(span):
+            raise InputError(f"{operation!r} is outside the flight, {self.start} to {self.end}")
+        owner = getattr(operation, "spacecraft", None)
+        if owner is not None and owner not in self.spacecraft:
+            keys = " or ".join(map(repr, self.spacecraft))
+            raise InputError(f"{operation!r} is not of this scenario's spacecraft; use {keys}")
 
 
-def _forces(value: Any) -> tuple[Force, ...]:
-    forces = tuple(value) if isinstance(value, Iterable) else (value,)
-    if not all(isinstance(force, Force) for force in forces):
-        raise InputError(f"forces must be Force objects, such as a Burn, not {value!r:.80}")
-    return forces
+def _fleet(given: object) -> Pair[Spacecraft]:
+    """One spacecraft under its own key, or two under A and B."""
+    if isinstance(given, Mapping):
+        given = [given[key] for key in sorted(given)]
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    crafts = [Spacecraft.from_any(name) for name in (given if several else [given])]  # type: ignore[attr-defined]
+    for craft in crafts:
+        if craft.centre != "MOON":
+            raise InputError(f"{craft.name} does not orbit the Moon, so it cannot be simulated")
+    if len(crafts) == 1:
+        return Pair({crafts[0].key: crafts[0]})
+    if len(crafts) != len(MEMBERS):
+        raise InputError(f"a scenario flies one spacecraft or two, not {len(crafts)}")
+    if crafts[0].naif_id == crafts[1].naif_id or crafts[0].dsn_number == crafts[1].dsn_number:
+        raise InputError(f"{crafts[0].name} and {crafts[1].name} need numbers of their own")
+    if crafts[0].key == MEMBERS[1] or crafts[1].key == MEMBERS[0]:
+        crafts.reverse()
+    return Pair((key, craft.in_pair(key)) for key, craft in zip(MEMBERS, crafts, strict=True))
 
 
-def _stations(value: Any) -> dict[str, tuple[int, ...]]:
-    if not isinstance(value, Mapping) or not all(np.ndim(v) == 1 for v in value.values()):
-        raise InputError("stations must list DSS numbers by spacecraft, as in {'A': [24, 34]}")
-    given = {
-        spacecraft_letter(name): tuple(whole_number(number, "a station") for number in numbers)
-        for name, numbers in value.items()
-    }
-    return {"A": (), "B": ()} | given
+def _several(value: object, kind: type[T], name: str) -> tuple[T, ...]:
+    items = tuple(value) if isinstance(value, Iterable) else (value,)
+    if not all(isinstance(item, kind) for item in items):
+        raise InputError(f"{name} must be {kind.__name__} objects, not {value!r:.80}")
+    return items
 
 
-def _describe(force: Force) -> dict[str, Any]:
+def _station(number: object) -> int:
+    return whole_number(number, "a station")
+
+
+def _plain(operation: Slew | AntennaSwitch | RangeGap) -> Summary:
+    values = {item.name: getattr(operation, item.name) for item in dataclasses.fields(operation)}
+    return {name: str(v) if isinstance(v, Epoch) else v for name, v in values.items()}
+
+
+def _describe(force: Force) -> Summary:
     if not isinstance(force, Burn):
         return {"force": repr(force)}
     return {

@@ -52,12 +52,12 @@ def test_an_orbit_that_could_hit_a_mountain_is_refused():
 
 
 def test_the_simulator_imports_none_of_the_models_that_it_tests():
-    inverse = ("doppler", "lighttime", "ramps", "intersatellite", "corrections")
+    inverse = ("doppler", "lighttime", "ramps", "intersatellite", "corrections", "wind_up")
     banned = ("grail.ranging", "grail.timing", "grail.od.observables.proper_time")
     banned += tuple(f"grail.od.observables.{name}" for name in inverse)
     imported = [
         f"{getattr(node, 'module', '')}.{alias.name}".lstrip(".")
-        for path in (Path(grail.__file__).parent / "simulation").glob("*.py")
+        for path in (Path(grail.__file__).parent / "simulation").rglob("*.py")
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         if isinstance(node, ast.Import | ast.ImportFrom)
         for alias in node.names

@@ -1,16 +1,17 @@
 """The channelised tables, which the spacecraft's bus records against BTC."""
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from grail.core.time import J2000, SECOND
 from grail.core.types import Floats, Ints
 from grail.core.vectors import rotate
 from grail.od.forces import Burn
-from grail.od.orbits import quaternions
 from grail.products.product import Product
 from grail.products.telemetry import SUBSECONDS
 from grail.simulation.level0.clocks import steps_within
 from grail.simulation.level0.craft import Craft, Day
+from grail.simulation.motion.pointing import misalignment
 
 _COUNT_STEP, _WHEEL_STEP = 5, 10  # seconds; the first is the Level-1 ATBD's
 _LATEST_SAMPLE = SUBSECONDS // 8
@@ -54,8 +55,9 @@ def attitude(craft: Craft, day: Day) -> Product:
     """SCA00: the quaternion from the mechanical frame to J2000, every second."""
     tags, noise = _samples(craft, day, 1), craft.instruments.star_tracker_noise
     error = craft.random("SCA00", day).normal(0.0, noise, (len(tags), 3))
-    axes = craft.body_axes(craft.btc.when(tags.astype(float)), error)
-    return craft.product("SCA00", craft.tags(tags), quaternion=quaternions.from_matrices(axes))
+    axes = craft.body_axes(craft.btc.when(tags.astype(float)), error) @ misalignment(craft.scenario)
+    quaternion = Rotation.from_matrix(axes).as_quat(canonical=True, scalar_first=True)
+    return craft.product("SCA00", craft.tags(tags), quaternion=quaternion)
 
 
 def wheel_speeds(craft: Craft, day: Day) -> Product:

@@ -14,9 +14,10 @@ from grail.core.types import Floats, Ints, Times
 from grail.core.vectors import rotate
 from grail.products.layouts import layout_of
 from grail.products.product import Product
-from grail.simulation.flight import REMARK, random_stream
+from grail.products.provenance import SIMULATED_REMARK
 from grail.simulation.level0.clocks import BusClock, InstrumentClock, Oscillator
 from grail.simulation.level0.instruments import Instruments, Stability
+from grail.simulation.measurements.recording import random_stream
 
 if TYPE_CHECKING:
     from grail.simulation.flight import SimulatedFlight
@@ -114,6 +115,6 @@ class Craft:
                 for key, values in columns.items()
             },
             {"time": time_coordinate(tags, layout.scale)},
-            {"remarks": f"{REMARK}\n{_FRAME}" if name == "SCA00" else REMARK},
+            {"remarks": f"{SIMULATED_REMARK}\n{_FRAME}" if name == "SCA00" else SIMULATED_REMARK},
         )
         return Product.from_data(name, data, self.letter)

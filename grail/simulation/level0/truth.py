@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.spatial.transform import Rotation
 
 from grail.core.errors import CoverageError, InputError
 from grail.core.spacecraft import KA_MULTIPLIER, spacecraft_letter
 from grail.core.time import format_time, seconds_since, time_coordinate, times_in
 from grail.core.types import AnyPath, Floats
-from grail.od.orbits import quaternions
 from grail.od.orbits.attitude import Attitude
 from grail.od.orbits.orbit import Orbit
 from grail.products.layouts import layout_of
@@ -136,7 +136,7 @@ def write_motion(crafts: Mapping[str, Craft], day: Day, folder: Path) -> None:
         f"separation_{date}": {name: ("time", row, {"units": unit}) for (name, unit), row in rows}
     }
     for key, craft in crafts.items():
-        quaternion = quaternions.from_matrices(craft.body_axes(seconds))
+        quaternion = Rotation.from_matrix(craft.body_axes(seconds)).as_quat(scalar_first=True)
         tables[f"attitude_{date}_{key.lower()}"] = {"quaternion": (("time", "wxyz"), quaternion)}
     for name, columns in tables.items():
         xr.Dataset(columns, time).to_netcdf(folder / f"{name}.nc", engine="h5netcdf")

@@ -12,19 +12,20 @@ import numpy as np
 from grail.core.constants import DAY
 from grail.core.errors import InputError
 from grail.core.spacecraft import PARTNER
-from grail.core.staging import require_folder, staged_folder
+from grail.core.staging import staged_folder
 from grail.core.time import seconds_since
 from grail.core.types import AnyPath
 from grail.od.orbits.orbit import Orbit
 from grail.od.orbits.spk import write_spk
 from grail.products.product import Product
 from grail.products.telemetry import encode_telemetry
-from grail.simulation.flight import daily_products
+from grail.simulation.files import require_empty
 from grail.simulation.level0 import bus, ground, messages, truth
 from grail.simulation.level0.craft import Craft, Day
 from grail.simulation.level0.instruments import Instruments
 from grail.simulation.level0.links import Link
 from grail.simulation.measurements import ancillary
+from grail.simulation.measurements.recording import daily_products
 from grail.simulation.scenario import Scenario
 from grail.simulation.settings_file import write_settings
 
@@ -33,7 +34,16 @@ if TYPE_CHECKING:
 
 NAVIGATION, FIELD = "navigation.bsp", "gravity_field.nc"
 
-_LEVEL_1_SETTINGS = ("beacon_offset", "beacon_drift", "beacon_wander", "time_tag_bias")
+_LEVEL_1_SETTINGS = (
+    "beacon_offset",
+    "beacon_drift",
+    "beacon_wander",
+    "time_tag_bias",
+    "range_gaps",
+    "events",
+    "coloured_noise",
+    "archive_layout",
+)
 _PACKET_SPAN = 10  # seconds
 _TABLES = (bus.time_counts, bus.attitude, bus.wheel_speeds, bus.firings)
 
@@ -74,20 +84,24 @@ def require_writable(scenario: Scenario, instruments: Instruments, folder: AnyPa
         if getattr(scenario, name):
             raise InputError(
                 f"{name} is for Level-1 simulations; at Level 0 the oscillators of Instruments "
-                "drive the beacons and the time tags, so leave it at 0"
+                "drive the beacons and the time tags, and its faults the gaps, so leave it out"
             )
+    if not (scenario.is_pair and all(craft.is_preset for craft in scenario.spacecraft.values())):
+        raise InputError("Level 0 is the telemetry of GRAIL's own pair; use write for any other")
     for key, stations in scenario.stations.items():
         if not stations:
             raise InputError(f"GRAIL-{key} has no station to send its telemetry to; give it one")
-    if require_folder(folder).is_dir() and any(Path(folder).iterdir()):
-        raise InputError(f"{folder} is not empty, and two runs must not mix; use a new folder")
+    require_empty(folder)
 
 
 def _write_spacecraft(link: Link, folder: Path) -> None:
     """Everything that the link's receiver records, and its ancillary products."""
     craft, arc = link.receiver, link.receiver.trajectory.flight
     _write(daily_products("MAS1B", ancillary.mass_history(arc), craft.letter), folder)
-    for name, band in (("VKB1B", "ka_band"), ("VGS1B", "s_band")):
+    antennas = {"VKB1B": "ka_band", "VGS1B": "s_band"}
+    if craft.scenario.antenna_switches:
+        antennas["VGX1B"] = "x_band"
+    for name, band in antennas.items():
         _write(daily_products(name, ancillary.antenna_history(arc, band), craft.letter), folder)
     transfers = ground.time_transfers(craft).data.assign_attrs(remarks="")
     _write(daily_products("TDE00", transfers, craft.letter), folder)

@@ -1,4 +1,4 @@
-"""What accompanies the measurements: a navigated orbit, the mass and the S-band antenna."""
+"""What accompanies the measurements: a navigated orbit, the mass and the antennas."""
 
 import numpy as np
 import xarray as xr
@@ -6,10 +6,10 @@ import xarray as xr
 from grail.core.dataset import XYZ
 from grail.core.time import time_coordinate
 from grail.core.types import Times
-from grail.core.vectors import norm, unit
+from grail.core.vectors import norm
 from grail.od.orbits.sampling import SAMPLING, multiples
 from grail.od.propagation.trajectory import Trajectory
-from grail.od.state.arc import Flight
+from grail.od.state import SpacecraftArc
 
 
 def navigated_orbit(
@@ -34,30 +34,33 @@ def navigated_orbit(
     )
 
 
-def mass_history(flight: Flight) -> xr.Dataset:
+def mass_history(flight: SpacecraftArc) -> xr.Dataset:
     """The columns of a MAS1B: the mass at the start of each day and at the end of each burn."""
-    times = np.union1d(_day_starts(flight), flight.spacecraft.data.mass_time.values[1:])
+    times = _record_times(flight, "mass")
     mass = flight.spacecraft.lookup("mass", times)
     return xr.Dataset({"mass": ("time", mass)}, {"time": time_coordinate(times, "TDB")})
 
 
-def antenna_history(flight: Flight, band: str = "s_band") -> xr.Dataset:
-    """The columns of a VGS1B or a VKB1B: an antenna vector at the start of each day."""
-    times = _day_starts(flight)
+def antenna_history(flight: SpacecraftArc, band: str = "s_band") -> xr.Dataset:
+    """The columns of a VGS1B, VGX1B or VKB1B: the vector at each day's start and each switch."""
+    times = _record_times(flight, band)
     vectors = flight.spacecraft.lookup(band, times)
-    direction = unit(vectors) if vectors.any() else vectors
+    length = norm(vectors)
+    direction = vectors / np.where(length > 0, length, 1.0)[:, None]
     return xr.Dataset(
-        {"length": ("time", norm(vectors)), "direction": (("time", "xyz"), direction)},
+        {"length": ("time", length), "direction": (("time", "xyz"), direction)},
         {"time": time_coordinate(times, "TDB"), "xyz": XYZ},
     )
 
 
-def _ends(flight: Flight) -> tuple[np.datetime64, np.datetime64]:
+def _ends(flight: SpacecraftArc) -> tuple[np.datetime64, np.datetime64]:
     return flight.ephemeris.epoch(flight.start).time, flight.ephemeris.epoch(flight.end).time
 
 
-def _day_starts(flight: Flight) -> Times:
-    """The start of the flight, and each midnight of TDB within it."""
+def _record_times(flight: SpacecraftArc, name: str) -> Times:
+    """The start of the flight, each midnight of TDB, and each change of the mass or an antenna."""
     start, end = _ends(flight)
     midnights = np.arange(start.astype("M8[D]"), end.astype("M8[D]")) + 1
-    return np.r_[start, midnights.astype("M8[ns]")]
+    changes = flight.spacecraft.records(name)[0]
+    changes = changes[(changes > start) & (changes < end)]
+    return np.union1d(np.r_[start, midnights.astype("M8[ns]")], changes)

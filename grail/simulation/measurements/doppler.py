@@ -22,6 +22,7 @@ from grail.simulation.motion.formation import SUMMIT
 from grail.simulation.scenario import Scenario
 from grail.simulation.signals.earthlink import Network, Ray, downlink, uplink
 from grail.simulation.signals.relativity import ProperTime
+from grail.simulation.signals.wind_up import wind_up
 
 ONE_WAY, TWO_WAY = 11, 12
 _S_BAND, _X_BAND = 1, 2
@@ -37,18 +38,23 @@ class Counts:
     """One spacecraft's Doppler, traced once and ready to be recorded with any noise.
 
     A count is made only if all its signals are above the elevation mask and clear of the Moon's
-    highest ground. A two-way count also needs its own station to have sent them.
+    highest ground, and if no antenna is switched meanwhile. A two-way count also needs its own
+    station to have sent them. Only a spacecraft with an oscillator has a beacon.
     """
 
     def __init__(self, scenario: Scenario, trajectory: Trajectory, clock: ProperTime) -> None:
-        self.scenario, self._trajectory = scenario, trajectory
-        letter, ephemeris = trajectory.flight.spacecraft.letter, trajectory.flight.ephemeris
-        self._uplink = float(round(_TRANSPONDERS[letter] / _TURNAROUND))
+        self.scenario = scenario
+        self._trajectory = trajectory
+        craft = trajectory.flight.spacecraft
+        ephemeris = trajectory.flight.ephemeris
+        channel = craft.key if craft.key in _TRANSPONDERS else "A"
+        self._uplink = float(round(_TRANSPONDERS[channel] / _TURNAROUND))
         # An ODF quotes a beacon at S band and in whole mHz, so that defines its nominal frequency.
-        self._quoted_beacon = round(_BEACONS[letter] / _X_OVER_S, 3)
-        self.schedule = Schedule(trajectory, scenario.stations[letter], self._uplink)
+        self._quoted_beacon = round(_BEACONS[channel] / _X_OVER_S, 3)
+        self.schedule = Schedule(trajectory, scenario.stations[craft.key], self._uplink)
 
-        step, start = scenario.count_time, scenario.start.to("UTC")
+        step = scenario.count_time
+        start = scenario.start.to("UTC")
         last = start + (scenario.duration - step)
         self._tags = multiples(start.time, last.time, step) + duration(step / 2)
         middles = seconds_since(convert(self._tags, "UTC", "TT"), ephemeris.origin)
@@ -59,7 +65,8 @@ class Counts:
         self._network = Network(stations, ephemeris)
         self._lag = self._network.clock_lag(self._readings + ephemeris.tdb_minus_tt(self._readings))
         #: The noise-free records of either link, with the variables of an ODF.
-        self.one_way, self.two_way = self._count_beacon(clock), self._count_round_trips()
+        self.one_way = self._count_beacon(clock)
+        self.two_way = self._count_round_trips()
 
     def record(
         self, random: np.random.Generator, oscillator: Callable[[Floats], Floats] | None = None
@@ -68,17 +75,17 @@ class Counts:
 
         `oscillator` gives the seconds that the beacon's source has gained, at proper times.
         """
-        scenario, one_way, two_way = self.scenario, self.one_way, self.two_way
+        scenario = self.scenario
         shift = scenario.doppler_noise / SPEED_OF_LIGHT
         shift *= np.sqrt(_QUOTED_COUNT_TIME / scenario.count_time)
         links = [
             link.assign(observable=link.observable + random.normal(0.0, sigma, link.sizes["time"]))
             for link, sigma in (
-                (one_way, shift * self._quoted_beacon * _X_OVER_S),
-                (two_way, 2 * shift * self._uplink * _TURNAROUND),
+                (self.one_way, shift * self._quoted_beacon * _X_OVER_S),
+                (self.two_way, 2 * shift * self._uplink * _TURNAROUND),
             )
         ]
-        sent = np.r_[one_way.first_sent, one_way.last_sent]
+        sent = np.r_[self.one_way.first_sent, self.one_way.last_sent]
         gained = self._beacon_cycles(sent, random)
         if oscillator is not None:
             gained += self._quoted_beacon * _X_OVER_S * oscillator(sent)
@@ -97,9 +104,10 @@ class Counts:
         ray = downlink(self._network, self._trajectory, "x_band", received)
         # The station's clock at reception, minus the spacecraft's at transmission.
         age = ray.light_time - self._lag - clock.gain(received - ray.light_time)
+        has_beacon = "uso_frequency" in self._trajectory.flight.spacecraft.data.attrs
         return self._records(
-            self._in_view(ray),
-            self._quoted_beacon * _X_OVER_S * self._per_second(age),
+            self._in_view(ray) & self._one_antenna("x_band", ray) & has_beacon,
+            self._quoted_beacon * _X_OVER_S * self._per_second(age) - self._winding("x_band", ray),
             self._readings - age,
             data_type=ONE_WAY,
             transmitter=0,
@@ -118,9 +126,10 @@ class Counts:
         sent = self._readings - age
         ramped = self.schedule.extra_cycles(*np.split(sent, 2)) / self.scenario.count_time
         sending = self.schedule.station[self.schedule.slot(sent)] == self._network.stations.number
+        wound = self._winding("s_band", down) + _TURNAROUND * self._winding("s_band", up)
         return self._records(
-            self._in_view(down) & self._in_view(up) & sending,
-            _TURNAROUND * (self._uplink * self._per_second(age) - ramped),
+            self._in_view(down) & self._in_view(up) & self._one_antenna("s_band", down) & sending,
+            _TURNAROUND * (self._uplink * self._per_second(age) - ramped) - wound,
             sent,
             data_type=TWO_WAY,
             transmitter=self._station,
@@ -131,7 +140,8 @@ class Counts:
 
     def _beacon_cycles(self, seconds: Floats, random: np.random.Generator) -> Floats:
         """The cycles that the beacon has gained on its nominal frequency, at proper times."""
-        scenario, flight = self.scenario, self._trajectory.flight
+        scenario = self.scenario
+        flight = self._trajectory.flight
         grid = np.arange(flight.start, flight.end)
         walk = np.cumsum(random.normal(0.0, scenario.beacon_wander / np.sqrt(_HOUR), len(grid)))
         steady = seconds * (scenario.beacon_offset + scenario.beacon_drift * seconds / 2)
@@ -139,6 +149,19 @@ class Counts:
 
     def _in_view(self, ray: Ray) -> Bools:
         return (ray.elevation >= self.scenario.elevation_mask) & (ray.clearance >= SUMMIT)
+
+    def _one_antenna(self, band: str, ray: Ray) -> Bools:
+        """Whether both ends of each count come from the same antenna."""
+        arc = self._trajectory.flight
+        switches = arc.ephemeris.seconds(arc.spacecraft.records(band)[0][1:])
+        first, last = np.split(np.searchsorted(switches, ray.aboard, side="right"), 2)
+        return np.tile(first == last, 2)
+
+    def _winding(self, band: str, ray: Ray) -> Floats:
+        """The frequency, in Hz, that the antennas' turning adds to one leg during each count."""
+        if not (self.scenario.phase_wind_up and self._trajectory.flight.spacecraft.is_preset):
+            return np.zeros(len(self._tags))
+        return wind_up(self._network, self._trajectory, band, ray) / self.scenario.count_time
 
     def _per_second(self, values: Floats) -> Floats:
         start, end = np.split(values, 2)

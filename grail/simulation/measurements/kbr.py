@@ -6,10 +6,14 @@ import numpy as np
 import xarray as xr
 from scipy.integrate import cumulative_trapezoid
 
-from grail.core.time import time_coordinate
-from grail.core.types import Floats
+from grail.core.time import seconds_since, time_coordinate
+from grail.core.types import Floats, Ints, Times
 from grail.od.orbits.sampling import multiples
 from grail.od.propagation.trajectory import Trajectory
+from grail.products.layouts import layout_of
+from grail.simulation.motion.formation import orbital_period
+from grail.simulation.motion.pointing import misalignment
+from grail.simulation.operations import during
 from grail.simulation.scenario import Scenario
 from grail.simulation.signals import crosslink
 
@@ -17,46 +21,88 @@ _SUFFIXES = ("", "_rate", "_acceleration")
 # Five-point differences, one second apart, for a value and its first two derivatives.
 _STENCILS = np.array([[0, 0, 12, 0, 0], [1, -8, 0, 8, -1], [-1, 16, -30, 16, -1]]) / 12
 _LARGEST_BIAS = 1e3
+# Below this many Hz, coloured noise is more thermal drift than phase noise; the simulator's own.
+_CORNER = 5e-3
 
 
 def true_ranges(scenario: Scenario, a: Trajectory, b: Trajectory) -> xr.Dataset:
-    """The columns of a KBR1C, without noise or range bias.
+    """The columns of a KBR1C, without noise or range bias. ``track`` counts the gaps so far.
 
     The dual one-way range weights each light time by its transmitter's carrier. Adding the
     ``light_time`` and ``antenna`` columns to it gives the instantaneous distance between the mass
-    centres (Level-1 ATBD, JPL D-75862), at the time tag plus the scenario's bias.
+    centres (Level-1 ATBD, JPL D-75862), at the time tag plus the scenario's bias. The ``antenna``
+    columns follow the star tracker, and so are wrong if it is misaligned.
     """
-    start = scenario.start.to("TDB")
-    tags = multiples(start.time, (start + scenario.duration).time, scenario.kbr_step)
-    seconds = a.flight.ephemeris.seconds(tags) + scenario.time_tag_bias
+    gaps = sorted(scenario.flown_range_gaps, key=lambda gap: gap.span.end)
+    tags = multiples(scenario.span.start.time, scenario.span.end.time, scenario.kbr_step)
+    tags = tags[~during([gap.span for gap in gaps], tags)]
+    track = np.searchsorted(np.array([gap.span.end.time for gap in gaps], "M8[ns]"), tags)
+    biases = np.cumsum([scenario.time_tag_bias, *(gap.time_tag_step for gap in gaps)])
+    seconds = a.flight.ephemeris.seconds(tags) + biases[track]
     carriers = [path.flight.spacecraft.ka_frequency.m_as("Hz") for path in (a, b)]
 
     def time_of_flight(t: Floats) -> Floats:
         excesses = [crosslink.light_path_excess(a, b, t), crosslink.light_path_excess(b, a, t)]
         return -np.average(excesses, axis=0, weights=carriers)
 
+    def antenna_correction(turn: Floats) -> Floats:
+        return _with_rates(lambda t: crosslink.antenna_shortening(a, b, t, turn), seconds)
+
     light_time = _with_rates(time_of_flight, seconds)
-    antenna = _with_rates(lambda t: crosslink.antenna_shortening(a, b, t), seconds)
+    antenna = antenna_correction(np.eye(3))
     measured = crosslink.separation(a, b, seconds) - light_time - antenna
+    if any(scenario.star_tracker_misalignment):
+        antenna = antenna_correction(misalignment(scenario))
+
     groups = {"range": measured, "light_time": light_time, "antenna": antenna}
     columns = {
         name + suffix: ("time", row)
         for name, rows in groups.items()
         for suffix, row in zip(_SUFFIXES, rows, strict=True)
     }
-    return xr.Dataset(columns, {"time": time_coordinate(tags, "TDB")})
+    marks = {"track": ("time", track), "flags": ("time", _flags(scenario, tags, track))}
+    return xr.Dataset(columns | marks, {"time": time_coordinate(tags, "TDB")})
 
 
 def record_ranges(truth: xr.Dataset, scenario: Scenario, random: np.random.Generator) -> xr.Dataset:
-    """Add a range bias, and white range-rate noise with its integral and its derivative."""
-    bias = random.uniform(-_LARGEST_BIAS, _LARGEST_BIAS)
-    noise = scenario.kbrr_noise * random.standard_normal(truth.sizes["time"])
-    slope = np.gradient(noise, scenario.kbr_step) if len(noise) > 1 else 0.0
+    """Add a range bias to each track, and range-rate noise with its integral and its derivative."""
+    step = scenario.kbr_step
+    tags = truth.time.values
+    track = truth.track.values
+    biases = random.uniform(-_LARGEST_BIAS, _LARGEST_BIAS, track.max(initial=0) + 1)
+
+    # The noise is drawn through the gaps, so that its spectrum is that of an even series.
+    rows = np.rint(seconds_since(tags, tags[:1]) / step).astype(int)
+    noise = scenario.kbrr_noise * random.standard_normal(rows.max(initial=0) + 1)
+    if scenario.coloured_noise:
+        noise = _coloured(noise, step, orbital_period(scenario.altitude))
+    integral = cumulative_trapezoid(noise, dx=step, initial=0)
+    slope = np.gradient(noise, step) if len(noise) > 1 else np.zeros(1)
     return truth.assign(
-        range=truth["range"] + bias + cumulative_trapezoid(noise, dx=scenario.kbr_step, initial=0),
-        range_rate=truth.range_rate + noise,
-        range_acceleration=truth.range_acceleration + slope,
+        range=truth["range"] + biases[track] + integral[rows],
+        range_rate=truth.range_rate + noise[rows],
+        range_acceleration=truth.range_acceleration + slope[rows],
     )
+
+
+def _flags(scenario: Scenario, tags: Times, track: Ints) -> Ints:
+    mask = layout_of("KBR1C").mask
+    flags = np.zeros(len(tags), np.int64)
+    flags[during([slew.span for slew in scenario.flown_slews], tags)] |= mask("antenna_unreliable")
+    if scenario.flag_phase_breaks:
+        flags[np.flatnonzero(np.diff(track)) + 1] |= mask("phase_break")
+    return flags
+
+
+def _coloured(white: Floats, step: float, period: float) -> Floats:
+    """Noise of the same expected rms, with the power ``f² + corner⁴ / (f² + 1 / period²)``.
+
+    The first term is the rate of white phase noise. The second is a slow drift, which levels off
+    at one cycle in each orbit.
+    """
+    frequency = np.fft.fftfreq(len(white), step)
+    power = frequency**2 + _CORNER**4 / (frequency**2 + period**-2)
+    return np.fft.ifft(np.fft.fft(white) * np.sqrt(power / power.mean())).real
 
 
 def _with_rates(function: Callable[[Floats], Floats], seconds: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Where the two spacecraft start: one near-polar orbit, as round as the field allows."""
+"""Where the spacecraft start: one near-polar orbit, as round as the field allows."""
 
 import numpy as np
 
@@ -25,13 +25,14 @@ def orbital_period(altitude: float) -> float:
 
 
 def initial_states(scenario: Scenario, field: GravityField, epoch: Epoch) -> dict[str, Floats]:
-    """Moon-centred J2000 states (6,) at `epoch`, by letter.
+    """Moon-centred J2000 states (6,) at `epoch`, by key.
 
     The field carries the eccentricity vector along a path whose shape barely depends on where it
     starts. So a trial flight finds that path, and the orbit starts where the path is centred on
     zero. The leader is further along the same orbit, which gives both the same period.
     """
-    radius, period = MOON_RADIUS + scenario.altitude, orbital_period(scenario.altitude)
+    radius = MOON_RADIUS + scenario.altitude
+    period = orbital_period(scenario.altitude)
     coarse = [LunarField(field.truncate(min(field.degree, _TRIAL_DEGREE))), ThirdBodies()]
     span = period * np.ceil(scenario.duration / period)
     trial = _orbit(epoch, radius, 0j).propagate(span, coarse, sampling=60.0).states[:, :3]
@@ -40,9 +41,13 @@ def initial_states(scenario: Scenario, field: GravityField, epoch: Epoch) -> dic
     mean, cosine, sine = np.linalg.lstsq(shapes, norm(trial))[0]
 
     behind = _orbit(epoch, 2 * radius - mean, complex(cosine, sine) / radius)
+    if not scenario.is_pair:
+        return dict.fromkeys(scenario.spacecraft, behind.states[-1])
     lead = period * np.arcsin(scenario.separation / (2 * radius)) / np.pi
     ahead = behind.propagate(lead, [LunarField(field), ThirdBodies()])
-    return {key: (ahead if key == scenario.leader else behind).states[-1] for key in "AB"}
+    return {
+        key: (ahead if key == scenario.leader else behind).states[-1] for key in scenario.spacecraft
+    }
 
 
 def _orbit(epoch: Epoch, semi_major_axis: float, eccentricity: complex) -> Orbit:

@@ -50,7 +50,11 @@ def light_path_excess(
     return excess
 
 
-def antenna_shortening(a: Trajectory, b: Trajectory, seconds: Floats) -> Floats:
-    """How much nearer the Ka phase centres are than the mass centres, along the line of sight."""
+def antenna_shortening(a: Trajectory, b: Trajectory, seconds: Floats, turn: Floats) -> Floats:
+    """How much nearer the Ka phase centres are than the mass centres, along the line of sight.
+
+    Each antenna's vector is first turned by the matrix `turn`, as a misaligned star tracker does.
+    """
     sight = unit(b(seconds)[:, :3] - a(seconds)[:, :3])
-    return dot(antenna_offset(a, "ka_band", seconds) - antenna_offset(b, "ka_band", seconds), sight)
+    offset_a, offset_b = (antenna_offset(path, "ka_band", seconds, turn) for path in (a, b))
+    return dot(offset_a - offset_b, sight)

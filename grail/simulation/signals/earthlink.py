@@ -87,6 +87,11 @@ class Ray:
     elevation: Floats
     #: The least height of the ray above the Moon's mean sphere; negative where it is occulted.
     clearance: Floats
+    #: The unit vector from the station to the spacecraft, (n, 3).
+    sight: Floats
+    #: The times at which the signal is at the station and at the spacecraft.
+    aground: Floats
+    aboard: Floats
 
 
 def downlink(network: Network, trajectory: Trajectory, band: str, received: Floats) -> Ray:
@@ -119,4 +124,4 @@ def _trace(
         light_time = (norm(path) + delay + network.troposphere(aground, elevation)) / _C
     homeward = unit(station - craft)
     nearest = craft + np.maximum(-dot(craft, homeward), 0.0)[:, None] * homeward
-    return Ray(light_time, elevation, norm(nearest) - MOON_RADIUS)
+    return Ray(light_time, elevation, norm(nearest) - MOON_RADIUS, -homeward, aground, aboard)

@@ -23,12 +23,13 @@ class ProperTime:
     """
 
     def __init__(self, trajectory: Trajectory, field: GravityField) -> None:
-        flight, ephemeris = trajectory.flight, trajectory.flight.ephemeris
+        flight = trajectory.flight
+        ephemeris = flight.ephemeris
         count = round((flight.end - flight.start) / _SPACING) + 1
         seconds = np.linspace(flight.start, flight.end, count)
         position, velocity = np.hsplit(trajectory(seconds), 2)
         velocity = velocity + ephemeris.barycentric_velocity("MOON", seconds)
-        fixed = unrotate(ephemeris.orientation("MOON_PA", seconds), position)
+        fixed = unrotate(trajectory.state(seconds).field_axes(field), position)
         potential = field.truncate(min(field.degree, _DEGREE)).potential(fixed)
         for body in (body for body in GM if body != "MOON"):
             potential += GM[body] / norm(position - ephemeris.position(body, seconds))
@@ -50,7 +51,8 @@ def gravitational_delay(ephemeris: Ephemeris, seconds: Floats, a: Floats, b: Flo
 
     The Sun, the Earth and the Moon count, each where it is at `seconds`.
     """
-    length, delay = norm(a - b), np.zeros(len(seconds))
+    length = norm(a - b)
+    delay = np.zeros(len(seconds))
     for body in ("SUN", "EARTH", "MOON"):
         centre = 0.0 if body == "MOON" else ephemeris.position(body, seconds)
         around = norm(a - centre) + norm(b - centre)
