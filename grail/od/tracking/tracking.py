@@ -1,4 +1,4 @@
-"""`Tracking`: the DSN's Doppler of either spacecraft, with its ramps and media calibrations."""
+"""`Tracking`: the DSN's Doppler of lunar orbiters, with its ramps and calibrations."""
 
 from __future__ import annotations
 
@@ -10,22 +10,28 @@ from typing import TYPE_CHECKING, Self, TypeAlias
 import numpy as np
 import xarray as xr
 
-from grail.core.dataset import DataObject
+from grail.core.dataset import DataObject, TimeSeries
 from grail.core.errors import InputError, NoDataError
-from grail.core.plotting import time_panels
 from grail.core.quantities import si_float
-from grail.core.spacecraft import Spacecraft, spacecraft_letter
-from grail.core.time import Epoch, time_coordinate
+from grail.core.spacecraft import Spacecraft, SpacecraftLike
+from grail.core.time import epoch_in, time_coordinate
 from grail.core.types import AnyPath, EpochLike, QuantityLike
 from grail.od.tracking import counts
+from grail.od.tracking.counts import Columns, Part
+from grail.od.tracking.merging import merged_counts, merged_ramps, stacked
+from grail.od.tracking.odf import odf_part
+from grail.od.tracking.plots import plot_counts
+from grail.od.tracking.stations import StationLike, station_numbers
+from grail.od.tracking.tdm import tdm_part
 from grail.products.product import Product
+from grail.products.provenance import is_simulated, provenance_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _Sources: TypeAlias = Product | AnyPath | Iterable[Product | AnyPath]
+_Wanted: TypeAlias = SpacecraftLike | Iterable[SpacecraftLike] | None
 
-_RAMP = ("ramp_station", "ramp_start", "ramp_end", "ramp_frequency", "ramp_rate")
 _CARD = (
     "time", "end", "model", "applies_to", "site", "spacecraft_number", "series", "period",
     "coefficients",
@@ -34,73 +40,115 @@ _DROPPED = "dropped_"
 _REACH = np.timedelta64(1, "h")  # ramps and cards farther than this from all counts are not needed
 
 
-class Tracking(DataObject):
+class Tracking(TimeSeries):
     """Doppler counts, tagged at their middle in UTC.
 
-    ``doppler`` is the downlink ``reference_frequency`` minus the mean received frequency. The
-    ``link`` is "F2" (two-way), "F1" (one-way X band) or "F1S" (one-way S band). The uplink ramps
-    lie on the dimension ``ramp`` and the media cards on ``card``.
+    ``doppler`` is the downlink ``reference_frequency`` minus the mean received frequency, in Hz,
+    so it grows as the spacecraft recedes. The ``link`` is "F2" (two-way), "F1" (one-way X band) or
+    "F1S" (one-way S band). The uplink ramps lie on the dimension ``ramp`` and the media cards on
+    ``card``.
+
+    Examples
+    --------
+    >>> flight = grail.Scenario.primary(duration="20 min", degree=2).fly()
+    >>> tracking = Tracking.from_odf([p for p in flight.products() if p.name == "ODF"])
+    >>> tracking.spacecraft
+    ('A', 'B')
+    >>> tracking.select(spacecraft="Flow", links="F2").compress("1 min")
+    <Tracking F2 of B, ... counts, ...>
     """
 
     @classmethod
-    def from_odf(cls, source: _Sources) -> Self:
-        """Take GRAIL's one- and two-way Doppler from one or several orbit data files."""
-        products, dropped = _products(source, "ODF"), Counter[str]()
-        parts = [counts.from_odf(product.data, dropped) for product in products]
-        tracking = cls._from_counts(parts, dropped, products)
-        ramps = [
-            odf[list(_RAMP)]
-            .drop_attrs(deep=False)
-            .assign(ramp_spacecraft=("ramp", np.full(odf.sizes["ramp"], letter)))
-            for odf in (product.data for product in products)
-            for letter in tracking.spacecraft
-            if letter == odf.attrs["spacecraft"] or letter in counts.owners(odf)
-        ]
-        return cls(tracking.data.merge(_stacked(ramps, "ramp")))
+    def from_odf(cls, source: _Sources, spacecraft: _Wanted = None) -> Self:
+        """Take the one- and two-way Doppler of orbit data files.
 
-    @classmethod
-    def from_tdm(cls, source: _Sources, spacecraft: str | int | Spacecraft | None = None) -> Self:
-        """Take the sky frequencies of CCSDS tracking data messages as one-way Doppler.
+        Parameters
+        ----------
+        source
+            One ODF or several, as files or products. Two that contradict each other are refused.
+        spacecraft
+            The one or the several to keep; by default every DSN number that the files hold.
 
-        `spacecraft` is needed where the transmitting participant's name does not tell it.
+        Returns
+        -------
+        Tracking
         """
-        letter = None if spacecraft is None else spacecraft_letter(spacecraft)
-        products, dropped = _products(source, "TDM"), Counter[str]()
-        parts = [part for tdm in products for part in counts.from_tdm(tdm.data, letter, dropped)]
-        return cls._from_counts(parts, dropped, products)
+        products, wanted = _products(source, "ODF"), _crafts(spacecraft)
+        return cls._from_files([odf_part(odf.data, wanted) for odf in products], products)
 
     @classmethod
-    def _from_counts(
-        cls, parts: list[counts.Columns], dropped: Counter[str], products: list[Product]
-    ) -> Self:
-        source = ", ".join(item.data.attrs.get("source", f"the {item.name}") for item in products)
-        if not any(len(part["time"]) for part in parts):
-            reasons = ", ".join(f"{n} {why.replace('_', ' ')}" for why, n in (+dropped).items())
-            raise NoDataError(
-                f"{source or 'an empty list'} holds no one- or two-way Doppler of GRAIL "
-                f"({reasons or 'no records'})"
-            )
-        return cls._create(_dataset(counts.merge(parts, dropped), dropped), f"from {source}")
+    def from_tdm(cls, source: _Sources, spacecraft: _Wanted = None) -> Self:
+        """Take the received frequencies of CCSDS tracking data messages as Doppler.
+
+        Parameters
+        ----------
+        source
+            One TDM or several, as files or products. A path from a spacecraft to a station is
+            one-way. One from a station and back is two-way, and its transmitted frequencies and
+            their rates are the ramps.
+        spacecraft
+            The one or the several to keep; by default all. A single one is also taken for a
+            participant whose name is not known.
+
+        Returns
+        -------
+        Tracking
+        """
+        products, wanted = _products(source, "TDM"), _crafts(spacecraft)
+        return cls._from_files([tdm_part(tdm.data, wanted) for tdm in products], products)
 
     @classmethod
     def join(cls, parts: Iterable[Tracking]) -> Self:
-        """Put several together; a count that more than one holds is kept once."""
-        parts = list(parts)
-        if len(parts) == 1:
-            return cls(parts[0].data)
+        """Put several together.
+
+        Parameters
+        ----------
+        parts
+            A count that more than one holds is kept once. Parts that contradict each other are
+            refused, whatever their order.
+
+        Returns
+        -------
+        Tracking
+        """
+        parts = list(parts) if isinstance(parts, Iterable) else [parts]
+        if not all(isinstance(part, Tracking) for part in parts):
+            raise InputError(f"only Tracking objects can be joined, not {parts!r:.120}")
         if not parts:
             raise NoDataError("there is no tracking to join")
-        dropped = sum((Counter(part.dropped) for part in parts), Counter[str]())
-        data = _dataset(counts.merge([part._columns() for part in parts], dropped), dropped)
-        for dim in ("ramp", "card"):
-            data = data.merge(_stacked([part._table(dim) for part in parts], dim))
+        if len(parts) == 1:
+            return cls(parts[0].data)
+        data = _merged([part._part() for part in parts])
+        data = data.merge(stacked([part._table("card") for part in parts], "card"))
         history = "\n".join(line for part in parts for line in part.history)
-        return cls._create(data.assign_attrs(history=history), f"joined {len(parts)} parts")
+        return cls._from(parts, data.assign_attrs(history=history), f"joined {len(parts)} parts")
+
+    @classmethod
+    def _from_files(cls, parts: list[Part], products: list[Product]) -> Self:
+        source = ", ".join(part.source for part in parts)
+        if not any(len(piece["time"]) for part in parts for piece in part.counts):
+            dropped = sum((part.dropped for part in parts), Counter[str]())
+            raise NoDataError(
+                f"{source or 'an empty list'} holds no one- or two-way Doppler "
+                f"({describe_dropped(dropped) or 'no records'})"
+            )
+        return cls._from(products, _merged(parts), f"from {source}")
+
+    @classmethod
+    def _from(cls, sources: Sequence[DataObject], data: xr.Dataset, step: str) -> Self:
+        """Wrap `data`, with the notes and the provenance of its `sources`."""
+        tracking = cls._create(data.assign_attrs(provenance_of(*sources)), step)
+        return tracking._with_notes(note for source in sources for note in source.notes)
 
     @property
     def spacecraft(self) -> tuple[str, ...]:
-        """The letters of the spacecraft that have counts."""
+        """The keys of the spacecraft that have counts: "A" and "B", or another's DSN number."""
         return tuple(np.unique(self.data.spacecraft.values).tolist())
+
+    @property
+    def simulated(self) -> bool:
+        """Whether any of its files is marked as simulated."""
+        return is_simulated(self)
 
     @property
     def dropped(self) -> dict[str, int]:
@@ -114,66 +162,117 @@ class Tracking(DataObject):
             return None
         return self._table("card").rename({f"card_{name}": name for name in _CARD})
 
-    def ramps(self, spacecraft: str | int | Spacecraft) -> xr.Dataset:
-        """The ramps of the uplink to one spacecraft."""
+    def ramps(self, spacecraft: SpacecraftLike) -> xr.Dataset:
+        """Return the ramps of the uplink to one `spacecraft`, in UTC, Hz and Hz/s."""
         if "ramp" not in self.data.dims:
-            return xr.Dataset({name: ("ramp", []) for name in _RAMP})
+            return xr.Dataset({name: ("ramp", []) for name in counts.RAMP})
         table = self._table("ramp")
-        return table.isel(ramp=table.ramp_spacecraft.values == spacecraft_letter(spacecraft))
+        return table.isel(ramp=table.ramp_spacecraft.values == self._key(spacecraft))
 
-    def with_media(self, *sources: Product | AnyPath) -> Self:
-        """Add troposphere and ionosphere cards."""
-        tables, names = [self._table("card")], []
-        for product in (
-            product for source in sources for product in _products(source, "TRO", "ION")
-        ):
-            cards = product.data.isel(time=product.data.quasar.values == 0)
-            columns = {
-                f"card_{name}": (("card", *cards[name].dims[1:]), cards[name].values)
-                for name in _CARD
-            }
-            tables.append(xr.Dataset(columns))
-            names.append(product.data.attrs.get("source", product.name))
-        data = self.data.drop_dims("card", errors="ignore").merge(_stacked(tables, "card"))
-        return self._derive(data, f"media cards of {', '.join(names)}")
+    def with_media(self, *sources: _Sources) -> Self:
+        """Add media calibrations.
+
+        Parameters
+        ----------
+        *sources
+            Troposphere and ionosphere cards, as files or products.
+
+        Returns
+        -------
+        Tracking
+        """
+        products = [product for source in sources for product in _products(source, "TRO", "ION")]
+        tables = [self._table("card"), *(_card_table(product.data) for product in products)]
+        names = ", ".join(item.data.attrs.get("source", item.name) for item in products)
+        data = self.data.drop_dims("card", errors="ignore").merge(stacked(tables, "card"))
+        return self._derive(data, f"media cards of {names}")
+
+    def with_spacecraft(self, spacecraft: Spacecraft) -> Self:
+        """Give the counts of a DSN number to a spacecraft of your own.
+
+        Parameters
+        ----------
+        spacecraft
+            The counts of its ``dsn_number``, if there are any, take its key.
+
+        Returns
+        -------
+        Tracking
+        """
+        old = Spacecraft.from_any(spacecraft.dsn_number).key
+        if old == spacecraft.key or old not in self.spacecraft:
+            return self
+        if spacecraft.key in self.spacecraft:
+            raise InputError(f"{self!r} has other counts under the key of {spacecraft.name}")
+        data = self.data.copy()
+        for name in {"spacecraft", "ramp_spacecraft"} & data.keys():
+            keys = data[name].values
+            data[name] = data[name].dims, np.where(keys == old, spacecraft.key, keys)
+        return self._derive(data, f"spacecraft {spacecraft.dsn_number} is {spacecraft.name}")
 
     def select(
         self,
-        start: EpochLike = None,
-        end: EpochLike = None,
+        start: EpochLike | None = None,
+        end: EpochLike | None = None,
         *,
-        spacecraft: str | int | Spacecraft | None = None,
+        spacecraft: SpacecraftLike | None = None,
         links: str | Sequence[str] | None = None,
-        stations: int | Sequence[int] | None = None,
+        stations: StationLike | Sequence[StationLike] | None = None,
     ) -> Self:
-        """The counts tagged from `start` to `end`, of one spacecraft, of some links or stations."""
-        if links is not None and (unknown := set(np.atleast_1d(links).tolist()) - {*counts.LINKS}):
-            raise InputError(f"unknown link {unknown.pop()!r}; use {', '.join(counts.LINKS)}")
-        columns, keep = self._columns(), np.ones(self.data.sizes["time"], bool)
-        letter = None if spacecraft is None else spacecraft_letter(spacecraft)
-        wanted = {"spacecraft": letter, "link": links, "station": stations}
-        asked = [f"{name} {value}" for name, value in wanted.items() if value is not None]
-        for name, value in wanted.items():
-            keep &= value is None or np.isin(columns[name], value)
-        for word, limit, within in (("from", start, np.greater_equal), ("to", end, np.less_equal)):
-            if limit is not None:
-                keep &= within(columns["time"], Epoch.parse(limit).to("UTC").time)
-                asked.append(f"{word} {Epoch.parse(limit)}")
+        """Keep some of the counts, with the ramps and cards that they need.
+
+        Parameters
+        ----------
+        start, end
+            The first and the last time tag to keep. Text is UTC unless it names its scale.
+        spacecraft
+            One spacecraft.
+        links
+            One or several of "F2", "F1" and "F1S".
+        stations
+            One or several, each as 34, "34" or "DSS-34".
+
+        Returns
+        -------
+        Tracking
+        """
+        wanted: dict[str, Sequence[str] | Sequence[int]] = {}
+        if spacecraft is not None:
+            wanted["spacecraft"] = [self._key(spacecraft)]
+        if links is not None:
+            wanted["link"] = _links(links)
+        if stations is not None:
+            wanted["station"] = station_numbers(stations)
+        asked = [f"{name} {' or '.join(map(str, values))}" for name, values in wanted.items()]
+        times = self.data.time.values
+        keep = np.ones(len(times), bool)
+        for name, values in wanted.items():
+            keep &= np.isin(self.data[name].values, values)
+        if start is not None:
+            first = epoch_in("UTC", start)
+            keep &= times >= first.time
+            asked.append(f"from {first}")
+        if end is not None:
+            last = epoch_in("UTC", end)
+            keep &= times <= last.time
+            asked.append(f"to {last}")
         if not keep.any():
             raise NoDataError(f"{self!r} holds no counts with {', '.join(asked)}")
-        data = self.data.isel(time=keep)
-        first, last = data.time.values[0] - _REACH, data.time.values[-1] + _REACH
-        for dim, begins in (("ramp", "ramp_start"), ("card", "card_time")):
-            if dim in data.dims:
-                holds = (data[begins] <= last) & (data[f"{dim}_end"] >= first)
-                data = data.isel({dim: holds.values})
+        data = _without_distant_tables(self.data.isel(time=keep))
         return self._derive(data, f"selected {', '.join(asked) or 'all'}")
 
     def compress(self, count_time: QuantityLike = 10.0) -> Self:
-        """Average touching counts of each link into longer ones.
+        """Average touching counts of each link into the longer ones that the station would make.
 
-        The result is the count that the station would have made. What is left over at the end of
-        an unbroken run is dropped and counted, and counts that are longer already stay.
+        Parameters
+        ----------
+        count_time
+            In s; a multiple of the data's. What is left over at the end of an unbroken run is
+            dropped and counted, and counts that are longer already stay.
+
+        Returns
+        -------
+        Tracking
         """
         seconds = si_float(count_time, "s", "count_time", positive=True)
         dropped = Counter(self.dropped)
@@ -185,55 +284,95 @@ class Tracking(DataObject):
 
     def plot(self) -> Figure:
         """Draw each link's Doppler, a colour for each station; gross outliers lie off the scale."""
-        columns = self._columns()
-        links = sorted(set(zip(columns["spacecraft"], columns["link"], strict=True)))
-        labels = (f"{link} of {letter} (kHz)" for letter, link in links)
-        figure, axes = time_panels("DSN Doppler", "UTC", *labels)
-        stations = np.unique(columns["station"])
-        for panel, (letter, link) in zip(axes, links, strict=True):
-            part = counts.select(
-                columns, (columns["spacecraft"] == letter) & (columns["link"] == link)
-            )
-            for index, station in enumerate(stations):
-                if (rows := part["station"] == station).any():
-                    points = part["time"][rows], part["doppler"][rows] / 1e3
-                    panel.plot(*points, ".", c=f"C{index}", ms=1, label=f"DSS-{station}")
-            low, high = np.percentile(part["doppler"] / 1e3, (2, 98))
-            panel.set_ylim(low - 0.3 * (high - low) - 1e-3, high + 0.3 * (high - low) + 1e-3)
-            panel.legend(loc="upper left", bbox_to_anchor=(1, 1), markerscale=8, fontsize="small")
-        return figure
+        return plot_counts(self._columns())
 
-    def _columns(self) -> counts.Columns:
+    def _key(self, spacecraft: SpacecraftLike) -> str:
+        """The key under which a spacecraft's counts are, or would be."""
+        if isinstance(spacecraft, str) and spacecraft in self.spacecraft:
+            return spacecraft
+        craft = Spacecraft.from_any(spacecraft)
+        if craft.key in self.spacecraft:
+            return craft.key
+        return Spacecraft.from_any(craft.dsn_number).key
+
+    def _columns(self) -> Columns:
         return {name: self.data[name].values for name in ("time", *counts.COLUMNS)}
 
     def _table(self, dim: str) -> xr.Dataset:
         names = [name for name, variable in self.data.items() if dim in variable.dims]
         return self.data[names].drop_attrs(deep=False)
 
+    def _part(self) -> Part:
+        source = self.data.attrs.get("source", repr(self))
+        ramps = [self._table("ramp")] if "ramp" in self.data.dims else []
+        origin = self.data.attrs.get("origin", "ODF")
+        return Part(source, origin, [self._columns()], ramps, Counter(self.dropped))
+
     def _describe(self) -> str:
         links = ", ".join(np.unique(self.data.link.values))
         return f"{links} of {' and '.join(self.spacecraft)}, {self._span('count')}"
 
 
+def describe_dropped(dropped: dict[str, int]) -> str:
+    """The counts of records that were left out, and why, in words."""
+    return ", ".join(f"{count:,} {why.replace('_', ' ')}" for why, count in dropped.items())
+
+
 def _products(source: _Sources, *names: str) -> list[Product]:
-    items = [source] if isinstance(source, Product | str | os.PathLike) else source
-    return [Product.from_any(item, *names) for item in items]
+    single = isinstance(source, Product | str | os.PathLike) or not isinstance(source, Iterable)
+    items = [source] if single else source
+    return [Product.from_any(item, *names) for item in items]  # type: ignore[union-attr, arg-type]
 
 
-def _dataset(columns: counts.Columns, dropped: Counter[str]) -> xr.Dataset:
+def _crafts(wanted: _Wanted) -> list[Spacecraft] | None:
+    if wanted is None:
+        return None
+    if isinstance(wanted, str) or not isinstance(wanted, Iterable):
+        return [Spacecraft.from_any(wanted)]
+    return [Spacecraft.from_any(name) for name in wanted]
+
+
+def _links(links: str | Sequence[str]) -> list[str]:
+    names = [str(name).upper() for name in np.atleast_1d(links)]
+    unknown = [name for name in names if name not in counts.LINKS]
+    if unknown:
+        raise InputError(f"unknown link {unknown[0]!r}; use {', '.join(counts.LINKS)}")
+    return names
+
+
+def _merged(parts: list[Part]) -> xr.Dataset:
+    dropped = sum((part.dropped for part in parts), Counter[str]())
+    columns = merged_counts(parts, dropped)
+    ramps = merged_ramps(parts, np.unique(columns["spacecraft"]).tolist())
+    source = ", ".join(sorted({part.source for part in parts}))
+    origin = ", ".join(sorted({part.origin for part in parts}))
+    return _dataset(columns, dropped).merge(ramps).assign_attrs(source=source, origin=origin)
+
+
+def _dataset(columns: Columns, dropped: Counter[str]) -> xr.Dataset:
     return xr.Dataset(
         {
             name: ("time", columns[name], {"units": unit} if unit else {})
             for name, unit in counts.COLUMNS.items()
         },
         coords={"time": time_coordinate(columns["time"], "UTC")},
-        attrs={_DROPPED + reason: count for reason, count in (+dropped).items()},
+        attrs={_DROPPED + reason: count for reason, count in dropped.items() if count},
     )
 
 
-def _stacked(tables: list[xr.Dataset], dim: str) -> xr.Dataset:
-    """Tables end to end, with the cards' series padded to one length."""
-    tables = [table for table in tables if dim in table.dims]
-    if terms := max((table.sizes.get("term", 0) for table in tables), default=0):
-        tables = [t.pad(term=(0, terms - t.sizes["term"]), constant_values=0.0) for t in tables]
-    return xr.concat(tables, dim) if tables else xr.Dataset()
+def _card_table(product: xr.Dataset) -> xr.Dataset:
+    """The cards that are not a quasar's, on the dimension ``card``."""
+    cards = product.isel(time=product.quasar.values == 0)
+    return xr.Dataset(
+        {f"card_{name}": (("card", *cards[name].dims[1:]), cards[name].values) for name in _CARD}
+    )
+
+
+def _without_distant_tables(data: xr.Dataset) -> xr.Dataset:
+    first = data.time.values[0] - _REACH
+    last = data.time.values[-1] + _REACH
+    for dim, begins in (("ramp", "ramp_start"), ("card", "card_time")):
+        if dim in data.dims:
+            holds = (data[begins] <= last) & (data[f"{dim}_end"] >= first)
+            data = data.isel({dim: holds.values})
+    return data

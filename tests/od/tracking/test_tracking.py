@@ -104,11 +104,12 @@ def test_tdm_sky_frequencies_become_one_way_doppler(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ("GRAIL-B", "LRO", "not a GRAIL spacecraft"),
+        ("GRAIL-B", "Lunatic", "not a GRAIL spacecraft"),
         ("DSS-24", "Weilheim", "not a DSN station"),
         ("INTEGRATION_REF = END\n", "", "INTEGRATION_REF"),
         ("8451790000.0", "0", "frequency of no beacon"),
-        ("PATH = 2,1", "PATH = 1,2,1", "holds no one- or two-way Doppler"),
+        ("PATH = 2,1", "PATH = 3,2,1", "holds no one- or two-way Doppler"),
+        ("PATH = 2,1", "PATH = 1,2,1", "TURNAROUND_NUMERATOR"),
         ("MODE", "CORRECTION_RECEIVE = 0.5\nMODE", "has not been applied"),
     ],
 )
@@ -118,9 +119,9 @@ def test_a_tdm_that_cannot_serve_names_the_cause(old, new, cause, tmp_path):
         Tracking.from_tdm(tmp_path / "x.tdm")
 
 
-def test_other_missions_and_empty_selections_are_refused(tracking, data):
-    with pytest.raises(NoDataError, match="2228 other spacecraft"):
-        Tracking.from_odf(data / "sister/messenger/odf07155.dat")
+def test_empty_selections_are_refused(tracking, data):
+    with pytest.raises(NoDataError, match="2,228 other spacecraft"):
+        Tracking.from_odf(data / "sister/messenger/odf07155.dat", spacecraft="B")
     with pytest.raises(NoDataError, match="no counts with spacecraft A"):
         tracking.select(spacecraft="Ebb")
     with pytest.raises(GrailError, match="no multiple of the data's 1 s"):
@@ -139,3 +140,112 @@ def test_no_count_is_joined_across_a_leap_second(tracking):
     times = np.datetime64("2012-06-30T23:59:55.5", "ns") + np.arange(20).astype("m8[s]")
     joined = Tracking(counts.assign_coords(time=counts.time.copy(data=times))).compress(10)
     assert list(joined.data.time.values) == [np.datetime64("2012-07-01T00:00:05")]
+
+
+def test_any_dsn_number_is_read_and_can_be_given_to_a_spacecraft(data):
+    """The decoded listing of this file has MESSENGER's two-way Doppler in X band."""
+    found = Tracking.from_odf(data / "sister/messenger/odf07155.dat")
+    assert found.spacecraft == ("236",)
+    np.testing.assert_allclose(found.select(links="F2").data.turnaround, 880 / 749)
+    own = found.with_spacecraft(grail.Spacecraft.from_properties("Probe", -9, dsn_number=236))
+    assert own.spacecraft == ("Probe",)
+    assert own.ramps("Probe").sizes["ramp"] == found.ramps(236).sizes["ramp"] > 0
+
+
+@pytest.mark.parametrize("station", [34, "34", "DSS-34", "dss 34", [np.int64(34)]])
+def test_a_station_goes_by_number_or_name(tracking, station):
+    chosen = tracking.select(stations=station).data.station
+    assert len(chosen) == (tracking.data.station == 34).sum()
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda tracking: tracking.select(stations="Canberra"),
+        lambda tracking: tracking.select(stations=3.5),
+        lambda tracking: tracking.select(links=2),
+        lambda tracking: tracking.compress("3 kg"),
+        lambda tracking: tracking.with_spacecraft(None),
+        lambda tracking: tracking.with_media(3),
+        lambda tracking: Tracking.join([tracking, "file.odf"]),
+        lambda tracking: Tracking.from_odf(None),
+    ],
+)
+def test_a_wrong_argument_is_an_input_error(tracking, call):
+    with pytest.raises(grail.InputError):
+        call(tracking)
+
+
+@pytest.mark.parametrize(
+    ("variable", "what"), [("observable", "33,070 counts"), ("ramp_frequency", "1 ramp")]
+)
+def test_files_that_contradict_each_other_are_refused_in_any_order(odf, variable, what):
+    changed = odf.data.assign({variable: odf.data[variable] + 0.5}).assign_attrs(source="v2.odf")
+    other = type(odf)(changed)
+    messages = set()
+    for files in ([odf, other], [other, odf]):
+        for read in (Tracking.from_odf, lambda files: Tracking.join(map(Tracking.from_odf, files))):
+            with pytest.raises(grail.InputError, match=f"contradict each other in {what}") as error:
+                read(files)
+            messages.add(str(error.value))
+    assert len(messages) == 1
+
+
+def test_a_second_receiver_may_differ_by_its_noise_but_no_more(tracking):
+    closed_loop = tracking.select(links="F1")
+    noise = np.random.default_rng(1).normal(0, 0.01, closed_loop.data.sizes["time"])
+
+    def open_loop(shift):
+        doppler = closed_loop.data.doppler + noise + shift
+        return Tracking(closed_loop.data.assign(doppler=doppler).assign_attrs(origin="TDM"))
+
+    for parts in ([closed_loop, open_loop(0.0)], [open_loop(0.0), closed_loop]):
+        np.testing.assert_array_equal(Tracking.join(parts).data.doppler, closed_loop.data.doppler)
+    with pytest.raises(grail.InputError, match="contradict each other"):
+        Tracking.join([closed_loop, open_loop(1.0)])
+
+
+TWO_WAY = """CCSDS_TDM_VERS = 2.0
+META_START
+TIME_SYSTEM = UTC
+PARTICIPANT_1 = DSS-54
+PARTICIPANT_2 = LRO
+PATH = 1,2
+META_STOP
+DATA_START
+TRANSMIT_FREQ_1 = 2012-101T07:00:00 2100000000
+TRANSMIT_FREQ_RATE_1 = 2012-101T07:00:00 2
+TRANSMIT_FREQ_RATE_1 = 2012-101T07:01:00 -1
+TRANSMIT_FREQ_1 = 2012-101T07:02:00 2100000500
+DATA_STOP
+META_START
+TIME_SYSTEM = UTC
+PARTICIPANT_1 = LRO
+PARTICIPANT_2 = DSS-54
+PATH = 2,1,2
+TRANSMIT_BAND = S
+RECEIVE_BAND = X
+INTEGRATION_INTERVAL = 10
+INTEGRATION_REF = START
+FREQ_OFFSET = 8361990000
+TRANSMIT_DELAY_2 = 0.000002
+META_STOP
+DATA_START
+RECEIVE_FREQ_2 = 2012-101T07:03:00 1234.5
+DATA_STOP
+"""
+
+
+def test_a_two_way_tdm_takes_its_ramps_from_any_segment(tmp_path):
+    (tmp_path / "x.tdm").write_text(TWO_WAY)
+    tracking = Tracking.from_tdm(tmp_path / "x.tdm")
+    count = tracking.data.isel(time=0)
+    assert (count.spacecraft, count.link, count.station) == ("85", "F2", 54)
+    assert (count.turnaround, count.transmitter_delay) == (880 / 221, 2e-6)
+    assert count.reference_frequency - count.doppler == 8361991234.5
+    assert str(tracking.start) == "2012-04-10 07:03:05 UTC"
+    ramps = tracking.ramps("LRO")
+    assert (ramps.ramp_frequency - 2.1e9).values.tolist() == [0, 120, 500]
+    assert ramps.ramp_rate.values.tolist() == [2, -1, -1]
+    assert ramps.ramp_end[-1] == np.datetime64("2012-04-10T07:03:10")
+    assert tracking.dropped == {}
