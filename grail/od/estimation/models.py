@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from grail.core.errors import InputError, NoDataError
+from grail.core.notes import Note
 from grail.core.time import Epoch
 from grail.core.types import AnyPath
 from grail.gravity.field import GravityField
@@ -63,8 +64,31 @@ def listed(given: Any, kind: type) -> list[Any]:
     return items
 
 
-def forces_of(strategy: Strategy, field: GravityField) -> list[Force]:
-    """The forces, with the a priori sigmas of their parameters."""
+def forces_of(strategy: Strategy, field: GravityField, given: Sequence[Force] = ()) -> list[Force]:
+    """The strategy's forces and the `given` ones, each of which replaces any of its own class."""
+    standard = _standard_forces(strategy, field)
+    return [*(force for force in standard if not _is_replaced(force, given)), *given]
+
+
+def describe_forces(strategy: Strategy, field: GravityField, given: Sequence[Force]) -> list[Note]:
+    """A note for each standard force that is dropped or replaced."""
+    notes = [
+        Note(f"The force {name} is left out, as the strategy asks.", "force_dropped")
+        for name in strategy.dropped_forces
+    ]
+    for force in _standard_forces(strategy, field):
+        if _is_replaced(force, given):
+            text = f"The {type(force).__name__} that was given replaces the strategy's."
+            notes.append(Note(text, "force_replaced"))
+    return notes
+
+
+def _is_replaced(force: Force, given: Sequence[Force]) -> bool:
+    return any(isinstance(other, type(force)) for other in given)
+
+
+def _standard_forces(strategy: Strategy, field: GravityField) -> list[Force]:
+    """The forces that the strategy asks for, with the a priori sigmas of their parameters."""
     forces = gravitational_forces(field)
     if strategy.radiation:
         forces += [
@@ -72,13 +96,20 @@ def forces_of(strategy: Strategy, field: GravityField) -> list[Force]:
             LunarRadiation(sigma=strategy.lunar_radiation_sigma),
             ThermalRadiation(sigma=strategy.thermal_sigma),
         ]
-    sigmas = strategy.constant_sigma, strategy.once_sigma, strategy.twice_sigma
-    forces.append(PeriodicAccelerations(*sigmas, strategy.periodic_sub_arc))
-    if strategy.pulse_spacing or strategy.pulse_epochs or strategy.pulses_at_shadow:
-        spacing, epochs = strategy.pulse_spacing or None, strategy.pulse_epochs
-        sigma, at_shadow = strategy.pulse_sigma, strategy.pulses_at_shadow
-        forces.append(Pulses(sigma, spacing, epochs, "shadow" if at_shadow else None))
-    return forces
+    periodic = strategy.constant_sigma, strategy.once_sigma, strategy.twice_sigma
+    if np.any(periodic):
+        forces.append(PeriodicAccelerations(*periodic, strategy.periodic_sub_arc))
+    placed = strategy.pulse_spacing or strategy.pulse_epochs or strategy.pulses_at_shadow
+    if placed and any(strategy.pulse_sigma):
+        forces.append(
+            Pulses(
+                strategy.pulse_sigma,
+                spacing=strategy.pulse_spacing or None,
+                epochs=strategy.pulse_epochs,
+                at="shadow" if strategy.pulses_at_shadow else None,
+            )
+        )
+    return [force for force in forces if type(force).__name__ not in strategy.dropped_forces]
 
 
 def recorded_firings(

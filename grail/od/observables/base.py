@@ -10,6 +10,8 @@ import xarray as xr
 
 from grail.core.ephemeris import Ephemeris
 from grail.core.errors import InputError
+from grail.core.pair import MEMBERS
+from grail.core.spacecraft import Spacecraft, SpacecraftLike
 from grail.core.time import scale_of
 from grail.core.types import Bools, Floats, Ints
 from grail.od.propagation.trajectory import Trajectory
@@ -65,13 +67,21 @@ class Observable:
     of the fit. `sigma` is the standard deviation that weights the records.
     """
 
-    def __init__(self, name: str, spacecraft: str, data: xr.Dataset, sigma: float) -> None:
+    def __init__(
+        self,
+        name: str,
+        spacecraft: SpacecraftLike | Sequence[SpacecraftLike],
+        data: xr.Dataset,
+        sigma: float,
+    ) -> None:
         if not name.isalnum():
             raise InputError(f"an observable's name has only letters and digits, unlike {name!r}")
         if "observed" not in data or not sigma > 0:
             raise InputError(f"{name} needs a variable 'observed' and a positive sigma")
-        #: The letters of the spacecraft that it depends on: "A", "B" or "AB".
-        self.spacecraft = spacecraft
+        #: The keys of the spacecraft that it depends on.
+        self.keys = _keys(spacecraft)
+        #: The same as one word, such as "B" or "AB".
+        self.spacecraft = "".join(self.keys)
         self.name, self.data, self.sigma, self.scale = name, data, sigma, scale_of(data)
 
     def reach(self) -> tuple[Floats | float, Floats | float]:
@@ -101,3 +111,18 @@ class Observable:
 
     def __repr__(self) -> str:
         return f"<{self.name} of {self.spacecraft}, {self.data.sizes['time']:,} records>"
+
+
+def _keys(spacecraft: SpacecraftLike | Sequence[SpacecraftLike]) -> tuple[str, ...]:
+    if isinstance(spacecraft, str) and sorted(spacecraft) == list(MEMBERS):
+        return MEMBERS
+    names = spacecraft if isinstance(spacecraft, list | tuple) else [spacecraft]
+    return tuple(_key(name) for name in names)
+
+
+def _key(name: SpacecraftLike) -> str:
+    """A preset's key for any of its names; other text is a key already."""
+    if not isinstance(name, str):
+        return Spacecraft.from_any(name).key
+    craft = Spacecraft.find(name)
+    return craft.key if craft is not None and craft.is_preset else name

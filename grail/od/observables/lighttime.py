@@ -17,8 +17,7 @@ from grail.core.ephemeris import Ephemeris
 from grail.core.types import Floats, Times
 from grail.core.vectors import dot, norm, rotate
 from grail.od.observables.stations import Stations
-from grail.od.propagation.trajectory import Trajectory
-from grail.od.state.arc import State
+from grail.od.state.arc import State, StateSource
 
 #: More than the light time from any station to any low lunar orbit, in seconds.
 LONGEST_LIGHT_TIME = 1.5
@@ -106,7 +105,7 @@ class Leg:
         return type(self)(*(getattr(self, item.name)[rows] for item in fields(self)))
 
 
-def downlink(ground: Ground, trajectory: Trajectory) -> tuple[State, Floats]:
+def downlink(ground: Ground, trajectory: StateSource) -> tuple[State, Floats]:
     """The spacecraft when it sent what the stations receive, and the path between the two."""
     light_time = norm(trajectory.flight.ephemeris.position("EARTH", ground.time)) / _C
     for _ in range(_NEWTON_STEPS + 1):

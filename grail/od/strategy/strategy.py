@@ -2,179 +2,273 @@
 
 from __future__ import annotations
 
-import dataclasses
+import copy
 import os
 import tomllib
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any, Self, cast
+from typing import Self, TypeAlias
 
-import numpy as np
 import tomli_w
 
+from grail.core.arguments import checked
 from grail.core.errors import FormatError, GrailError, InputError
 from grail.core.files import other_kind, read_text
-from grail.core.quantities import si_array
 from grail.core.settings import Settings
 from grail.core.staging import staged_file
 from grail.core.time import Epoch
-from grail.core.types import AnyPath
-from grail.od.state.parameters import sub_arc
+from grail.core.types import AnyPath, EpochLike
+from grail.od.state.parameters import SubArc
+from grail.od.strategy import dependencies, kinds, weights
+from grail.od.strategy.kinds import OBSERVABLES as OBSERVABLES
+from grail.od.strategy.kinds import setting
+from grail.od.strategy.weights import DatedWeight
 
 #: Version of the TOML files that `Strategy.save` writes.
-FORMAT_VERSION = 1
-#: The observables that a strategy can name.
-OBSERVABLES = ("F2", "F1", "F1S", "KBRR", "GNI")
+FORMAT_VERSION = 2
 
 _NAMED = Path(__file__).with_name("named")
 _MAX_BYTES = 2**20
-_Three = tuple[float, float, float]
+# What a file of version 1 meant by leaving these out.
+_VERSION_1 = {"antenna_sigma": 0.0, "phase_wind_up": False}
+
+_Three: TypeAlias = tuple[float, float, float]
+_NONE = (0.0, 0.0, 0.0)
+_ACCELERATIONS = ("m/s**2",) * 3
+_FREQUENCY_TERMS = ("Hz", "Hz/s", "Hz/s**2")
 
 
-def _setting(default: Any, *units: str, positive: bool = False) -> Any:
-    """A number, or one for each of `units`."""
-    return dataclasses.field(default=default, metadata={"units": units, "positive": positive})
-
-
-def _weight(default: float, unit: str) -> Any:
-    return _setting(default, unit, positive=True)
-
-
-def _directions(unit: str) -> Any:
-    return _setting((0.0, 0.0, 0.0), unit, unit, unit)
-
-
-def _beacon() -> Any:
-    return _setting((0.0, 0.0, 0.0), "Hz", "Hz/s", "Hz/s**2")
-
-
+@checked
 @dataclass(frozen=True, kw_only=True)
 class Strategy(Settings):
     """The settings of an orbit fit. Start from `from_name`, and change a copy with `replace`.
 
-    A number is SI, a quantity, or text such as ``"0.3 mm/s"``. Every ``*_sigma`` of a parameter
-    is its a priori standard deviation: zero holds it fixed and infinity leaves it free. Triples
-    are radial, along-track and cross-track, or for a beacon bias, drift and drift rate.
+    A number is SI, a quantity, or text such as ``"0.3 mm/s"``. The sigma of a parameter is its a
+    priori standard deviation: zero holds it fixed and infinity leaves it free. Where three are
+    taken, one number serves for all. A setting that would have no effect is refused.
+
+    Parameters
+    ----------
+    name
+        A label for reports.
+    degree
+        The degree at which the default field is cut. A field that is given is used whole.
+    observables
+        Which of the data are fitted, where they are there: "F2" is two-way Doppler, "F1" and
+        "F1S" are one-way in X band and in S band, "KBRR" is the range rate between the pair, and
+        "GNI" is positions.
+    count_time
+        The count time to which Doppler is compressed, in s.
+    f2_sigma, f1_sigma, f1s_sigma, kbrr_sigma
+        The standard deviations that weight those observables, in m/s. GRAIL-B's S-band beacon
+        wandered by the default of `f1s_sigma` on 10 April 2012.
+    gni_sigma
+        The same for each component of a position, in m.
+    dated_weights
+        Other weights for the arcs that begin between two dates: mappings such as
+        ``{"start": "2012-08-30", "end": "2012-10-04", "kbrr_sigma": "0.2 um/s"}``. Setting a
+        weight itself removes its dated values.
+    position_sigma, velocity_sigma
+        For each component of the state at the start of the arc, in m and m/s.
+    dropped_forces
+        Standard forces to leave out, by class or name, such as ``"Relativity"``.
+    radiation
+        Whether sunlight, the Moon's radiation and the spacecraft's heat are modelled.
+    solar_scale_sigma, solar_lateral_sigma
+        For the scale of solar pressure, and for two pushes across the Sun line, as fractions of it.
+    lunar_radiation_sigma
+        For the scales of the Moon's reflected light and of its infrared.
+    thermal_sigma
+        For the scale of the recoil of the spacecraft's heat.
+    constant_sigma, once_sigma, twice_sigma
+        For empirical accelerations that are constant, or go once or twice per revolution:
+        radial, along-track and cross-track, in m/s².
+    periodic_sub_arc
+        How long each set of those lasts: a "revolution", the "arc", or a duration in s.
+    pulse_sigma
+        For pseudo-stochastic pulses: radial, along-track and cross-track, in m/s.
+    pulse_spacing, pulse_epochs, pulses_at_shadow
+        Where pulses fall: evenly, unless the spacing in s is zero; at these epochs; and where
+        the spacecraft enters and leaves the Moon's shadow.
+    small_force_sigma
+        For the impulse that is estimated at each recorded firing, in m/s.
+    beacon_sigma
+        For the one-way beacon's bias, drift and drift rate, in Hz, Hz/s and Hz/s².
+    beacon_sub_arc
+        How long each set of those lasts: a "revolution", the "arc", or a duration in s.
+    oscillator_sigma
+        As `beacon_sigma`, for a second polynomial that lasts the whole arc.
+    kbrr_corrected
+        Whether range rates get their time-of-flight and antenna corrections.
+    kbrr_bias_sigma, kbrr_drift_sigma, kbrr_periodic_sigma
+        For the range rates' bias in m/s, drift in m/s², and once-per-revolution terms in m/s.
+    time_tag_sigma
+        For the bias of the range rates' time tags, in s.
+    time_tag_breaks
+        Epochs after which that bias is a new one.
+    measured_attitude
+        Whether a measured attitude that is supplied replaces nominal pointing.
+    antenna_offsets
+        Whether the Doppler is modelled at the antennas, and not at the mass centre.
+    antenna_sigma
+        For each component of an antenna vector that is not supplied, in m. With zero, such an
+        antenna is at the mass centre.
+    phase_wind_up
+        Whether the turning of GRAIL's antennas shifts the carrier, if `antenna_offsets` is on.
+    troposphere_sigma, ionosphere_sigma
+        For the zenith delays of each pass, in m; the ionosphere's is at 2,295 MHz.
+    edit_threshold
+        Robust standard deviations beyond which a residual is an outlier; infinity keeps all.
+    wheel_band
+        How near 628 rad/s a wheel's speed flags a record, in rad/s.
+    screen_wheels
+        Whether that flag keeps the record out of the fit.
+    max_iterations
+        The number of iterations after which a fit is given up.
+    variance_components
+        Whether a gravity recovery estimates the weights, starting from those above.
+    regular_pulses
+        Whether a gravity recovery keeps `pulse_spacing` even, and does not vary it at random.
+
+    Examples
+    --------
+    >>> final = Strategy.from_name("final")
+    >>> final.replace(degree=300, f2_sigma="0.1 mm/s")
+    <Strategy final*: F2, F1, KBRR, degree 300>
+    >>> final.for_date("2012-11-01").kbrr_sigma
+    1e-06
     """
 
-    name: str = "custom"
-    #: The degree at which the default field is cut. A field that is given is used whole.
-    degree: int = 660
-    #: Which of the data are fitted, where they are there.
-    observables: tuple[str, ...] = ("F2", "F1", "KBRR")
-    #: The count time to which Doppler is compressed.
-    count_time: float = _weight(10.0, "s")
+    name: str = setting("custom", kinds.text)
+    degree: int = setting(660, kinds.count, least=0)
+    observables: tuple[str, ...] = setting(("F2", "F1", "KBRR"), kinds.observable_names)
+    count_time: float = setting(10.0, kinds.positive, unit="s")
 
-    # The standard deviations that weight the data.
-    f2_sigma: float = _weight(3e-4, "m/s")
-    f1_sigma: float = _weight(3e-4, "m/s")
-    #: GRAIL-B's S-band beacon wandered by this much on 10 April 2012.
-    f1s_sigma: float = _weight(5.0, "m/s")
-    kbrr_sigma: float = _weight(6e-8, "m/s")
-    gni_sigma: float = _weight(1.0, "m")
+    f2_sigma: float = setting(3e-4, kinds.positive, unit="m/s")
+    f1_sigma: float = setting(3e-4, kinds.positive, unit="m/s")
+    f1s_sigma: float = setting(5.0, kinds.positive, unit="m/s")
+    kbrr_sigma: float = setting(6e-8, kinds.positive, unit="m/s")
+    gni_sigma: float = setting(1.0, kinds.positive, unit="m")
+    dated_weights: tuple[DatedWeight, ...] = setting((), weights.dated_weights)
 
-    # The state at the start of the arc.
-    position_sigma: float = _weight(1e4, "m")
-    velocity_sigma: float = _weight(10.0, "m/s")
+    position_sigma: float = setting(1e4, kinds.limit, unit="m")
+    velocity_sigma: float = setting(10.0, kinds.limit, unit="m/s")
 
-    #: Whether sunlight, moonlight and the spacecraft's heat are modelled.
-    radiation: bool = True
-    solar_scale_sigma: float = _setting(0.0, "")
-    solar_lateral_sigma: float = _setting(0.0, "")
-    lunar_radiation_sigma: float = _setting(0.0, "")
-    thermal_sigma: float = _setting(0.0, "")
+    dropped_forces: tuple[str, ...] = setting((), kinds.force_names)
+    radiation: bool = setting(True, kinds.flag)
+    solar_scale_sigma: float = setting(0.0, kinds.sigma, unit="")
+    solar_lateral_sigma: float = setting(0.0, kinds.sigma, unit="")
+    lunar_radiation_sigma: float = setting(0.0, kinds.sigma, unit="")
+    thermal_sigma: float = setting(0.0, kinds.sigma, unit="")
 
-    # Empirical accelerations, new on each sub-arc: a "revolution", the "arc" or a duration.
-    constant_sigma: _Three = _directions("m/s**2")
-    once_sigma: _Three = _directions("m/s**2")
-    twice_sigma: _Three = _directions("m/s**2")
-    periodic_sub_arc: str | float = "revolution"
+    constant_sigma: _Three = setting(_NONE, kinds.sigmas, units=_ACCELERATIONS)
+    once_sigma: _Three = setting(_NONE, kinds.sigmas, units=_ACCELERATIONS)
+    twice_sigma: _Three = setting(_NONE, kinds.sigmas, units=_ACCELERATIONS)
+    periodic_sub_arc: SubArc = setting("revolution", kinds.length)
 
-    # Pulses: evenly spaced unless the spacing is zero, at given epochs, and at shadow crossings.
-    pulse_sigma: _Three = _directions("m/s")
-    pulse_spacing: float = _setting(0.0, "s")
-    pulse_epochs: tuple[str, ...] = ()
-    pulses_at_shadow: bool = False
-    #: For the impulse that is estimated wherever a mass history records a firing.
-    small_force_sigma: float = _setting(0.0, "m/s")
+    pulse_sigma: _Three = setting(_NONE, kinds.sigmas, units=("m/s",) * 3)
+    pulse_spacing: float = setting(0.0, kinds.amount, unit="s")
+    pulse_epochs: tuple[str, ...] = setting((), kinds.epochs)
+    pulses_at_shadow: bool = setting(False, kinds.flag)
+    small_force_sigma: float = setting(0.0, kinds.sigma, unit="m/s")
 
-    #: For the one-way beacon on each of its sub-arcs.
-    beacon_sigma: _Three = _beacon()
-    beacon_sub_arc: str | float = "revolution"
-    #: For a second such polynomial, which lasts the whole arc.
-    oscillator_sigma: _Three = _beacon()
+    beacon_sigma: _Three = setting(_NONE, kinds.sigmas, units=_FREQUENCY_TERMS)
+    beacon_sub_arc: SubArc = setting("revolution", kinds.length)
+    oscillator_sigma: _Three = setting(_NONE, kinds.sigmas, units=_FREQUENCY_TERMS)
 
-    #: Whether range rates get their time-of-flight and antenna corrections.
-    kbrr_corrected: bool = True
-    kbrr_bias_sigma: float = _setting(0.0, "m/s")
-    kbrr_drift_sigma: float = _setting(0.0, "m/s**2")
-    kbrr_periodic_sigma: float = _setting(0.0, "m/s")
-    time_tag_sigma: float = _setting(0.0, "s")
-    #: Epochs after which the range rates have a new time-tag bias.
-    time_tag_breaks: tuple[str, ...] = ()
+    kbrr_corrected: bool = setting(True, kinds.flag)
+    kbrr_bias_sigma: float = setting(0.0, kinds.sigma, unit="m/s")
+    kbrr_drift_sigma: float = setting(0.0, kinds.sigma, unit="m/s**2")
+    kbrr_periodic_sigma: float = setting(0.0, kinds.sigma, unit="m/s")
+    time_tag_sigma: float = setting(0.0, kinds.sigma, unit="s")
+    time_tag_breaks: tuple[str, ...] = setting((), kinds.epochs)
 
-    #: Whether a measured attitude that is supplied replaces nominal pointing.
-    measured_attitude: bool = True
-    #: Whether antenna vectors that are supplied correct the Doppler.
-    antenna_offsets: bool = True
-    #: For each Doppler antenna that has no vector.
-    antenna_sigma: float = _setting(0.0, "m")
-    # For the zenith delays of each pass; the ionosphere's is at 2,295 MHz.
-    troposphere_sigma: float = _setting(0.0, "m")
-    ionosphere_sigma: float = _setting(0.0, "m")
+    measured_attitude: bool = setting(True, kinds.flag)
+    antenna_offsets: bool = setting(True, kinds.flag)
+    antenna_sigma: float = setting(1.0, kinds.sigma, unit="m")
+    phase_wind_up: bool = setting(True, kinds.flag)
+    troposphere_sigma: float = setting(0.0, kinds.sigma, unit="m")
+    ionosphere_sigma: float = setting(0.0, kinds.sigma, unit="m")
 
-    #: Robust standard deviations beyond which a residual is an outlier.
-    edit_threshold: float = _weight(5.0, "")
-    #: How near 628 rad/s a wheel's speed flags a record, and whether that keeps it out of the fit.
-    wheel_band: float = _setting(5.0, "rad/s")
-    screen_wheels: bool = False
-    max_iterations: int = 20
+    edit_threshold: float = setting(5.0, kinds.limit, unit="")
+    wheel_band: float = setting(5.0, kinds.amount, unit="rad/s")
+    screen_wheels: bool = setting(False, kinds.flag)
+    max_iterations: int = setting(20, kinds.count, least=1)
+
+    variance_components: bool = setting(True, kinds.flag)
+    regular_pulses: bool = setting(False, kinds.flag)
 
     def __post_init__(self) -> None:
-        for item in fields(self):
-            object.__setattr__(self, item.name, _checked(item, getattr(self, item.name)))
+        self._set(vars(self).copy())
+        self._refuse_ignored(self._changes_from(_defaults()))
 
     @classmethod
     def names(cls) -> list[str]:
-        """The names that `from_name` knows."""
+        """Return the names that `from_name` knows."""
         return sorted(path.stem for path in _NAMED.glob("*.toml"))
 
     @classmethod
     def from_name(cls, name: str = "default") -> Self:
-        """One of `names`, such as "default", "dsn_only", "final" or "cma"."""
-        if (key := str(name).lower().replace("-", "_").replace(" ", "_")) not in cls.names():
+        """Return a named strategy.
+
+        Parameters
+        ----------
+        name
+            One of `names`: "default" is ours; "dsn_only", "dsn_uncorrected_kbrr" and "final" are
+            JPL's three passes; "cma" is the Celestial Mechanics Approach.
+
+        Returns
+        -------
+        Strategy
+        """
+        key = str(name).lower().replace("-", "_").replace(" ", "_")
+        if key not in cls.names():
             raise InputError(f"no strategy is named {name!r}; use one of {', '.join(cls.names())}")
         return cls.load(_NAMED / f"{key}.toml")
 
     @classmethod
-    def from_any(cls, source: Strategy | AnyPath) -> Strategy:
-        """A strategy from itself, its name or the path of a TOML file."""
+    def from_any(cls, source: StrategyLike) -> Strategy:
+        """Return the strategy that `source` is, names, or is the TOML file of."""
         if isinstance(source, Strategy):
             return source
         if not isinstance(source, str | os.PathLike):
             raise InputError(f"a strategy is a Strategy, a name or a TOML file, not {source!r:.80}")
-        named = isinstance(source, str) and not Path(source).suffix and "/" not in source
-        return cls.from_name(str(source)) if named else cls.load(source)
+        if isinstance(source, str) and not Path(source).suffix and "/" not in source:
+            return cls.from_name(source)
+        return cls.load(source)
 
     @classmethod
     def from_toml(cls, text: str) -> Self:
-        """Read TOML. Its key ``base`` names the strategy that it changes, by default "default"."""
-        try:
-            settings = tomllib.loads(text)
-        except tomllib.TOMLDecodeError as error:
-            raise InputError(f"this is not valid TOML: {error}") from None
-        if type(version := settings.pop("format_version", 1)) is not int or version < 1:
-            raise InputError(f"format_version must be a whole number from 1, but is {version!r}")
-        if "\N{REPLACEMENT CHARACTER}" in str(settings):
-            raise InputError("a setting has letters of another encoding; save the file as UTF-8")
+        """Read settings from TOML.
+
+        Parameters
+        ----------
+        text
+            Any settings. The key ``base`` names the strategy that they change, by default
+            "default"; ``unused`` lists those that are kept although they have no effect.
+
+        Returns
+        -------
+        Strategy
+        """
+        settings = _parsed(kinds.text(text, "the TOML"))
+        version = kinds.count(settings.pop("format_version", FORMAT_VERSION), "format_version", 1)
         if version > FORMAT_VERSION:
             raise InputError(f"its format is newer than {FORMAT_VERSION}; upgrade grail-lunar")
-        base = settings.pop("base", "default")
-        return (cls.from_name(base) if base else cls()).replace(**settings)
+        base = kinds.text(settings.pop("base", "default"), "base")
+        unused = settings.pop("unused", [])
+        if not isinstance(unused, list):
+            raise InputError(f"unused is a list of settings, not {unused!r:.80}")
+        if version == 1 and not base:  # as it was saved, with whatever it did not use
+            settings = _VERSION_1 | settings
+            unused = list(settings)
+        start = cls.from_name(base) if base else cls()
+        return start._changed(settings, unused)
 
     @classmethod
     def load(cls, path: AnyPath) -> Self:
-        """Read a TOML file."""
+        """Read the TOML file at `path`, as `from_toml` reads its text."""
         text = read_text(path, most=_MAX_BYTES)
         try:
             return cls.from_toml(text)
@@ -183,71 +277,96 @@ class Strategy(Settings):
             raise FormatError.at(path, f"this is {what}" if what else str(error)) from None
 
     def to_toml(self) -> str:
-        """Every setting, in SI units, on no base."""
-        return tomli_w.dumps({"format_version": FORMAT_VERSION, "base": ""} | vars(self))
+        """Return every setting as TOML, in SI units and on no base."""
+        table: dict[str, object] = {"format_version": FORMAT_VERSION, "base": ""}
+        ignored = dependencies.ignored(vars(self))
+        unused = [name for name in self._changes_from(_defaults()) if name in ignored]
+        if unused:
+            table["unused"] = unused
+        table |= vars(self)
+        table["dated_weights"] = [weight.to_table() for weight in self.dated_weights]
+        return tomli_w.dumps(table)
 
     def save(self, path: AnyPath) -> Path:
-        """Write a TOML file to edit."""
+        """Write every setting to a TOML file to edit, and return its `path`."""
         with staged_file(path) as scratch:
             scratch.write_text(self.to_toml(), encoding="utf-8")
         return Path(path)
 
-    def replace(self, **changes: Any) -> Self:
-        """A copy with some settings changed. Unless it is renamed, its name gains a star."""
-        result = super().replace(**changes)
-        if result == self or "name" in changes:
-            return result
-        return dataclasses.replace(result, name=self.name.rstrip("*") + "*")
+    def replace(self, **changes: object) -> Self:
+        """Return a copy with some settings changed.
+
+        Parameters
+        ----------
+        **changes
+            Settings and their new values. One that would have no effect is refused, but a model
+            may be switched off with its sigmas left as they are.
+
+        Returns
+        -------
+        Strategy
+            Unless it is renamed, its name gains a star.
+        """
+        return self._changed(changes)
+
+    def for_date(self, epoch: EpochLike) -> Self:
+        """Return the strategy of one arc, with the `dated_weights` of its date put in place.
+
+        Parameters
+        ----------
+        epoch
+            The start of the arc.
+
+        Returns
+        -------
+        Strategy
+        """
+        start = Epoch.parse(epoch)
+        due = {item.setting: item.sigma for item in self.dated_weights if item.holds_at(start)}
+        return self.replace(name=self.name, **due) if due else self
+
+    def _changed(self, changes: Mapping[str, object], unused: Collection[object] = ()) -> Self:
+        """A copy with `changes`, of which only those in `unused` may be without effect."""
+        undated = [item for item in self.dated_weights if item.setting not in changes]
+        result = copy.copy(self)
+        result._set({"dated_weights": undated} | self._known(dict(changes)))
+        changed = result._changes_from(vars(self))
+        result._refuse_ignored([name for name in changed if name not in unused])
+        if changed and "name" not in changes:
+            result._set({"name": self.name.rstrip("*") + "*"})
+        return result
+
+    def _set(self, settings: Mapping[str, object]) -> None:
+        """Store the plain form of some settings, in a strategy that is still being built."""
+        checks = {item.name: item.metadata["check"] for item in fields(self)}
+        for name, value in settings.items():
+            object.__setattr__(self, name, checks[name](value, name))
+
+    def _changes_from(self, settings: Mapping[str, object]) -> list[str]:
+        return [name for name, value in vars(self).items() if value != settings[name]]
+
+    def _refuse_ignored(self, names: Collection[str]) -> None:
+        for name, remedy in dependencies.ignored(vars(self)).items():
+            if name in names:
+                raise InputError(f"{name} would have no effect: {remedy}, or leave it out")
 
     def __repr__(self) -> str:
         return f"<Strategy {self.name}: {', '.join(self.observables)}, degree {self.degree}>"
 
 
-def _checked(item: dataclasses.Field, value: Any) -> Any:
-    """A setting in its plain form: SI floats, text and tuples of them."""
-    name, kind = item.name, cast(type, type(item.default))
-    if units := item.metadata.get("units"):
-        many = isinstance(value, list | tuple) or (not isinstance(value, str) and np.ndim(value))
-        values = list(value) if many else [value] * len(units)
-        if len(values) != len(units):
-            raise InputError(f"{name} takes {len(units)} values, not {len(values)}")
-        numbers = tuple(_number(*pair, name) for pair in zip(values, units, strict=True))
-        if min(numbers) < 0 or (item.metadata["positive"] and min(numbers) == 0):
-            raise InputError(f"{name} cannot be {min(numbers):g}")
-        return numbers if kind is tuple else numbers[0]
-    if name.endswith("_sub_arc"):
-        worded = isinstance(value, str) and value.isalpha()
-        return sub_arc(value.lower() if worded else _number(value, "s", name), name)
-    if name == "observables":
-        names = value.split(",") if isinstance(value, str) else value
-        names = tuple(dict.fromkeys(str(entry).strip().upper() for entry in np.ravel(names)))
-        if not names or not set(names) <= set(OBSERVABLES):
-            raise InputError(f"the observables are among {', '.join(OBSERVABLES)}, not {value!r}")
-        return names
-    if kind is tuple:
-        epochs = value if isinstance(value, list | tuple | np.ndarray) else [value]
-        return tuple(str(Epoch.parse(epoch)) for epoch in epochs)
-    value = value.item() if isinstance(value, np.generic) else value
-    least = 1 if name == "max_iterations" else 0
-    if type(value) is not kind or (isinstance(value, int) and value < least):
-        expected = {bool: "true or false", int: f"a whole number from {least}", str: "text"}[kind]
-        raise InputError(f"{name} must be {expected}, but is {value!r}")
-    return value
+#: A `Strategy`, its name, or the path of its TOML file.
+StrategyLike: TypeAlias = Strategy | AnyPath
 
 
-def _number(value: Any, unit: str, name: str) -> float:
-    if isinstance(value, str):
-        import pint
+def _defaults() -> dict[str, object]:
+    return {item.name: item.default for item in fields(Strategy)}
 
-        size, _, given = value.strip().partition(" ")
-        try:
-            value = pint.get_application_registry().Quantity(float(size), given or unit)
-        except Exception:  # pint's parser raises errors of many kinds
-            raise InputError(f"{name}: cannot read {value!r} as a number and a unit") from None
-    if isinstance(value, bool):
-        raise InputError(f"{name} must be a number, but is {value}")
-    if isinstance(value, float) and value == np.inf:
-        if not name.endswith(("_sigma", "_threshold")) or name[:-6].upper() in OBSERVABLES:
-            raise InputError(f"{name} must be finite")
-        return value
-    return float(si_array(value, unit, name).item())
+
+def _parsed(text: str) -> dict[str, object]:
+    try:
+        settings = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"this is not valid TOML: {error}") from None
+    if "\N{REPLACEMENT CHARACTER}" in str(settings):
+        raise InputError("a setting has letters of another encoding; save the file as UTF-8")
+    return settings
