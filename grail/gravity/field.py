@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from grail.core.constants import K2, K3
 from grail.core.dataset import NETCDF_SIGNATURE, DataObject
 from grail.core.errors import InputError
 from grail.core.files import read_bytes
@@ -26,6 +27,7 @@ from grail.gravity.io.writers import write_icgem, write_shadr
 from grail.gravity.kernel.harmonics import Series, derivatives
 from grail.gravity.maps import GravityMap
 from grail.gravity.spectra import amplitudes
+from grail.gravity.tides import BY_ORDER, LOVE_NUMBERS, love_numbers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -172,6 +174,40 @@ class GravityField(DataObject):
     def frame(self) -> str:
         """The body-fixed frame that the file or its label names, or "unknown"."""
         return str(self.data.attrs["frame"])
+
+    @property
+    def tide_system(self) -> str:
+        """Such as "tide_free", "zero_tide" or "mean_tide", or "unknown"."""
+        return str(self.data.attrs["tide_system"])
+
+    @property
+    def love_numbers(self) -> dict[str, float]:
+        """Those with which it is flown: "k2", "k20", "k21", "k22" and "k3".
+
+        An order that it does not state has "k2". A degree that it does not state has GRAIL's value.
+        """
+        k2 = float(self.data.get("k2", K2))
+        unstated = dict.fromkeys(LOVE_NUMBERS, k2) | {"k3": K3}
+        return {name: float(self.data.get(name, value)) for name, value in unstated.items()}
+
+    def with_love_numbers(self, k2: QuantityLike | None = None, k3: float | None = None) -> Self:
+        """Replace the Love numbers.
+
+        Parameters
+        ----------
+        k2
+            One for degree 2, or one for each of its orders: k20, k21 and k22.
+        k3
+            That of degree 3.
+
+        Returns
+        -------
+        GravityField
+        """
+        numbers = love_numbers(k2, k3)
+        data = self.data if k2 is None else self.data.drop_vars(BY_ORDER, errors="ignore")
+        data = data.assign({name: _variable((), value, "1") for name, value in numbers.items()})
+        return self._derive(data, f"Love numbers: {numbers}")
 
     @property
     def gm(self) -> Any:

@@ -129,7 +129,7 @@ def test_moonlight_on_a_black_plate_over_the_night_side():
     """A uniform Lambertian sphere of half-angle a presses with (2/3) M (1 - cos³ a) / c."""
     black = np.array([[-1.0, 0, 0, 1.0, 0, 0]])
     radius, midnight = np.array([1.8e6]), np.array([[-1.0, 0, 0]])
-    force = plates.moonlight(black, black, np.eye(3)[None], radius, midnight, np.ones(1), 0.12)[0]
+    force = plates.lunar_disc(black, black, np.eye(3)[None], radius, midnight, np.ones(1), 0.12)[0]
     cosine = np.sqrt(1 - (k.MOON_RADIUS / 1.8e6) ** 2)
     expected = [[0, 0, 0], [2 / 3 * plates.NIGHT_EXITANCE * (1 - cosine**3), 0, 0]]
     np.testing.assert_allclose(force, expected, atol=1e-9)
@@ -138,7 +138,7 @@ def test_moonlight_on_a_black_plate_over_the_night_side():
 def test_albedo_from_afar_is_that_of_a_lambert_sphere():
     black, far = np.array([[-1.0, 0, 0, 1.0, 0, 0]]), 300 * k.MOON_RADIUS
     noon, flux = np.array([[1.0, 0, 0]]), np.array([1361.0])
-    force = plates.moonlight(black, black, np.eye(3)[None], np.array([far]), noon, flux, 0.12)
+    force = plates.lunar_disc(black, black, np.eye(3)[None], np.array([far]), noon, flux, 0.12)
     assert force[0, 0, 0] == pytest.approx(2 / 3 * 0.12 * 1361 / 300**2, rel=0.01)
 
 

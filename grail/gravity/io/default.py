@@ -29,7 +29,9 @@ def default_field() -> FieldFile:
         with suppress(GrailError), staged_file(path) as scratch:  # it may be read-only
             np.savez(scratch, coefficients=coefficients, constants=np.array([gm, radius]))
     coefficients.flags.writeable = False
-    return FieldFile("SHADR", coefficients, gm, radius, "GRGM1200A", "MOON_PA_DE430", k2=K2)
+    return FieldFile(
+        "SHADR", coefficients, gm, radius, "GRGM1200A", "MOON_PA_DE430", "tide_free", K2
+    )
 
 
 def _parse() -> FieldFile:

@@ -1,4 +1,4 @@
-"""Newtonian gravity: the Moon's field, other bodies, and the tides that they raise on the Moon."""
+"""Newtonian gravity: the Moon's static field, and other bodies."""
 
 from __future__ import annotations
 
@@ -7,52 +7,74 @@ from functools import cached_property
 
 import numpy as np
 
-from grail.core.constants import EARTH_J2, EARTH_RADIUS, FIELD_RADIUS, GM, K2, K3
+from grail.core.arguments import checked
+from grail.core.constants import EARTH_J2, EARTH_RADIUS, GM
+from grail.core.ephemeris import EARTH_FRAME
 from grail.core.errors import InputError
+from grail.core.notes import Note
 from grail.core.types import Floats
 from grail.core.vectors import dot, norm, rotate, unit, unrotate
-from grail.gravity.field import GravityField, point_mass_gradient
+from grail.gravity.field import FieldLike, GravityField, point_mass_gradient
 from grail.od.forces.base import Force
-from grail.od.state.arc import SpacecraftArc, State
-from grail.od.state.parameters import Parameters
+from grail.od.state import SpacecraftArc, State
 
 _CHEAP_DEGREE = 150  # up to here the field costs no more than the other forces
 _STAND_IN_SHARE = 0.45
 
 
+@checked
 class LunarField(Force):
-    """The Moon's static field, central term included, turning with the frame MOON_PA."""
+    """The Moon's static field, central term included, turning with the frame that it states.
 
-    def __init__(self, field: GravityField) -> None:
-        if not np.isclose(field.constants[0], GM["MOON"], rtol=0.01):
-            raise InputError(f"{field.name} is not a lunar field: its GM is {field.constants[0]:g}")
-        self.field = field
+    That frame's own kernel is used if it is loaded. Otherwise the field follows a loaded frame at
+    a constant turn, and a note says so; a frame for which no turn is known is refused.
+
+    Parameters
+    ----------
+    field
+        A `GravityField`, a file, or "default".
+    degree
+        The highest degree used; by default all.
+
+    Examples
+    --------
+    >>> LunarField("default", degree=60)
+    LunarField(GRGM1200A to degree 60)
+    """
+
+    def __init__(self, field: FieldLike, degree: int | None = None) -> None:
+        self.field = _lunar(field, degree)
 
     def acceleration(self, state: State) -> Floats:
-        """The gradient of the potential."""
-        axes = state.moon_axes
+        """Return the gradient of the potential."""
+        axes = state.field_axes(self.field)
         return rotate(axes, self.field.acceleration(unrotate(axes, state.position)))
 
     def linearise(self, state: State) -> tuple[Floats, Floats]:
-        """The acceleration and the gravity gradient, both to the full degree."""
-        axes = state.moon_axes
+        """Return the acceleration and the gravity gradient, both to the full degree."""
+        axes = state.field_axes(self.field)
         value, gradient = self.field.acceleration_and_gradient(unrotate(axes, state.position))
         return rotate(axes, value), axes @ gradient @ axes.transpose(0, 2, 1)
 
+    def notes(self, flight: SpacecraftArc) -> Sequence[Note]:
+        """Return what was assumed in reading the field, and in orienting it."""
+        return [*self.field.notes, *flight.field_axes(self.field).notes]
+
     def spectrum(self, state: State) -> tuple[Floats, Floats]:
-        """Degree n varies up to n times a revolution; its size is taken at the lowest point."""
-        (gm, radius), lowest = self.field.constants, norm(state.position).min()
+        """Return each degree's size at the lowest point; degree n has n waves to a revolution."""
+        gm, radius = self.field.constants
+        lowest = norm(state.position).min()
         n = np.arange(1, self.field.degree + 1)
         sizes = gm / lowest**2 * (radius / lowest) ** n * (2 * n + 1) * np.sqrt(n + 1) * self._rms
         return n * norm(state.velocity).max() / lowest, sizes
 
     def stand_in(self) -> Force | None:
-        """The lower degrees alone, for a fifth of the cost."""
+        """Return the lower degrees alone, which cost a fifth."""
         return self._low_degrees if self.field.degree > _CHEAP_DEGREE else None
 
     @cached_property
     def _low_degrees(self) -> LunarField:
-        return LunarField(self.field.truncate(int(_STAND_IN_SHARE * self.field.degree)))
+        return LunarField(self.field, int(_STAND_IN_SHARE * self.field.degree))
 
     @cached_property
     def _rms(self) -> Floats:
@@ -62,26 +84,33 @@ class LunarField(Force):
         return f"LunarField({self.field.name} to degree {self.field.degree})"
 
 
+@checked
 class ThirdBodies(Force):
     """Point masses: their pull on the spacecraft less their pull on the Moon.
 
-    By default the Earth, the Sun and the seven other planetary systems.
+    Parameters
+    ----------
+    *bodies
+        SPICE's names. By default the Earth, the Sun and the seven other planetary systems.
     """
 
     def __init__(self, *bodies: str) -> None:
         known = [body for body in GM if body != "MOON"]
-        if unknown := set(bodies) - set(known):
+        unknown = [str(body) for body in bodies if body not in known]
+        if unknown:
             raise InputError(f"no GM is known for {', '.join(unknown)}; use {', '.join(known)}")
+        if len(set(bodies)) < len(bodies):
+            raise InputError(f"a body would pull twice: {', '.join(bodies)}")
         self.bodies = bodies or tuple(known)
 
     def acceleration(self, state: State) -> Floats:
-        """The difference of the two pulls."""
+        """Return the difference of the two pulls."""
         bodies = np.array([state.body(name) for name in self.bodies])
         pulls = _inverse_square(bodies - state.position) - _inverse_square(bodies)
         return np.tensordot([GM[name] for name in self.bodies], pulls, 1)
 
     def linearise(self, state: State) -> tuple[Floats, Floats | float]:
-        """With the gradients of the Earth and the Sun; a planet's is below 1e-17/s²."""
+        """Return that, and the Earth's and the Sun's gradients; a planet's is below 1e-17/s²."""
         near = (name for name in self.bodies if name in ("EARTH", "SUN"))
         gradients = (
             GM[name] * point_mass_gradient(state.position - state.body(name)) for name in near
@@ -90,49 +119,70 @@ class ThirdBodies(Force):
 
 
 class EarthOblateness(Force):
-    """The Earth's J2, about its true pole: on the spacecraft less on the Moon."""
+    """The Earth's J2, about its true pole: its pull on the spacecraft less that on the Moon."""
 
     def acceleration(self, state: State) -> Floats:
-        """The difference of the two pulls."""
-        pole = state.flight.ephemeris.orientation("ITRF93", state.time)[:, :, 2]
+        """Return the difference of the two pulls."""
+        pole = state.flight.ephemeris.orientation(EARTH_FRAME, state.time)[:, :, 2]
         points = np.array([state.position, np.zeros_like(state.position)]) - state.body("EARTH")
-        direction, distance = unit(points), norm(points)[..., None]
+        direction = unit(points)
         sine = dot(direction, pole)[..., None]
-        strength = 1.5 * EARTH_J2 * GM["EARTH"] * EARTH_RADIUS**2 / distance**4
+        strength = 1.5 * EARTH_J2 * GM["EARTH"] * EARTH_RADIUS**2 / norm(points)[..., None] ** 4
         on_spacecraft, on_moon = strength * ((5 * sine**2 - 1) * direction - 2 * sine * pole)
         return on_spacecraft - on_moon
 
+    def notes(self, flight: SpacecraftArc) -> Sequence[Note]:
+        """Return a note if the pole is extrapolated beyond the Earth-orientation kernel."""
+        return flight.ephemeris.earth_notes()
 
-class SolidTides(Force):
-    """The Moon's elastic response, of degrees 2 and 3, to the Earth and the Sun.
 
-    A body of mass GM at distance d adds the potential ``k_n GM R^(2n+1) P_n(cos ψ) / (d r)^(n+1)``.
-    The permanent part is included, so the static field must be tide-free, as GRAIL's are.
+@checked
+class IndirectOblateness(Force):
+    """The Earth's pull on the Moon's figure, which accelerates the origin by 3e-11 m/s².
+
+    The figure attracts the Earth, and the reaction acts on the Moon (Moyer 2000, section 4.4).
+    Degree 2 is used; degree 3 would add under 1 %, and the Sun under 1e-5.
+
+    Parameters
+    ----------
+    field
+        The Moon's: a `GravityField`, a file, or "default".
     """
 
-    def __init__(self, k2: float = K2, k3: float = K3, radius: float = FIELD_RADIUS) -> None:
-        self.love_numbers, self.radius = (k2, k3), radius
+    def __init__(self, field: FieldLike) -> None:
+        self.field = _lunar(field, None)
+        radius = self.field.constants[1]
+        self._tensor = GM["EARTH"] * radius**2 * _figure_tensor(self.field)
 
-    def parameters(self, flight: SpacecraftArc) -> Sequence[Parameters]:
-        """The two Love numbers, held fixed."""
-        return [Parameters(flight.name("tides"), ("k2", "k3"), "1", self.love_numbers)]
+    def acceleration(self, state: State) -> Floats:
+        """Return minus the acceleration of the Moon's centre."""
+        axes = state.field_axes(self.field)
+        earth = unrotate(axes, state.body("EARTH"))
+        return rotate(axes, quadrupole_acceleration(self._tensor, earth))
 
-    def partials(self, state: State, group: Parameters) -> Floats:
-        """The gradient of each degree's potential."""
-        up, radius = unit(state.position), norm(state.position)[:, None]
-        partials = np.zeros((len(up), 3, 2))
-        for name in ("EARTH", "SUN"):
-            toward, distance = unit(state.body(name)), norm(state.body(name))[:, None]
-            x = dot(up, toward)[:, None]
-            legendre = ((2, 1.5 * x**2 - 0.5, 3 * x), (3, 2.5 * x**3 - 1.5 * x, 7.5 * x**2 - 1.5))
-            for n, value, slope in legendre:
-                size = (
-                    GM[name]
-                    / (self.radius * radius)
-                    * (self.radius**2 / (distance * radius)) ** (n + 1)
-                )
-                partials[:, :, n - 2] += size * (slope * (toward - x * up) - (n + 1) * value * up)
-        return partials
+
+def quadrupole_acceleration(tensor: Floats, position: Floats) -> Floats:
+    """Return the gradient (n, 3) of the potential ``r·Tr / |r|⁵`` of a traceless `tensor` T."""
+    square = dot(position, position)[:, None]
+    turned = rotate(tensor, position)
+    return (2 * turned - 5 * dot(position, turned)[:, None] * position / square) / square**2.5
+
+
+def _figure_tensor(field: GravityField) -> Floats:
+    """The tensor T for which a field's potential of degree 2 is ``GM R² r·Tr / |r|⁵``."""
+    if field.degree < 2:
+        return np.zeros((3, 3))
+    c20, c21, c22 = np.sqrt([5, 15, 15]) / 2 * field.data.c.values[2, :3]
+    s21, s22 = np.sqrt(15) / 2 * field.data.s.values[2, 1:3]
+    return np.array([[c22 - c20, s22, c21], [s22, -c22 - c20, s21], [c21, s21, 2 * c20]])
+
+
+def _lunar(field: FieldLike, degree: int | None) -> GravityField:
+    field = GravityField.from_any(field, degree)
+    gm = field.constants[0]
+    if not np.isclose(gm, GM["MOON"], rtol=0.01):
+        raise InputError(f"{field.name} is not a lunar field: its GM is {gm:g}")
+    return field
 
 
 def _inverse_square(vectors: Floats) -> Floats:

@@ -6,7 +6,7 @@ that is radiated again at once acts like diffuse reflection. Plates do not shade
 """
 
 from functools import lru_cache
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from grail.core.compiled import compiled
 from grail.core.constants import MOON_RADIUS
 from grail.core.spacecraft import Spacecraft
 from grail.core.types import Floats
+
+#: The push of light as it strikes and is reflected, or the recoil of the heat that it leaves.
+Effect: TypeAlias = Literal["impact", "heat"]
 
 # The lunar disc is sampled in rings, at Gauss nodes in the cosine of the nadir angle.
 _RING_NODES, _RING_WEIGHTS = np.polynomial.legendre.leggauss(5)
@@ -25,9 +28,7 @@ NIGHT_EXITANCE = 5.67
 
 
 @lru_cache(maxsize=32)
-def faces(
-    spacecraft: Spacecraft, light: Literal["visible", "infrared"], effect: Literal["impact", "heat"]
-) -> Floats:
+def faces(spacecraft: Spacecraft, light: Literal["visible", "infrared"], effect: Effect) -> Floats:
     """A row for each distinct normal: the normal, then the areas that multiply s, n cos θ and n.
 
     Infrared light is absorbed with the emissivity, and the rest is reflected in the same
@@ -70,7 +71,7 @@ def beam(table: Floats, sources: Floats, flux: Floats) -> Floats:
 
 
 @compiled
-def moonlight(
+def lunar_disc(
     visible: Floats,
     infrared: Floats,
     axes: Floats,

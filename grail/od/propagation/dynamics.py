@@ -8,6 +8,7 @@ from grail.core.errors import InputError
 from grail.core.notes import Note, merged
 from grail.core.types import Floats
 from grail.od.forces import Force
+from grail.od.forces.tides import require_one_tide_system
 from grail.od.state.arc import SpacecraftArc, State
 from grail.od.state.parameters import Parameters, Values
 
@@ -18,6 +19,7 @@ class Dynamics:
     def __init__(self, flight: SpacecraftArc, forces: Sequence[Force]) -> None:
         if not forces or not all(isinstance(force, Force) for force in forces):
             raise InputError("forces must be a list of Force objects, such as standard_forces()")
+        require_one_tide_system(forces)
         self.flight, self.forces = flight, tuple(forces)
         #: Each group, with the force that owns it.
         self.groups = {group: force for force in forces for group in force.parameters(flight)}

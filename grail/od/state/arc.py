@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Protocol, Self
 
 import numpy as np
@@ -16,9 +16,12 @@ from grail.core.time import Epoch, Span, require_scale
 from grail.core.types import Bools, EpochLike, Floats, Ints
 from grail.core.vectors import dot, orbit_axes
 from grail.gravity.field import GravityField
+from grail.gravity.frames import FieldAxes, field_axes
 from grail.od.orbits.attitude import Attitude
 from grail.od.orbits.elements import period
 from grail.od.orbits.orbit import Orbit
+
+_axes_of = lru_cache(maxsize=16)(field_axes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +69,10 @@ class SpacecraftArc:
     def seconds(self, epoch: EpochLike) -> float:
         """Return the time of the arc at an `epoch`, in seconds."""
         return Epoch.parse(epoch).to("TDB") - self.ephemeris.epoch(0.0)
+
+    def field_axes(self, field: GravityField) -> FieldAxes:
+        """Return how a gravity `field` is oriented on this arc, with the kernels at hand."""
+        return _axes_of(field.frame, self.ephemeris)
 
     def name(self, *parts: object) -> str:
         """Return the name of one of this spacecraft's parameter groups, as ``B/periodic/3``."""
@@ -130,7 +137,7 @@ class State:
 
     def field_axes(self, field: GravityField) -> Floats:
         """Return the matrices from the axes that a gravity `field` belongs to, to J2000."""
-        return self.moon_axes
+        return self.flight.field_axes(field).matrices(self.flight.ephemeris, self.time)
 
     @cached_property
     def phase(self) -> Floats:

@@ -1,0 +1,42 @@
+"""What a static field states about tides: its Love numbers and its tide system."""
+
+import re
+
+from grail.core.errors import InputError
+from grail.core.quantities import si_array, si_float
+from grail.core.types import QuantityLike
+from grail.gravity.arrays import UNKNOWN
+
+#: The Love numbers of degree 2 and orders 0, 1 and 2.
+BY_ORDER = ("k20", "k21", "k22")
+#: Every Love number that a field can hold.
+LOVE_NUMBERS = ("k2", *BY_ORDER, "k3")
+#: ICGEM's names for a field without the permanent tide, with its deformation, and with all of it.
+TIDE_SYSTEMS = ("tide_free", "zero_tide", "mean_tide")
+
+
+def love_numbers(k2: QuantityLike | None, k3: QuantityLike | None = None) -> dict[str, float]:
+    """Return those given, by name. Three values of `k2` are by order, and "k2" is their mean."""
+    numbers = {}
+    if k2 is not None:
+        values = si_array(k2, "", "k2")
+        if values.shape not in ((), (3,)):
+            raise InputError(f"k2 is one number, or k20, k21 and k22, but has shape {values.shape}")
+        numbers["k2"] = float(values.mean())
+        if values.shape:
+            numbers.update(zip(BY_ORDER, values.tolist(), strict=True))
+    if k3 is not None:
+        numbers["k3"] = si_float(k3, "", "k3")
+    return numbers
+
+
+def tide_system_named(text: str) -> str:
+    """Return ICGEM's name for a tide system, however its words are joined, or "unknown"."""
+    letters = re.sub("[^a-z]", "", str(text).lower())
+    for name in (*TIDE_SYSTEMS, UNKNOWN):
+        if letters == name.replace("_", ""):
+            return name
+    raise InputError(
+        f"the tide system {text!r} is none of {', '.join(TIDE_SYSTEMS)}; "
+        "state one with GravityField.from_file(path, tide_system=...)"
+    )
