@@ -23,6 +23,7 @@ from grail.od.orbits.spk import write_spk
 from grail.od.propagation.propagator import to_orbit
 from grail.od.propagation.trajectory import Trajectory
 from grail.products.product import Product
+from grail.products.record import EventRecord
 from grail.simulation.files import TRUTH, require_empty, write_as_archived
 from grail.simulation.measurements import ancillary, kbr
 from grail.simulation.measurements.doppler import Counts
@@ -87,6 +88,11 @@ class SimulatedFlight:
     def spacecraft(self) -> Pair[Spacecraft]:
         """The spacecraft, with their true masses and antenna vectors."""
         return self.trajectories.map(lambda path: path.flight.spacecraft)
+
+    @property
+    def events(self) -> EventRecord | None:
+        """The events that were flown, if the scenario has a record."""
+        return None if self.scenario.events is None else self.scenario.flown_events
 
     @property
     def notes(self) -> list[Note]:
@@ -224,8 +230,8 @@ class SimulatedFlight:
             for key, craft in self.scenario.spacecraft.items()
             if not craft.is_preset
         ]
-        if self.scenario.events is not None:
-            files.append(self.scenario.flown_events.save(folder / "events.nc"))
+        if self.events is not None:
+            files.append(self.events.save(folder / "events.nc"))
         return files
 
     @cached_property

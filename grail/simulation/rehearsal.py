@@ -19,9 +19,7 @@ from grail.od.forces import Burn
 from grail.products.record import EventRecord, MissionEvent
 from grail.simulation.operations import AntennaSwitch, RangeGap, Slew
 
-#: The extended mission is flown from this date on.
-EXTENDED_MISSION = Epoch.parse("2012-07-01")
-
+_BETWEEN_MISSIONS = Epoch.parse("2012-07-01")
 # Above the degree 660 at which a fit cuts GRGM1200A by default.
 _TRUE_DEGREE = 800
 # The S-band and X-band vectors in metres, of the antennas on the -X face and on the +X face. The
@@ -43,6 +41,11 @@ _TIME_TAG_STEP = 0.03
 # partner some seconds before, and back as many after.
 _MAIN_ENGINE, _TURN = 1.0, 300.0
 _SHORTEST_GAP = 80.0
+
+
+def mission_at(start: Epoch) -> str:
+    """The mission to fly: "primary" before July 2012, and "extended" from then on."""
+    return "primary" if start.to("UTC") < _BETWEEN_MISSIONS else "extended"
 
 
 def departures(mission: str, span: Span) -> dict[str, object]:

@@ -226,7 +226,7 @@ class Scenario(Settings):
             if "duration" in settings:
                 raise InputError("give a rehearsal an end or a duration, not both")
             settings["duration"] = Epoch.parse(end).to(first.scale) - first
-        mission = "primary" if first.to("UTC") < rehearsal.EXTENDED_MISSION else "extended"
+        mission = rehearsal.mission_at(first)
         ideal = cls(**_MISSIONS[mission] | {"start": first} | cls._known(settings))
         return ideal.replace(**rehearsal.departures(mission, ideal.span) | settings)
 
