@@ -43,7 +43,7 @@ def maneuvers(
         list[str] | None, _option("NAME", "A burn to leave out of the fit; may be repeated.")
     ] = None,
     hold: Annotated[
-        list[str] | None, _option("TERM=SI", "A term to hold, such as pointing_fixed=0.")
+        list[str] | None, _option("TERM=VALUE", "A term to hold, such as pointing_fixed=2mm/s.")
     ] = None,
     model: Annotated[
         str | None, _option("NAME", "Also judge august-2012, january-2013 or pre-launch.")
@@ -59,6 +59,7 @@ def maneuvers(
     as_json: JsonFlag = False,
 ) -> None:
     """Sum up manoeuvres, and fit a Gates model to their execution errors."""
+    from grail.core.staging import refuse_overwriting
     from grail.maneuvers.execution.maneuver_set import ManeuverSet
 
     with reporting_errors(as_json):
@@ -68,14 +69,16 @@ def maneuvers(
             else ManeuverSet.from_file(table, sheet=sheet, decimal=decimal, day_first=day_first)
         )
         chosen = held.select(start, end, spacecraft=spacecraft, kind=kind or None)
-        facts, drawn = chosen.summary() | {"source": held.history[0]}, chosen.plot
+        facts = chosen.summary() | {"source": held.history[0]}
+        drawn = chosen.plot
         # A mass history has no designs, and so no errors.
         if (fit or model) and chosen.data.design.notnull().any():
             every = kind or not any(chosen.data.engine.values)
             burns = chosen if every else chosen.main_engine()
             if model:
                 judged = burns.assess(model, exclude=exclude or ())
-                facts["assessment"], drawn = judged.summary(confidence), judged.plot
+                facts["assessment"] = judged.summary(confidence)
+                drawn = judged.plot
             if fit:
                 result = burns.fit_gates(
                     biases=biases, weighted=weighted, exclude=exclude or (), hold=_terms(hold)
@@ -83,20 +86,18 @@ def maneuvers(
                 facts["fit"] = result.summary(confidence) | {"note": result.history[-1]}
                 drawn = result.plot
         if plot is not None:
+            refuse_overwriting([plot], [table] if table else [])
             _save(drawn(), plot)
     show(facts, as_json)
 
 
-def _terms(texts: list[str] | None) -> dict[str, float]:
+def _terms(texts: list[str] | None) -> dict[str, str]:
     terms = {}
     for text in texts or ():
         term, _, value = text.partition("=")
-        try:
-            terms[term.strip()] = float(value)
-        except ValueError:
-            raise InputError(
-                f"--hold takes a term and its SI value, TERM=0, not {text!r}"
-            ) from None
+        if not value:
+            raise InputError(f"--hold takes a term and its value, TERM=0, not {text!r}")
+        terms[term.strip()] = value
     return terms
 
 

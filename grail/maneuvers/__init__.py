@@ -1,4 +1,7 @@
-"""Manoeuvres and navigation: execution errors, targeting and events."""
+"""Manoeuvres and navigation: execution errors, targeting, requirements and the weekly cycle.
+
+The classes of `grail.events` are names of this package too.
+"""
 
 from grail.events.events import Events
 from grail.events.impact import Impact

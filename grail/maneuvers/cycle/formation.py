@@ -4,22 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self, cast
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from grail.core.constants import DAY, MOON_RADIUS
-from grail.core.dataset import XYZ, DataObject
+from grail.core.dataset import XYZ, TimeSeries
 from grail.core.errors import InputError
+from grail.core.pair import MEMBERS, Pair, PairLike
 from grail.core.plotting import time_panels
 from grail.core.quantities import counted
-from grail.core.time import Epoch, time_coordinate
+from grail.core.spacecraft import Spacecraft
+from grail.core.time import Epoch, require_scale, time_coordinate
 from grail.core.types import EpochLike, QuantityLike
 from grail.core.vectors import dot, norm
-from grail.maneuvers.cycle.reference import ALTITUDE, design_reference
-from grail.maneuvers.pair import Pair, pair_of
+from grail.maneuvers.cycle.reference import ALTITUDE, Layout, design_reference
 from grail.maneuvers.targeting.otm import SEPARATION
 from grail.od.forces import Burn, Force
 from grail.od.orbits.orbit import Orbit
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
 _SPACING = 30.0
 
 
-class FormationFlight(DataObject):
+class FormationFlight(TimeSeries):
     """A reference trajectory, or a flight that followed one.
 
     ``separation`` and each spacecraft's ``altitude`` above the mean sphere are against ``time``.
@@ -39,38 +40,39 @@ class FormationFlight(DataObject):
     """
 
     @classmethod
-    def from_orbits(cls, orbits: Pair, ecms: Iterable[Burn], otms: Iterable[Burn] = ()) -> Self:
-        """Both spacecraft's orbits, in TDB and without gaps, and the burns that they contain."""
-        pair = pair_of(orbits, "a formation's orbits")
-        first, last = max(orbit.start for orbit in pair), min(orbit.end for orbit in pair)
+    def from_orbits(
+        cls, orbits: PairLike[Orbit], ecms: Iterable[Burn], otms: Iterable[Burn] = ()
+    ) -> Self:
+        """Make a formation of given orbits.
+
+        Parameters
+        ----------
+        orbits
+            Of both spacecraft, in TDB and without gaps.
+        ecms, otms
+            The eccentricity corrections and the orbit trims that the orbits contain.
+
+        Returns
+        -------
+        FormationFlight
+        """
+        pair = Pair.of(orbits, "a formation's orbits", Orbit)
+        for orbit in pair.values():
+            require_scale(orbit.data, "TDB", "a formation's orbits")
+        a, b = pair.both
+        first = max(a.start, b.start)
+        last = min(a.end, b.end)
         if not first < last:
-            raise InputError(f"{pair[0]!r} and {pair[1]!r} share no time")
-        times = np.unique(np.r_[first.time, multiples(first.time, last.time, _SPACING), last.time])
-        positions = np.array([orbit.interpolate(times)[0] for orbit in pair])
-        kinds = [(burn, "ECM") for burn in ecms] + [(burn, "OTM") for burn in otms]
-        kinds.sort(key=lambda item: item[0].start)
-        burns = [burn for burn, _ in kinds]
-        if outside := [burn for burn in burns if not first <= burn.start <= last]:
-            raise InputError(f"{outside[0]!r} lies outside the orbits, {first} to {last}")
-        variables = {
-            "separation": ("time", norm(positions[0] - positions[1]), {"units": "m"}),
-            "altitude": (("spacecraft", "time"), norm(positions) - MOON_RADIUS, {"units": "m"}),
-            "burn_kind": ("burn", np.array([kind for _, kind in kinds], str)),
-            "burn_spacecraft": ("burn", np.array([burn.spacecraft for burn in burns], str)),
-            "burn_frame": ("burn", np.array([burn.frame for burn in burns], str)),
-            "burn_start": time_coordinate(
-                np.array([burn.start.time for burn in burns], "M8[ns]"), "TDB", "burn"
-            ),
-            "burn_duration": ("burn", np.array([burn.duration for burn in burns]), {"units": "s"}),
-            "burn_delta_v": (
-                ("burn", "xyz"),
-                np.reshape([burn.delta_v for burn in burns], (-1, 3)),
-                {"units": "m/s"},
-            ),
-        }
-        coords = {"time": time_coordinate(times, "TDB"), "spacecraft": ["A", "B"], "xyz": XYZ}
-        parts = [orbit.data.rename(_own_names(orbit.spacecraft)) for orbit in pair]
-        data = xr.merge([xr.Dataset(variables, coords), *parts], combine_attrs="override")
+            raise InputError(f"{a!r} and {b!r} share no time")
+
+        burns = [(burn, "ECM") for burn in ecms] + [(burn, "OTM") for burn in otms]
+        burns.sort(key=lambda item: item[0].start)
+        for burn, _ in burns:
+            if not first <= burn.start <= last:
+                raise InputError(f"{burn!r} lies outside the orbits, {first} to {last}")
+
+        parts = [_geometry(pair, first, last), _burn_table(burns), *map(_stored, pair.values())]
+        data = xr.merge(parts, combine_attrs="override")
         return cls._create(data, f"formation with {counted(len(burns), 'burn')}")
 
     @classmethod
@@ -85,42 +87,84 @@ class FormationFlight(DataObject):
         pole: QuantityLike | None = None,
         interval: QuantityLike = 7 * DAY,
     ) -> Self:
-        """A reference of our own, since the mission's are not published. GRAIL-A leads.
+        """Design a reference of our own, since the mission's are not published. GRAIL-A leads.
 
-        At the start of each `interval` an ECM restores the mean `altitude`, and sets the
-        eccentricity so that its drift until the next is centred on zero. `pole` is the J2000
-        direction of the orbit's angular momentum, by default GRAIL's of 2012.
+        At the start of each interval an ECM restores the mean altitude, and sets the eccentricity
+        so that its drift until the next is centred on zero.
+
+        Parameters
+        ----------
+        start
+            When the flight begins.
+        weeks
+            The number of intervals.
+        forces
+            By default the standard ones.
+        altitude, separation
+            The mean altitude above the sphere, and the distance between the spacecraft, in m.
+        pole
+            The J2000 direction of the orbit's angular momentum; by default GRAIL's of 2012.
+        interval
+            The time from one ECM to the next, in s.
+
+        Returns
+        -------
+        FormationFlight
         """
-        orbits, ecms = design_reference(start, weeks, forces, altitude, separation, pole, interval)
+        layout = Layout.of(altitude, separation, pole, interval)
+        orbits, ecms = design_reference(Epoch.parse(start).to("TDB"), weeks, layout, forces)
         return cls._create(cls.from_orbits(orbits, ecms).data, "designed as a reference")
 
     @cached_property
-    def orbits(self) -> dict[str, Orbit]:
-        """Each spacecraft's orbit, by its letter."""
-        orbits = {}
-        for letter in "AB":
-            times, *state, segment = (
-                self.data[name].values for name in _own_names(letter).values()
-            )
-            orbits[letter] = Orbit.from_arrays(times, state[0], state[1], letter, segment=segment)
-        return orbits
+    def orbits(self) -> Pair[Orbit]:
+        """Each spacecraft's orbit."""
+        return Pair({key: _restored(self.data, key) for key in MEMBERS})
 
     @property
     def leader(self) -> str:
-        """The letter of the spacecraft that is ahead at the start."""
-        (a, velocity), (b, _) = (o.interpolate(self.data.time[:1]) for o in self.orbits.values())
-        return "A" if dot(a - b, velocity)[0] > 0 else "B"
+        """The key of the spacecraft that is ahead at the start."""
+        a, b = (orbit.at(self.start).states[0] for orbit in self.orbits.both)
+        return "A" if dot(a[:3] - b[:3], a[3:]) > 0 else "B"
+
+    def select(self, start: EpochLike | None = None, end: EpochLike | None = None) -> Self:
+        """Keep a part of the flight, with the burns that begin in it but no weekly records.
+
+        Parameters
+        ----------
+        start, end
+            By default its own. Text is UTC unless it ends in a scale's name.
+
+        Returns
+        -------
+        FormationFlight
+        """
+        orbits = self.orbits.map(lambda orbit: orbit.select(start, end))
+        first = max(orbit.start for orbit in orbits.values())
+        last = min(orbit.end for orbit in orbits.values())
+        ecms = [burn for burn in self.burns("ECM") if first <= burn.start <= last]
+        otms = [burn for burn in self.burns("OTM") if first <= burn.start <= last]
+        return self._derive(self.from_orbits(orbits, ecms, otms).data, f"from {first} to {last}")
 
     def burns(self, kind: str | None = None) -> list[Burn]:
-        """The burns as they were flown, in order of time: all, or those of "ECM" or "OTM"."""
+        """Return the burns as they were flown, in order of time.
+
+        Parameters
+        ----------
+        kind
+            "ECM" or "OTM"; by default both.
+
+        Returns
+        -------
+        list of Burn
+        """
         if kind not in (None, "ECM", "OTM"):
             raise InputError(f"a burn's kind is 'ECM' or 'OTM', not {kind!r}")
         columns = ("kind", "spacecraft", "start", "delta_v", "duration", "frame")
         rows = zip(*(self.data[f"burn_{name}"].values for name in columns), strict=True)
         return [
-            Burn(str(letter), Epoch(start, "TDB"), delta_v, length, frame=frame)
-            for own, letter, start, delta_v, length, frame in rows
-            if kind in (None, own)
+            Burn(str(key), Epoch(start, "TDB"), delta_v, length, frame=frame)
+            for own_kind, key, start, delta_v, length, frame in rows
+            if kind in (None, own_kind)
         ]
 
     def table(self) -> pd.DataFrame:
@@ -130,19 +174,16 @@ class FormationFlight(DataObject):
         return pd.DataFrame(columns | {"delta_v": norm(self.data.burn_delta_v.values)})
 
     def plot(self) -> Figure:
-        """Draw the separation and GRAIL-A's altitude, with the times of the burns."""
+        """Draw the separation and A's altitude, with the times of the burns."""
         labels = "separation (km)", "altitude of A above\nthe sphere (km)"
         figure, axes = time_panels("Formation", self.scale, *labels)
         for panel, values in zip(axes, (self.data.separation, self.data.altitude[0]), strict=True):
             panel.plot(self.data.time, values / 1e3, linewidth=0.5)
             for kind, colour in (("ECM", "C3"), ("OTM", "C2")):
-                for index, burn in enumerate(self.burns(kind)):
-                    style: dict[str, Any] = {
-                        "color": colour,
-                        "linewidth": 0.8,
-                        "label": None if index else kind,
-                    }
-                    panel.axvline(cast(float, burn.start.time), **style)
+                starts = self.data.burn_start.values[self.data.burn_kind.values == kind]
+                if len(starts):
+                    full_height = panel.get_xaxis_transform()
+                    panel.vlines(starts, 0, 1, colour, lw=0.8, label=kind, transform=full_height)
         if self.data.sizes["burn"]:
             figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right upper")
         return figure
@@ -156,6 +197,48 @@ class FormationFlight(DataObject):
         )
 
 
-def _own_names(letter: str) -> dict[str, str]:
-    """The two orbits are sampled at different times, so each has variables of its own."""
-    return {name: f"{name}_{letter}" for name in ("time", "position", "velocity", "segment")}
+def _geometry(orbits: Pair[Orbit], first: Epoch, last: Epoch) -> xr.Dataset:
+    """The separation and the altitudes, at even steps."""
+    times = np.unique(np.r_[first.time, multiples(first.time, last.time, _SPACING), last.time])
+    positions = np.array([orbit.interpolate(times)[0] for orbit in orbits.both])
+    variables = {
+        "separation": ("time", norm(positions[0] - positions[1]), {"units": "m"}),
+        "altitude": (("spacecraft", "time"), norm(positions) - MOON_RADIUS, {"units": "m"}),
+    }
+    return xr.Dataset(
+        variables, {"time": time_coordinate(times, "TDB"), "spacecraft": list(orbits)}
+    )
+
+
+def _burn_table(burns_and_kinds: list[tuple[Burn, str]]) -> xr.Dataset:
+    burns = [burn for burn, _ in burns_and_kinds]
+    starts = np.array([burn.start.time for burn in burns], "M8[ns]")
+    vectors = np.reshape([burn.delta_v for burn in burns], (-1, 3))
+    variables = {
+        "burn_kind": ("burn", np.array([kind for _, kind in burns_and_kinds], str)),
+        "burn_spacecraft": ("burn", np.array([burn.spacecraft for burn in burns], str)),
+        "burn_frame": ("burn", np.array([burn.frame for burn in burns], str)),
+        "burn_start": time_coordinate(starts, "TDB", "burn"),
+        "burn_duration": ("burn", np.array([burn.duration for burn in burns]), {"units": "s"}),
+        "burn_delta_v": (("burn", "xyz"), vectors, {"units": "m/s"}),
+    }
+    return xr.Dataset(variables, {"xyz": XYZ})
+
+
+def _stored(orbit: Orbit) -> xr.Dataset:
+    """An orbit under names of its own, since the two are sampled at different times."""
+    data = orbit.data[["position", "velocity", "segment"]].drop_attrs(deep=False)
+    data["segment"] = data.segment.assign_attrs(orbit.craft.attributes)
+    return data.rename({name: f"{name}_{orbit.spacecraft}" for name in ("time", *data.data_vars)})
+
+
+def _restored(data: xr.Dataset, key: str) -> Orbit:
+    """The inverse of `_stored`."""
+    segment = data[f"segment_{key}"]
+    return Orbit.from_arrays(
+        data[f"time_{key}"].values,
+        data[f"position_{key}"].values,
+        data[f"velocity_{key}"].values,
+        Spacecraft.from_attributes({"spacecraft": key, **segment.attrs}),
+        segment=segment.values,
+    )

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -16,25 +16,65 @@ import xarray as xr
 from grail.core.dataset import DataObject
 from grail.core.ephemeris import Ephemeris
 from grail.core.errors import ConvergenceError, GrailError, InputError
-from grail.core.jobs import Job, run_jobs
-from grail.core.types import AnyPath, Floats
+from grail.core.jobs import Job, Scheduler, run_jobs
+from grail.core.notes import Judged, Note, Severity
+from grail.core.pair import MEMBERS, Pair
+from grail.core.types import AnyPath, Floats, Summary
 from grail.maneuvers.cycle.week import RECORDS, Errors, Week, generators, weekly_dataset
 from grail.maneuvers.targeting.otm import LIMITS
-from grail.od.propagation.ensemble import Ensemble, Guide
+from grail.od.propagation.ensemble import Ensemble, Guide, Propagator
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # Enough to fill the gravity kernel, and few enough that a week at degree 660 fits 1 GB.
 _BATCH = 25
+# Shares of failed samples from which the statistics of the others mislead: in the 99th percentile,
+# and throughout.
+_SOME_FAILED = 0.01
+_MANY_FAILED = 0.1
+_FEW_SAMPLES = 100
+_HIGHEST_TERRAIN = 10.8e3  # metres above the mean sphere (LOLA)
 
 
-class Dispersion(DataObject):
+class Dispersion(DataObject, Judged):
     """What each ``sample`` of a Monte Carlo spent and reached in each ``week``.
 
     A sample that crashed, or met a target that it could not reach, has its reason in ``failure``
-    and NaN elsewhere. The statistics are those of the others.
+    and NaN elsewhere. The statistics are those of the others, and the `verdict` says whether
+    they can be believed.
     """
+
+    @property
+    def notes(self) -> list[Note]:
+        """What limits the statistics: failed samples, few samples, or flight below the peaks."""
+        notes = []
+        samples = self.data.sizes["sample"]
+        failures = self.failures
+        if failures:
+            share = len(failures) / samples
+            severity = Severity.INFO
+            if share >= _SOME_FAILED:
+                severity = Severity.SEVERE if share >= _MANY_FAILED else Severity.WARNING
+            text = (
+                f"{len(failures)} of {samples} samples failed, so the statistics leave out the "
+                f"worst cases. The first: {next(iter(failures.values()))}. Fly higher, or with "
+                "smaller errors."
+            )
+            notes.append(Note(text, "samples_failed", severity))
+        if samples < _FEW_SAMPLES:
+            text = f"{samples} samples are too few for a 99th percentile."
+            notes.append(Note(text, "few_samples"))
+        lowest = float(self.data.lowest_altitude.min())
+        if lowest < _HIGHEST_TERRAIN:
+            text = (
+                f"A sample comes within {lowest / 1e3:.1f} km of the mean sphere, which is below "
+                "the highest mountains, and the Monte Carlo does not see the terrain. Check a "
+                "flight with Requirements.check(terrain=)."
+            )
+            severity = Severity.SEVERE if lowest < 0 else Severity.WARNING
+            notes.append(Note(text, "below_the_peaks", severity))
+        return notes
 
     @property
     def failures(self) -> dict[int, str]:
@@ -43,33 +83,50 @@ class Dispersion(DataObject):
         return {int(sample): str(reason) for sample, reason in pairs if reason}
 
     def delta_v(self, percentiles: Sequence[float] = (50, 90, 99)) -> pd.DataFrame:
-        """The mean, sigma and percentiles in m/s of each burn, and of each spacecraft's total.
+        """Tabulate the size of each burn, and each spacecraft's total.
 
-        A cancelled OTM counts as zero.
+        Parameters
+        ----------
+        percentiles
+            From 0 to 100.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The mean, the sigma and the percentiles, in m/s. A cancelled OTM counts as zero.
         """
         if not all(0 <= level <= 100 for level in percentiles):
             raise InputError(f"percentiles lie between 0 and 100, unlike {percentiles}")
-        data, leader, rows = self._flown(), self.data.attrs["leader"], {}
+        data = self._flown()
+        leader = self.data.attrs["leader"]
+        rows = {}
         for week in data.week.values:
-            for letter in "AB":
-                rows[f"ECM-{letter}{week}"] = data.ecm_delta_v.sel(week=week, spacecraft=letter)
+            for key in MEMBERS:
+                rows[f"ECM-{key}{week}"] = data.ecm_delta_v.sel(week=week, spacecraft=key)
             rows[f"OTM-{leader}{week}"] = data.otm_delta_v.sel(week=week)
-        for letter in "AB":
-            weekly = data.ecm_delta_v.sel(spacecraft=letter) + (letter == leader) * data.otm_delta_v
-            rows[f"total {letter}"] = weekly.sum("week")
+        for key in MEMBERS:
+            weekly = data.ecm_delta_v.sel(spacecraft=key)
+            if key == leader:
+                weekly = weekly + data.otm_delta_v
+            rows[f"total {key}"] = weekly.sum("week")
         sizes = pd.DataFrame({name: row.values for name, row in rows.items()})
         levels = {f"{level:g}%": sizes.quantile(level / 100) for level in percentiles}
         return pd.DataFrame({"mean": sizes.mean(), "sigma": sizes.std()} | levels)
 
     def chances(self) -> pd.DataFrame:
-        """For each week, the chance that the OTM is needed and that the separation leaves limits.
+        """Tabulate each week's chance of needing the OTM, and of leaving the separation's limits.
 
-        Each comes with its 95 % interval by Wilson's score. The limits are the cycle's, or 45 and
-        75 km if it cancels no OTM.
+        The limits are the cycle's, or 45 and 75 km if it cancels no OTM.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Each ``chance``, with its 95 % interval by Wilson's score from ``low`` to ``high``.
         """
         from scipy.stats import binomtest
 
-        data, (low, high) = self._flown(), self._limits()
+        data = self._flown()
+        low, high = self._limits()
         events = {
             "OTM needed": data.otm_delta_v > 0,
             "outside limits": (data.least_separation < low) | (data.greatest_separation > high),
@@ -81,6 +138,12 @@ class Dispersion(DataObject):
                 rows[name, week] = (test.statistic, *test.proportion_ci(method="wilson"))
         index = pd.MultiIndex.from_tuples(rows, names=["event", "week"])
         return pd.DataFrame(rows.values(), index, ["chance", "low", "high"])
+
+    def summary(self) -> Summary:
+        """The verdict, and the numbers of samples, weeks and failures, as plain values."""
+        sizes = self.data.sizes
+        counts = {"samples": sizes["sample"], "weeks": sizes["week"], "failed": len(self.failures)}
+        return self._judgement() | super().summary() | counts | {"notes": self.notes}
 
     def plot(self) -> Figure:
         """Draw the distributions of the OTM and of the separation, over all weeks."""
@@ -99,7 +162,7 @@ class Dispersion(DataObject):
         right.legend()
         for panel in (left, right):
             panel.grid(alpha=0.3)
-        figure.suptitle(f"Monte Carlo of {data.sizes['sample']} flights")
+        figure.suptitle(f"Monte Carlo of {data.sizes['sample']} flights: {self.verdict}")
         return figure
 
     def _flown(self) -> xr.Dataset:
@@ -109,7 +172,8 @@ class Dispersion(DataObject):
         return self.data.attrs["least_allowed"], self.data.attrs["greatest_allowed"]
 
     def _describe(self) -> str:
-        sizes, needed = self.data.sizes, float((self._flown().otm_delta_v > 0).mean())
+        sizes = self.data.sizes
+        needed = float((self._flown().otm_delta_v > 0).mean())
         return (
             f"{sizes['sample']} samples to week {sizes['week']}, {len(self.failures)} failed; "
             f"an OTM is needed in {needed:.0%} of weeks"
@@ -121,22 +185,31 @@ class Study:
     """All that a worker needs to fly any sample."""
 
     weeks: Sequence[Week]
-    guides: Sequence[Guide]
-    states: Mapping[str, Floats]
+    guides: Pair[Guide]
+    states: Pair[Floats]
     errors: Errors
     seed: int
 
-    def run(self, samples: int, folder: AnyPath | None, **options: Any) -> Dispersion:
-        """Fly the samples in batches; `options` go to `run_jobs`."""
+    def run(
+        self,
+        samples: int,
+        folder: AnyPath | None,
+        workers: int | None,
+        scheduler: Scheduler | None,
+        progress: bool,
+    ) -> Dispersion:
+        """Fly the samples in batches, each a job of `run_jobs`."""
         with tempfile.TemporaryDirectory() as scratch:
-            jobs = {
-                Path(folder or scratch, f"samples_{first:06d}.nc"): partial(
-                    Job, _batch, {"study": self, "samples": range(samples)[first : first + _BATCH]}
-                )
-                for first in range(0, samples, _BATCH)
-            }
-            outcomes = run_jobs(jobs, label="batches", **options)
-            if errors := [outcome.error for outcome in outcomes.values() if outcome.error]:
+            jobs = {}
+            for first in range(0, samples, _BATCH):
+                arguments = {"study": self, "samples": range(first, min(first + _BATCH, samples))}
+                path = Path(folder or scratch, f"samples_{first:06d}.nc")
+                jobs[path] = partial(Job, _batch, arguments)
+            outcomes = run_jobs(
+                jobs, workers=workers, scheduler=scheduler, progress=progress, label="batches"
+            )
+            errors = [outcome.error for outcome in outcomes.values() if outcome.error]
+            if errors:
                 raise GrailError(f"{len(errors)} of {len(jobs)} batches were lost: {errors[0]}")
             data = xr.concat([Dispersion.load(path).data for path in jobs], "sample")
         if (data.failure != "").all():
@@ -152,27 +225,38 @@ class Study:
     def fly(self, samples: Sequence[int]) -> xr.Dataset:
         """The records of `samples`. If one fails, they are halved until it stands alone."""
         try:
-            records, failure = self._records(samples), ""
+            records = self._records(samples)
+            failure = ""
         except ConvergenceError as error:
-            if half := len(samples) // 2:
+            if len(samples) > 1:
+                half = len(samples) // 2
                 return xr.concat([self.fly(samples[:half]), self.fly(samples[half:])], "sample")
-            blank = {key: np.full((1, 2)[: len(row[0])], np.nan) for key, row in RECORDS.items()}
-            records, failure = [blank] * len(self.weeks), str(error)
+            records = [_blank_week()] * len(self.weeks)
+            failure = str(error)
         data = weekly_dataset(records).assign_coords(sample=list(samples))
         return data.assign(failure=("sample", [failure] * len(samples)))
 
     def _records(self, samples: Sequence[int]) -> list[dict[str, Floats]]:
-        start, randoms = self.weeks[0].start, generators(self.seed, samples)
+        start = self.weeks[0].start
+        randoms = generators(self.seed, samples)
         ephemeris = Ephemeris(start.time, 0.0, self.weeks[-1].otm.epoch - start)
-        propagators = {guide.letter: Ensemble(guide, ephemeris) for guide in self.guides}
-        states = {key: np.repeat(state, len(samples), 0) for key, state in self.states.items()}
+        propagators: Pair[Propagator] = self.guides.map(lambda guide: Ensemble(guide, ephemeris))
+        states = self.states.map(lambda state: np.repeat(state, len(samples), axis=0))
         records = []
         for week in self.weeks:
             flown = week.fly(propagators, states, self.errors, randoms)
             records.append(flown.records)
-            states = flown.states
+            states = flown.final_states
             del flown  # its paths are most of the memory
         return records
+
+
+def _blank_week() -> dict[str, Floats]:
+    """The records of one sample that was not flown."""
+    return {
+        name: np.full((1, len(MEMBERS)) if "spacecraft" in dims else 1, np.nan)
+        for name, (dims, _, _) in RECORDS.items()
+    }
 
 
 def _batch(study: Study, samples: Sequence[int]) -> Dispersion:

@@ -5,7 +5,7 @@ A trial flight from a circular orbit finds each week's path, and the ECM centres
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from grail.core.constants import DAY, GM, MOON_RADIUS, ORBIT_POLE
 from grail.core.errors import ConvergenceError, InputError
 from grail.core.quantities import si_array, si_float, whole_number
 from grail.core.time import Epoch, seconds_since
-from grail.core.types import EpochLike, Floats, QuantityLike
+from grail.core.types import Floats, QuantityLike
 from grail.core.vectors import dot, norm, orbit_axes, unit
 from grail.maneuvers.targeting.design import design_ecm
 from grail.maneuvers.targeting.ecm import MAIN_ENGINE, Coast, change_of
@@ -30,51 +30,73 @@ _SHORTEST_INTERVAL = DAY
 _SAMPLES = 200  # a revolution
 
 
-def design_reference(
-    start: EpochLike,
-    weeks: int,
-    forces: Sequence[Force] | None,
-    altitude: QuantityLike,
-    separation: QuantityLike,
-    pole: QuantityLike | None,
-    interval: QuantityLike,
-) -> tuple[list[Orbit], list[Burn]]:
-    """The two orbits and the ECMs of `FormationFlight.design`."""
-    epoch, span = Epoch.parse(start).to("TDB"), si_float(interval, "s", "interval")
-    radius = MOON_RADIUS + si_float(altitude, "m", "altitude", positive=True)
-    separation = si_float(separation, "m", "separation", positive=True)
-    normal = si_array(ORBIT_POLE if pole is None else pole, "", "pole")
-    whole_number(weeks, "weeks", 1)
-    if span < _SHORTEST_INTERVAL:
-        raise InputError(f"the interval between ECMs must be a day or more, not {span:g} s")
-    if normal.shape != (3,) or not normal[:2].any():
-        raise InputError("the pole needs three components, and must not be that of J2000")
-    if not 1e3 <= separation <= radius:
-        raise InputError(
-            f"a separation of {separation:g} m is out of range; bare numbers are metres"
-        )
-    forces = standard_forces() if forces is None else list(forces)
-    planner = _Planner(radius, [f for f in forces if isinstance(f, LunarField | ThirdBodies)])
+@dataclass(frozen=True)
+class Layout:
+    """The formation to keep: its mean radius, separation, pole and time between ECMs, in SI."""
 
-    behind = planner.first_state(epoch, unit(normal), span)
-    lead = planner.period * np.arcsin(separation / (2 * radius)) / np.pi
-    ahead = behind.propagate(lead, forces).states[-1]
-    legs = {"A": [Orbit.from_state(ahead[:3], ahead[3:], epoch, "A")], "B": [behind]}
+    radius: float
+    separation: float
+    pole: Floats
+    interval: float
+
+    @classmethod
+    def of(
+        cls,
+        altitude: QuantityLike,
+        separation: QuantityLike,
+        pole: QuantityLike | None,
+        interval: QuantityLike,
+    ) -> "Layout":
+        """Check the arguments of `FormationFlight.design`."""
+        radius = MOON_RADIUS + si_float(altitude, "m", "altitude", positive=True)
+        distance = si_float(separation, "m", "separation", positive=True)
+        normal = si_array(ORBIT_POLE if pole is None else pole, "", "pole")
+        seconds = si_float(interval, "s", "interval")
+        if seconds < _SHORTEST_INTERVAL:
+            raise InputError(f"the interval between ECMs must be a day or more, not {seconds:g} s")
+        if normal.shape != (3,) or not normal[:2].any():
+            raise InputError("the pole needs three components, and must not be that of J2000")
+        if not 1e3 <= distance <= radius:
+            raise InputError(
+                f"a separation of {distance:g} m is out of range; bare numbers are metres"
+            )
+        return cls(radius, distance, unit(normal), seconds)
+
+
+def design_reference(
+    start: Epoch, weeks: int, layout: Layout, forces: Sequence[Force] | None
+) -> tuple[list[Orbit], list[Burn]]:
+    """The two orbits and their ECMs. The leader's are planned, and the follower's copy them."""
+    whole_number(weeks, "weeks", 1)
+    forces = standard_forces() if forces is None else list(forces)
+    gravity = [force for force in forces if isinstance(force, LunarField | ThirdBodies)]
+    planner = _Planner(layout.radius, gravity)
+
+    follower = planner.first_state(start, layout.pole, layout.interval)
+    lead_time = planner.period * np.arcsin(layout.separation / (2 * layout.radius)) / np.pi
+    ahead = follower.propagate(lead_time, forces).states[-1]
+    leader = Orbit.from_state(ahead[:3], ahead[3:], start, "A")
+
+    leader_weeks = []
+    follower_weeks = []
     ecms = []
     for week in range(1, weeks + 1):
-        end = epoch + week * span
-        burn = planner.burn(legs["A"][-1], span)
-        legs["A"].append(leader := legs["A"][-1].propagate(end, [*forces, burn]))
-        target = _delayed(EcmTarget.from_reference(leader, burn.start + burn.duration, end), lead)
-        follower = design_ecm(legs["B"][-1], target, burn.start + lead, forces)
-        legs["B"].append(legs["B"][-1].propagate(end, [*forces, follower]))
-        ecms += [burn, follower]
-    return [Orbit.join(parts[1:]) for parts in legs.values()], ecms
+        end = start + week * layout.interval
+        burn = planner.burn(leader, layout.interval)
+        leader = leader.propagate(end, [*forces, burn])
+        target = EcmTarget.from_reference(leader, burn.start + burn.duration, end)
+        copy = design_ecm(follower, _delayed(target, lead_time), burn.start + lead_time, forces)
+        follower = follower.propagate(end, [*forces, copy])
+        leader_weeks.append(leader)
+        follower_weeks.append(follower)
+        ecms += [burn, copy]
+    return [Orbit.join(leader_weeks), Orbit.join(follower_weeks)], ecms
 
 
 def _delayed(target: EcmTarget, seconds: float) -> EcmTarget:
     """The target of a spacecraft that follows on the same track."""
-    crossing, passage = (e and e + seconds for e in (target.crossing, target.passage))
+    crossing = None if target.crossing is None else target.crossing + seconds
+    passage = None if target.passage is None else target.passage + seconds
     return replace(target, crossing=crossing, passage=passage)
 
 
@@ -82,14 +104,16 @@ class _Planner:
     """Trial flights at a mean `radius`, under the forces that move the eccentricity."""
 
     def __init__(self, radius: float, forces: Sequence[Force]) -> None:
-        self.radius, self.forces = radius, forces
+        self.radius = radius
+        self.forces = forces
         self.period = float(2 * np.pi * np.sqrt(radius**3 / _GM))
 
     def first_state(self, epoch: Epoch, pole: Floats, span: float) -> Orbit:
         """GRAIL-B at its node, as a well-centred week before `epoch` would have left it."""
         line = unit(np.cross([0.0, 0.0, 1.0], pole))
         trial = self._trial(np.r_[line, np.cross(pole, line)], epoch, -span)
-        shape, times = -_centre(trial), trial.data.time.values
+        shape = -_centre(trial)
+        times = trial.data.time.values
         last = seconds_since(times, times[-1]) > -self.period
         return Orbit.from_elements(
             epoch,
@@ -104,7 +128,8 @@ class _Planner:
 
     def burn(self, orbit: Orbit, span: float) -> Burn:
         """The ECM that starts a week, about a revolution after `orbit` ends."""
-        state, epoch = orbit.states[-1], orbit.end
+        state = orbit.states[-1]
+        epoch = orbit.end
         trial = self._trial(state, epoch, span)
         coast = orbit.propagate(2 * self.period, self.forces)
         times = np.linspace(0.5, 1.5, _SAMPLES, endpoint=False) * self.period

@@ -10,6 +10,7 @@ from numpy.random import Generator
 
 from grail.core.constants import GM, MOON_RADIUS
 from grail.core.errors import InputError
+from grail.core.pair import MEMBERS, Pair
 from grail.core.quantities import whole_number
 from grail.core.time import Epoch
 from grail.core.types import Floats
@@ -21,7 +22,8 @@ from grail.od.forces import Burn
 from grail.od.orbits.elements import displace, period
 from grail.od.propagation.ensemble import Propagator, StatePath
 
-_WEEKLY, _EACH = ("week",), ("week", "spacecraft")
+_WEEKLY = ("week",)
+_EACH = ("week", "spacecraft")
 #: What is recorded of a week: dimensions, unit and meaning.
 RECORDS = {
     "ecm_delta_v": (_EACH, "m/s", "executed size of the ECM"),
@@ -47,8 +49,6 @@ class Errors:
 
     def __post_init__(self) -> None:
         for model in (self.ecm, self.otm):
-            if model is not None and not isinstance(model, GatesModel):
-                raise InputError(f"execution errors are a GatesModel or None, not {model!r}")
             if model is not None and model.biases([0.0, 1.0])[:, 1:].any():
                 raise InputError(
                     f"the model {model.name} has a pointing bias, but the cycle does not know "
@@ -65,16 +65,17 @@ class Errors:
         return np.array([displace(*pair, GM["MOON"]) for pair in zip(states, changes, strict=True)])
 
 
-class Flown(NamedTuple):
+class FlownWeek(NamedTuple):
     """A week's outcome, with an entry for each member."""
 
     #: The `RECORDS`.
     records: dict[str, Floats]
-    #: For each spacecraft, the paths before and after the OTM's start.
-    legs: dict[str, list[Sequence[StatePath]]]
-    ecms: dict[str, list[Burn]]
+    #: Each spacecraft's paths up to the OTM's start, and from then on.
+    before_trim: Pair[Sequence[StatePath]]
+    after_trim: Pair[Sequence[StatePath]]
+    ecms: Pair[list[Burn]]
     otms: list[Burn]
-    states: dict[str, Floats]
+    final_states: Pair[Floats]
 
 
 @dataclass(frozen=True)
@@ -82,52 +83,58 @@ class Week:
     """The searches of one week, from shortly before its ECMs until shortly before the next."""
 
     start: Epoch
-    ecms: Mapping[str, EcmSearch]
+    ecms: Pair[EcmSearch]
     otm: OtmSearch
     leader: str
 
     def fly(
         self,
-        propagators: Mapping[str, Propagator],
-        states: Mapping[str, Floats],
+        propagators: Pair[Propagator],
+        states: Pair[Floats],
         errors: Errors,
         randoms: Sequence[Generator],
-    ) -> Flown:
+    ) -> FlownWeek:
         """Fly true `states` (m, 6) of both spacecraft; each member draws from its own generator."""
         origin = propagators[self.leader].ephemeris.epoch(0.0)
-        start, trim, end = (
-            epoch - origin for epoch in (self.start, self.otm.start, self.otm.epoch)
-        )
-        ecms, misses, legs, estimates, middle = {}, [], {}, {}, {}
-        for letter, search in self.ecms.items():
-            fly = propagators[letter]
-            burns, achieved = search.solve(fly, errors.estimate(states[letter], randoms), start)
+        start = self.start - origin
+        trim = self.otm.start - origin
+        end = self.otm.epoch - origin
+
+        ecms = Pair[list[Burn]]()
+        before = Pair[Sequence[StatePath]]()
+        estimates = Pair[Floats]()
+        misses = []
+        for key, search in self.ecms.items():
+            estimate = errors.estimate(states[key], randoms)
+            designed, achieved = search.solve(propagators[key], estimate, start)
             misses.append(achieved - search.target.values)
-            ecms[letter] = _executed(burns, errors.ecm, randoms)
-            legs[letter] = [fly(states[letter], start, trim, ecms[letter])]
-            middle[letter] = _states(legs[letter][0], trim)
-            estimates[letter] = errors.estimate(middle[letter], randoms)
+            ecms[key] = _executed(designed, errors.ecm, randoms)
+            before[key] = propagators[key](states[key], start, trim, ecms[key])
+            estimates[key] = errors.estimate(_states(before[key], trim), randoms)
 
-        leader, (other,) = self.leader, set(self.ecms) - {self.leader}
-        burns, predicted, _ = self.otm.solve(
-            propagators[leader], estimates[leader], propagators[other], estimates[other]
+        designed, predicted, _ = self.otm.solve(
+            propagators[self.leader],
+            estimates[self.leader],
+            propagators.partner(self.leader),
+            estimates.partner(self.leader),
         )
-        otms = _executed(burns, errors.otm, randoms)
-        for letter, fly in propagators.items():
-            legs[letter].append(fly(middle[letter], trim, end, otms if letter == leader else None))
+        otms = _executed(designed, errors.otm, randoms)
+        after = Pair[Sequence[StatePath]]()
+        for key, propagator in propagators.items():
+            burns = otms if key == self.leader else None
+            after[key] = propagator(_states(before[key], trim), trim, end, burns)
 
+        final = after.map(lambda paths: _states(paths, end))
+        revolution = period(final[self.leader], GM["MOON"]).mean()
         records = {
-            "ecm_delta_v": np.transpose([_sizes(burns) for burns in ecms.values()]),
+            "ecm_delta_v": np.transpose([_sizes(burns) for burns in ecms.both]),
             "otm_delta_v": _sizes(otms),
             "eccentricity_miss": np.array(misses)[..., 0].T,
             "period_miss": np.array(misses)[..., 3].T,
             "predicted_separation": predicted,
+            **_extremes(before, after, (start, trim, end), revolution),
         }
-        final = {letter: _states(paths[1], end) for letter, paths in legs.items()}
-        revolution = period(final[leader], GM["MOON"]).mean()
-        return Flown(
-            records | _extremes(legs, start, trim, end, revolution), legs, ecms, otms, final
-        )
+        return FlownWeek(records, before, after, ecms, otms, final)
 
 
 def weekly_dataset(weeks: Sequence[Mapping[str, Floats]]) -> xr.Dataset:
@@ -140,7 +147,9 @@ def weekly_dataset(weeks: Sequence[Mapping[str, Floats]]) -> xr.Dataset:
         )
         for name, (dims, unit, meaning) in RECORDS.items()
     }
-    return xr.Dataset(variables, {"week": np.arange(1, len(weeks) + 1), "spacecraft": ["A", "B"]})
+    return xr.Dataset(
+        variables, {"week": np.arange(1, len(weeks) + 1), "spacecraft": list(MEMBERS)}
+    )
 
 
 def generators(seed: int, samples: Sequence[int]) -> list[Generator]:
@@ -154,10 +163,11 @@ def _executed(
 ) -> list[Burn]:
     if model is None:
         return list(burns)
-    return [
-        Burn(b.spacecraft, b.start, model.sample(b.delta_v, seed=random), b.duration, frame=b.frame)
-        for b, random in zip(burns, randoms, strict=True)
-    ]
+    executed = []
+    for burn, random in zip(burns, randoms, strict=True):
+        delta_v = model.sample(burn.delta_v, seed=random)
+        executed.append(Burn(burn.spacecraft, burn.start, delta_v, burn.duration, frame=burn.frame))
+    return executed
 
 
 def _states(paths: Sequence[StatePath], seconds: float) -> Floats:
@@ -169,22 +179,31 @@ def _sizes(burns: Sequence[Burn]) -> Floats:
 
 
 def _extremes(
-    legs: Mapping[str, list[Sequence[StatePath]]],
-    start: float,
-    trim: float,
-    end: float,
-    last: float,
+    before: Pair[Sequence[StatePath]],
+    after: Pair[Sequence[StatePath]],
+    seconds: tuple[float, float, float],
+    revolution: float,
 ) -> dict[str, Floats]:
-    """The separations and altitudes of `RECORDS`; `last` is the length of a revolution."""
-    grids = np.arange(start, trim, _SPACING), np.arange(end, trim, -_SPACING)[::-1]
-    rows = []
-    for member in range(len(legs["A"][0])):
-        a, b = (
-            np.vstack([paths[member](t)[:, :3] for paths, t in zip(legs[key], grids, strict=True)])
-            for key in "AB"
-        )
-        apart, lowest = norm(a - b), norm(np.array([a, b])).min(axis=1) - MOON_RADIUS
-        rows.append([apart[-round(last / _SPACING) :].mean(), apart.min(), apart.max(), *lowest])
-    table = np.array(rows)
-    names = ("final_separation", "least_separation", "greatest_separation")
-    return dict(zip(names, table.T, strict=False)) | {"lowest_altitude": table[:, 3:]}
+    """The separations and altitudes of `RECORDS`, given the week's start, trim and end."""
+    start, trim, end = seconds
+    early = np.arange(start, trim, _SPACING)
+    late = np.arange(end, trim, -_SPACING)[::-1]
+
+    def positions(key: str, member: int) -> Floats:
+        return np.vstack([before[key][member](early), after[key][member](late)])[:, :3]
+
+    members = range(len(before["A"]))
+    separations = []
+    lowest = []
+    for member in members:
+        a, b = (positions(key, member) for key in MEMBERS)
+        separations.append(norm(a - b))
+        lowest.append([norm(a).min(), norm(b).min()])
+    apart = np.array(separations)
+    last_revolution = apart[:, -round(revolution / _SPACING) :]
+    return {
+        "final_separation": last_revolution.mean(axis=1),
+        "least_separation": apart.min(axis=1),
+        "greatest_separation": apart.max(axis=1),
+        "lowest_altitude": np.array(lowest) - MOON_RADIUS,
+    }

@@ -9,15 +9,15 @@ import numpy as np
 import xarray as xr
 
 from grail.core.constants import GM
-from grail.core.dataset import XYZ, DataObject
+from grail.core.dataset import XYZ, TimeSeries
 from grail.core.errors import InputError, NoDataError
 from grail.core.plotting import time_panels
 from grail.core.quantities import quantity, si_float
-from grail.core.types import AnyPath, Floats, QuantityLike
-from grail.core.vectors import norm
-from grail.gravity.field import GravityField
+from grail.core.spacecraft import Spacecraft
+from grail.core.types import Floats, Quantity, QuantityLike, Summary
+from grail.gravity.field import FieldLike
 from grail.maneuvers.execution.gates import GatesModel, burn_axes
-from grail.maneuvers.tables.records import execution_errors
+from grail.maneuvers.execution.reconstruction import ExecutionErrors
 from grail.od.estimation.guesses import carry
 from grail.od.estimation.setup import Arc
 from grail.od.forces import Burn
@@ -26,7 +26,7 @@ from grail.od.orbits.difference import DIRECTIONS
 from grail.od.orbits.elements import period
 from grail.od.orbits.orbit import Orbit
 from grail.od.propagation.dynamics import Dynamics
-from grail.od.state.arc import Flight, State
+from grail.od.state.arc import SpacecraftArc, State
 from grail.od.state.parameters import Parameters, state_parameters
 from grail.od.strategy.strategy import Strategy
 
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 _FEWEST_COUNTS = 3
 
 
-class BurnEstimate(DataObject):
+class BurnEstimate(TimeSeries):
     """A burn as minutes of two-way Doppler show it, long before an orbit fit could.
 
     The dataset has ``design``, ``delta_v`` and its ``covariance`` on the burn's own axes, and for
@@ -57,7 +57,7 @@ class BurnEstimate(DataObject):
         position_sigma: QuantityLike = 10.0,
         velocity_sigma: QuantityLike = 0.01,
         degree: int = 660,
-        field: GravityField | AnyPath | None = None,
+        field: FieldLike | None = None,
     ) -> Self:
         """Fit the burn and the orbit's error to the residuals against the design.
 
@@ -73,17 +73,21 @@ class BurnEstimate(DataObject):
             Gives the a priori of the pointing, which a short pass hardly sees. The magnitude's a
             priori sigma is the whole burn, so its estimate comes from the data.
         before, after
-            How much Doppler to use on either side. Counts during the burn are left out, since
+            Seconds of Doppler to use on either side. Counts during the burn are left out, since
             they depend on the thrust's profile.
         doppler_sigma, position_sigma, velocity_sigma
-            Of a 10 s count, and of each component of the predicted state.
+            Of a 10 s count and of each component of the predicted state, in m/s, m and m/s.
         degree, field
             The default field's degree, or another field.
+
+        Returns
+        -------
+        BurnEstimate
         """
         if not isinstance(orbit, Orbit) or not isinstance(design, Burn):
             raise InputError("a quick estimate needs the predicted Orbit and the designed Burn")
         if orbit.spacecraft != design.spacecraft:
-            raise InputError(f"the orbit is GRAIL-{orbit.spacecraft}'s, but the burn is not")
+            raise InputError(f"the orbit is {orbit.craft.name}'s, but the burn is not")
         if not design.delta_v.any():
             raise InputError("the designed burn needs a delta_v, which gives its direction")
         if orbit.start > design.start:
@@ -108,30 +112,29 @@ class BurnEstimate(DataObject):
     @property
     def burn(self) -> Burn:
         """The burn as executed, to propagate with."""
-        attrs, vector = self.data.attrs, self.data.delta_v.values
-        return Burn(
-            attrs["spacecraft"], attrs["start"], vector, attrs["duration"], frame=attrs["frame"]
-        )
+        attrs = self.data.attrs
+        craft = Spacecraft.from_attributes(attrs)
+        delta_v = self.data.delta_v.values
+        return Burn(craft, attrs["start"], delta_v, attrs["duration"], frame=attrs["frame"])
 
     @property
-    def magnitude_error(self) -> tuple[Any, Any]:
-        """The executed minus the commanded size, and its formal sigma, as quantities."""
+    def magnitude_error(self) -> tuple[Quantity, Quantity]:
+        """The executed minus the commanded size, and its formal sigma."""
         errors = self._errors()
-        return quantity(errors["magnitude_error"], "m/s"), quantity(
-            errors["magnitude_sigma"], "m/s"
-        )
+        return quantity(errors.magnitude_error, "m/s"), quantity(errors.magnitude_sigma, "m/s")
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> Summary:
         """The estimate and the fit's quality, as plain values."""
-        errors, used = self._errors(), self.data.used.values
+        errors = self._errors()
+        used = self.data.used.values
         return {
             "product": "BurnEstimate",
             "spacecraft": self.data.attrs["spacecraft"],
             "start": self.data.attrs["start"],
-            "design_m_s": float(errors["design"]),
-            "magnitude_error_mm_s": 1e3 * float(errors["magnitude_error"]),
-            "magnitude_sigma_mm_s": 1e3 * float(errors["magnitude_sigma"]),
-            "pointing_error_mrad": 1e3 * float(errors["pointing_error"]),
+            "design_m_s": errors.design,
+            "magnitude_error_mm_s": 1e3 * errors.magnitude_error,
+            "magnitude_sigma_mm_s": 1e3 * errors.magnitude_sigma,
+            "pointing_error_mrad": 1e3 * errors.pointing_error,
             "used": int(used.sum()),
             "dropped": int((~used).sum()),
             "rms_mm_s": 1e3 * float(np.sqrt(np.mean(self.data.left.values[used] ** 2))),
@@ -141,25 +144,26 @@ class BurnEstimate(DataObject):
         """Draw the residuals against the design with the fit through them, and what is left."""
         labels = "against the design (mm/s)", "after the estimate (mm/s)"
         figure, axes = time_panels(f"Two-way Doppler: {self._describe()}", self.scale, *labels)
-        data, burn = self.data.where(self.data.used), self.burn
+        data = self.data.where(self.data.used)
         axes[0].plot(data.time, 1e3 * data.residual, ".", label="residual")
         axes[0].plot(data.time, 1e3 * (data.residual - data.left), "k", linewidth=1, label="fit")
         axes[1].plot(data.time, 1e3 * data.left, ".")
-        span: Any = [end.to(self.scale).time for end in (burn.start, burn.start + burn.duration)]
+        start = self.burn.start.to(self.scale)
+        during = np.array([start.time, (start + self.burn.duration).time])
         for panel in axes:
-            panel.axvspan(*span, color="C1", alpha=0.3, label="burn")
+            panel.axvspan(during[0], during[1], color="C1", alpha=0.3, label="burn")
         axes[0].legend(fontsize="small")
         return figure
 
-    def _errors(self) -> dict[str, Any]:
-        return execution_errors(
-            *(self.data[key].values for key in ("design", "delta_v", "covariance"))
-        )
+    def _errors(self) -> ExecutionErrors:
+        data = self.data
+        return ExecutionErrors.of(data.design.values, data.delta_v.values, data.covariance.values)
 
     def _describe(self) -> str:
-        error, sigma = (value.m_as("mm/s") for value in self.magnitude_error)
-        size, letter = norm(self.data.design.values), self.data.attrs["spacecraft"]
-        return f"GRAIL-{letter}, {size:.4g} m/s {error:+.2f} ± {sigma:.2f} mm/s"
+        errors = self._errors()
+        name = Spacecraft.from_attributes(self.data.attrs).name
+        miss = f"{1e3 * errors.magnitude_error:+.2f} ± {1e3 * errors.magnitude_sigma:.2f} mm/s"
+        return f"{name}, {errors.design:.4g} m/s {miss}"
 
 
 class _CommandedBurn(Burn):
@@ -177,8 +181,9 @@ class _CommandedBurn(Burn):
             frame=design.frame,
         )
 
-    def parameters(self, flight: Flight) -> Sequence[Parameters]:
-        labels, value = ("along", "across_1", "across_2"), self.delta_v @ self.axes
+    def parameters(self, flight: SpacecraftArc) -> Sequence[Parameters]:
+        labels = ("along", "across_1", "across_2")
+        value = self.delta_v @ self.axes
         return [
             Parameters(group.name, labels, "m/s", value, self.sigma, group.start, group.end)
             for group in super().parameters(flight)
@@ -190,15 +195,13 @@ class _CommandedBurn(Burn):
 
 def _problem(arc: Arc, predicted: Orbit, burn: Burn) -> Problem:
     """The state and the burn, against the counts that lie clear of the burn."""
-    letter, craft = burn.spacecraft, arc.inputs.craft(burn.spacecraft)
+    craft = arc.inputs.craft(burn.spacecraft)
     state = carry(predicted, arc.start, craft, arc.forces)
     revolution = float(period(state, GM["MOON"]))
-    flight = Flight(craft, arc.ephemeris, 0.0, arc.end - arc.start, revolution)
+    flight = SpacecraftArc(craft, arc.ephemeris, 0.0, arc.end - arc.start, revolution)
     doppler = arc.observables[0]
-    seconds, (earlier, later) = (
-        doppler.seconds(flight) - flight.seconds(burn.start),
-        doppler.reach(),
-    )
+    seconds = doppler.seconds(flight) - flight.seconds(burn.start)
+    earlier, later = doppler.reach()
     follows = seconds - earlier > burn.duration
     if follows.sum() < _FEWEST_COUNTS:
         raise NoDataError(
@@ -207,16 +210,18 @@ def _problem(arc: Arc, predicted: Orbit, burn: Burn) -> Problem:
         )
     doppler.data["screened"] = "time", ~follows & (seconds + later > 0)
     sigmas = arc.strategy.position_sigma, arc.strategy.velocity_sigma
-    states = {letter: state_parameters(flight, state, *sigmas)}
-    return Problem({letter: Dynamics(flight, arc.forces)}, states, [doppler])
+    states = {craft.key: state_parameters(flight, state, *sigmas)}
+    return Problem({craft.key: Dynamics(flight, arc.forces)}, states, [doppler])
 
 
 def _dataset(burn: _CommandedBurn, nominal: Iterate, result: Fit) -> xr.Dataset:
     problem = result.iterate.problem
-    group = burn.parameters(problem.dynamics[burn.spacecraft].flight)[0]
+    flight = problem.dynamics[burn.spacecraft].flight
+    (group,) = burn.parameters(flight)
     rows = [name.startswith(f"{group.name}/") for name in problem.columns.names]
     root = burn.axes[:, group.free] @ result.filter.covariance_root()[rows]
-    speed, labels = {"units": "m/s"}, list(XYZ if burn.frame == "J2000" else DIRECTIONS)
+    speed = {"units": "m/s"}
+    labels = list(XYZ if burn.frame == "J2000" else DIRECTIONS)
     variables = {
         "design": ("axis", burn.delta_v, speed),
         "delta_v": ("axis", burn.axes @ group.current(result.iterate.values), speed),
@@ -226,5 +231,5 @@ def _dataset(burn: _CommandedBurn, nominal: Iterate, result: Fit) -> xr.Dataset:
         "used": ("time", result.used[0]),
     }
     coords = {"time": problem.observables[0].data.time.variable, "axis": labels, "axis_2": labels}
-    attrs = {"spacecraft": burn.spacecraft, "start": str(burn.start), "frame": burn.frame}
-    return xr.Dataset(variables, coords, attrs | {"duration": burn.duration})
+    attrs = {"start": str(burn.start), "frame": burn.frame, "duration": burn.duration}
+    return xr.Dataset(variables, coords, flight.spacecraft.attributes | attrs)

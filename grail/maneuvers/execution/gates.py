@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import math
 import re
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import xarray as xr
@@ -17,7 +18,7 @@ from grail.core.dataset import DataObject
 from grail.core.errors import InputError
 from grail.core.plotting import panels
 from grail.core.quantities import quantity, si_array, si_float, whole_number
-from grail.core.types import Floats, QuantityLike
+from grail.core.types import Floats, Quantity, QuantityLike, Summary
 from grail.core.vectors import dot, norm
 
 if TYPE_CHECKING:
@@ -40,8 +41,9 @@ TERMS = {
 # Per-axis sigmas in the 99.7th percentile of a total angle, which follows Rayleigh's law.
 _TOTAL_ANGLE_BOUND = math.sqrt(-2 * math.log(1 - 0.997))
 # Goodson's Table 1: three-sigma bounds in m/s, %, m/s, and the total angle's bound in mrad.
+_FIRST_TCM = r"TCM-?[AB]?1"
 _PRE_LAUNCH = {
-    r"TCM-?[AB]?1": (0.007, 0.25, 0.003, 50.0),
+    _FIRST_TCM: (0.007, 0.25, 0.003, 50.0),
     r"TCM-?[AB]?2": (0.007, 0.25, 0.001, 10.0),
     r"TCM-?[AB]?3|(LOI|PRM)-?[AB]?\d?|TSM-?(A\d|B1)": (0.007, 0.25, 0.001, 5.0),
     r"TCM-?[AB]?[45]": (0.00105, 1.667, 0.001, 6.0),
@@ -49,7 +51,8 @@ _PRE_LAUNCH = {
     r"OTM-?[AB]?\d*": (0.00003, 6.0, 0.0003, 120.0),
 }
 # TCM-1's angle falls linearly between these sizes, m/s, to this share of its value.
-_TAPER_SIZES, _TAPER_SHARES = (5.0, 20.0), (1.0, 0.2)
+_TAPER_SIZES = (5.0, 20.0)
+_TAPER_SHARES = (1.0, 0.2)
 
 
 class GatesModel(DataObject):
@@ -59,11 +62,30 @@ class GatesModel(DataObject):
     ``magnitude_fixed² + (magnitude_proportional v)²``, and each of the two pointing components
     ``pointing_fixed² + (pointing_proportional v)²``. All terms are one sigma. The means are
     ``bias_fixed + bias_proportional v``, along the burn (body +X) and on the body's Y and Z.
+
+    Examples
+    --------
+    >>> model = grail.GatesModel.january_2013()
+    >>> (1e3 * model.sigmas("10 m/s")).round(1)  # mm/s along the burn, and twice across it
+    array([ 3.4, 20. , 20. ])
     """
 
     @classmethod
     def from_terms(cls, name: str = "custom", **terms: QuantityLike) -> Self:
-        """A model of the given terms, such as ``magnitude_fixed=3 * u.mm / u.s``; others are 0."""
+        """Build a model of your own.
+
+        Parameters
+        ----------
+        name
+            What to call it.
+        **terms
+            Such as ``magnitude_fixed="3 mm/s"``. Fixed terms are in m/s, and proportional ones
+            are ratios or radians. Those left out are zero.
+
+        Returns
+        -------
+        GatesModel
+        """
         values = dict.fromkeys(TERMS, 0.0) | term_values(terms)
         variables = {term: ((), values[term], {"units": unit}) for term, unit in TERMS.items()}
         return cls._create(xr.Dataset(variables, attrs={"name": name}), f"Gates model {name}")
@@ -80,17 +102,31 @@ class GatesModel(DataObject):
 
     @classmethod
     def pre_launch(cls, maneuver: str = "TCM-3") -> Self:
-        """The pre-launch model of a manoeuvre, such as "TCM-2", "PRM-A4" or "OTM" (Table 1).
+        """Return a pre-launch model (Table 1).
 
-        The default holds from TCM-3 to TSM-B1. "OTM" is the only model of the attitude thrusters.
+        Parameters
+        ----------
+        maneuver
+            Such as "TCM-2" or "PRM-A4". The default holds from TCM-3 to TSM-B1. "OTM" is the only
+            model of the attitude thrusters.
+
+        Returns
+        -------
+        GatesModel
         """
         name = str(maneuver).strip().upper()
-        for row, (pattern, (*bounds, angle)) in enumerate(_PRE_LAUNCH.items()):
-            if re.fullmatch(pattern, name):
-                model = cls._from_bounds(f"pre-launch {name}", *bounds, angle / _TOTAL_ANGLE_BOUND)
-                taper = {"taper_size": ("taper", np.array(_TAPER_SIZES), {"units": "m/s"})}
-                taper["taper_share"] = "taper", np.array(_TAPER_SHARES), {"units": "dimensionless"}
-                return cls(model.data.assign(taper)) if row == 0 else model
+        for pattern, (*bounds, total_angle) in _PRE_LAUNCH.items():
+            if not re.fullmatch(pattern, name):
+                continue
+            angle = total_angle / _TOTAL_ANGLE_BOUND
+            model = cls._from_bounds(f"pre-launch {name}", *bounds, angle)
+            if pattern != _FIRST_TCM:
+                return model
+            tapered = model.data.assign(
+                taper_size=("taper", np.array(_TAPER_SIZES), {"units": "m/s"}),
+                taper_share=("taper", np.array(_TAPER_SHARES), {"units": "dimensionless"}),
+            )
+            return cls(tapered)
         raise InputError(
             f"the pre-launch table has no {maneuver!r}; it has TCM-1 to TCM-5, LOI, PRM, "
             "TSM-A1 to TSM-B3 and OTM"
@@ -98,12 +134,24 @@ class GatesModel(DataObject):
 
     @classmethod
     def from_name(cls, name: str) -> Self:
-        """A published model: "august-2012", "january-2013", "pre-launch" or "pre-launch OTM"."""
+        """Return a published model.
+
+        Parameters
+        ----------
+        name
+            "august-2012", "january-2013", "pre-launch", or that with a manoeuvre: "pre-launch OTM".
+
+        Returns
+        -------
+        GatesModel
+        """
         words = re.split(r"[\s_-]+", str(name).strip().lower())
         if words[:2] == ["pre", "launch"]:
             return cls.pre_launch("-".join(words[2:])) if words[2:] else cls.pre_launch()
-        if words in (["august", "2012"], ["january", "2013"]):
-            return getattr(cls, "_".join(words))()
+        if words == ["august", "2012"]:
+            return cls.august_2012()
+        if words == ["january", "2013"]:
+            return cls.january_2013()
         raise InputError(
             f"no Gates model is called {name!r}; use august-2012, january-2013, pre-launch, "
             "or pre-launch and a manoeuvre, such as pre-launch-OTM"
@@ -111,7 +159,7 @@ class GatesModel(DataObject):
 
     @classmethod
     def from_any(cls, source: GatesModel | str) -> GatesModel:
-        """A model from itself or from its name."""
+        """Return the model that `source` is, or that it names as for `from_name`."""
         if not isinstance(source, GatesModel | str):
             raise InputError(f"expected a GatesModel, such as a fit's .model, not {source!r:.80}")
         return cls.from_name(source) if isinstance(source, str) else source
@@ -128,14 +176,25 @@ class GatesModel(DataObject):
         return str(self.data.attrs["name"])
 
     @property
-    def terms(self) -> dict[str, Any]:
+    def terms(self) -> dict[str, Quantity]:
         """Every term, as a quantity."""
         return {term: quantity(self._term(term), unit) for term, unit in TERMS.items()}
 
     def sigmas(self, size: QuantityLike) -> Floats:
-        """Standard deviations (..., 3) in m/s, on body X, Y and Z, of burns of a commanded size."""
+        """Return the standard deviations of the errors.
+
+        Parameters
+        ----------
+        size
+            The commanded size of one burn or of many, in m/s.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape (..., 3), in m/s on the body's X, Y and Z.
+        """
         size = _sizes(size)
-        angle: Any = self._term("pointing_proportional")
+        angle = np.full_like(size, self._term("pointing_proportional"))
         if "taper_size" in self.data:
             angle *= np.interp(size, self.data.taper_size.values, self.data.taper_share.values)
         along = np.hypot(self._term("magnitude_fixed"), self._term("magnitude_proportional") * size)
@@ -143,7 +202,18 @@ class GatesModel(DataObject):
         return np.stack([along, across, across], axis=-1)
 
     def biases(self, size: QuantityLike) -> Floats:
-        """Mean errors (..., 3) in m/s, on body X, Y and Z, of burns of a commanded size."""
+        """Return the means of the errors.
+
+        Parameters
+        ----------
+        size
+            The commanded size of one burn or of many, in m/s.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape (..., 3), in m/s on the body's X, Y and Z.
+        """
         size = _sizes(size)
         means = [
             self._term(f"{axis}_bias_fixed") + self._term(f"{axis}_bias_proportional") * size
@@ -152,9 +222,17 @@ class GatesModel(DataObject):
         return np.stack(means, axis=-1)
 
     def covariance(self, delta_v: QuantityLike) -> Floats:
-        """Covariances (..., 3, 3) in m²/s² of commanded vectors (..., 3), on their own axes.
+        """Return the covariance of the errors.
 
-        A vector of zero is a burn that is not made, and has no error.
+        Parameters
+        ----------
+        delta_v
+            Commanded vectors (..., 3) in m/s. One of zero is not made, and has no error.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape (..., 3, 3), in m²/s² on the axes of `delta_v`.
         """
         size, axes = burn_axes(delta_v, None)
         return np.einsum("...ik,...k,...jk->...ij", axes, self.sigmas(size) ** 2, axes)
@@ -167,28 +245,39 @@ class GatesModel(DataObject):
         seed: int | np.random.SeedSequence | np.random.Generator | None = None,
         y_axis: QuantityLike | None = None,
     ) -> Floats:
-        """Executed vectors in m/s for commanded ones (..., 3), on the same axes.
+        """Draw executed burns.
 
-        With a `count`, the result has that many along a new first dimension. A vector of zero
-        stays zero. A model with a pointing bias needs the direction of the body's `y_axis`.
+        Parameters
+        ----------
+        delta_v
+            Commanded vectors (..., 3) in m/s. One of zero stays zero.
+        count
+            How many to draw of each, along a new first dimension.
+        seed
+            As for `numpy.random.default_rng`.
+        y_axis
+            The direction of the body's Y, which a model with a pointing bias needs.
+
+        Returns
+        -------
+        numpy.ndarray
+            The executed vectors, in m/s on the axes of `delta_v`.
         """
         size, axes = burn_axes(delta_v, y_axis)
         means = self.biases(size)
         if y_axis is None and means[..., 1:].any():
             raise InputError(f"the model {self.name} has a pointing bias, so give the y_axis")
-        if count is not None:
-            whole_number(count, "count", 1)
-        shape = means.shape if count is None else (count, *means.shape)
+        shape = means.shape if count is None else (whole_number(count, "count", 1), *means.shape)
         errors = means + self.sigmas(size) * np.random.default_rng(seed).standard_normal(shape)
         return si_array(delta_v, "m/s", "delta_v") + np.einsum("...ik,...k->...i", axes, errors)
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> Summary:
         """The name and the terms, in mm/s and in mm/s per m/s, as plain values."""
         terms = {with_unit(term): 1e3 * self._term(term) for term in TERMS}
         return {"product": "GatesModel", "name": self.name, **terms}
 
     def plot(self, largest: QuantityLike = 40.0) -> Figure:
-        """Draw the standard deviations against the size of the burn."""
+        """Draw the standard deviations against the size of the burn, up to `largest` in m/s."""
         size = np.linspace(0, si_float(largest, "m/s", "largest", positive=True), 200)
         labels = "magnitude σ (mm/s)", "pointing σ per axis (mm/s)"
         figure, axes = panels(f"Gates model {self.name}", "commanded Δv (m/s)", *labels)
@@ -202,19 +291,22 @@ class GatesModel(DataObject):
 
     def _describe(self) -> str:
         fixed, share, across, angle, *biases = (1e3 * self._term(term) for term in TERMS)
+        biased = ", biased" if any(biases) else ""
         return (
             f"{self.name}: magnitude {fixed:.3g} mm/s and {share / 10:.3g} %, "
-            f"pointing {across:.3g} mm/s and {angle:.3g} mrad{', biased' if any(biases) else ''}"
+            f"pointing {across:.3g} mm/s and {angle:.3g} mrad{biased}"
         )
 
 
-def term_values(terms: dict[str, QuantityLike]) -> dict[str, float]:
+def term_values(terms: Mapping[str, QuantityLike]) -> dict[str, float]:
     """Named terms of a model as SI floats."""
-    if unknown := [term for term in terms if term not in TERMS]:
-        raise InputError(f"a Gates model has no {unknown[0]!r}; its terms are {', '.join(TERMS)}")
-    values = {term: si_float(value, TERMS[term], term) for term, value in terms.items()}
-    if negative := [term for term, value in values.items() if value < 0 and "bias" not in term]:
-        raise InputError(f"{negative[0]} is a standard deviation, and cannot be negative")
+    values = {}
+    for term, given in terms.items():
+        if term not in TERMS:
+            raise InputError(f"a Gates model has no {term!r}; its terms are {', '.join(TERMS)}")
+        values[term] = si_float(given, TERMS[term], term)
+        if values[term] < 0 and "bias" not in term:
+            raise InputError(f"{term} is a standard deviation, and cannot be negative")
     return values
 
 
@@ -224,7 +316,8 @@ def with_unit(term: str) -> str:
 
 
 def _sizes(size: QuantityLike) -> Floats:
-    if ((values := si_array(size, "m/s", "a burn's size")) < 0).any():
+    values = si_array(size, "m/s", "a burn's size")
+    if (values < 0).any():
         raise InputError("a burn's size cannot be negative")
     return values
 
@@ -238,7 +331,9 @@ def burn_axes(delta_v: QuantityLike, y_axis: QuantityLike | None) -> tuple[Float
     x = vector / np.where(size > 0, size, 1.0)[..., None]
     if y_axis is None:
         y = np.eye(3)[np.argmin(np.abs(x), axis=-1)]
-    elif (y := si_array(y_axis, "dimensionless", "y_axis")).shape not in ((3,), x.shape):
+    else:
+        y = si_array(y_axis, "dimensionless", "y_axis")
+    if y.shape not in ((3,), x.shape):
         raise InputError(f"y_axis must have the shape of delta_v, not {y.shape}")
     across = y - dot(y, x)[..., None] * x
     if (norm(across) <= 1e-9 * norm(y)).any():

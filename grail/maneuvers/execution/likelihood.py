@@ -13,18 +13,27 @@ from grail.core.vectors import dot
 #: Each part's fixed and proportional sigma, then those biases for each of its axes.
 PARTS = {
     "magnitude": (
-        *("magnitude_fixed", "magnitude_proportional"),
-        *("magnitude_bias_fixed", "magnitude_bias_proportional"),
+        "magnitude_fixed",
+        "magnitude_proportional",
+        "magnitude_bias_fixed",
+        "magnitude_bias_proportional",
     ),
     "pointing": (
-        *("pointing_fixed", "pointing_proportional"),
-        *("y_bias_fixed", "y_bias_proportional", "z_bias_fixed", "z_bias_proportional"),
+        "pointing_fixed",
+        "pointing_proportional",
+        "y_bias_fixed",
+        "y_bias_proportional",
+        "z_bias_fixed",
+        "z_bias_proportional",
     ),
 }
+#: How each part's sigma counts are distributed, if the model is right.
+LAWS = {"magnitude": stats.norm, "pointing": stats.rayleigh}
 
 # The first scan is even in the logarithm of a ratio, and has both ends: a term that is zero.
 _ANGLES = np.r_[0.0, np.arctan(np.geomspace(1e-4, 1e4, 41)), np.pi / 2]
-_ZOOM, _ZOOMS = np.linspace(0.0, 1.0, 21), 4
+_ZOOM = np.linspace(0.0, 1.0, 21)
+_ZOOMS = 4
 _ROUNDING = 1e-10
 _DOUBLINGS = 60
 
@@ -80,19 +89,22 @@ class Likelihood:
         rise = self.threshold(confidence)
         centre = self.best[1][term]
         first = self._scatter / np.sqrt(len(self.sizes))
-        first /= self._typical if term.endswith("proportional") else 1.0
+        if term.endswith("proportional"):
+            first /= self._typical
+        floor = -np.inf if "bias" in term else 0.0
 
         def excess(value: float) -> float:
             return min(self.profile(term, value), 1e6) - rise
 
         def end(sign: int) -> float:
-            floor, inside = -np.inf if "bias" in term else 0.0, centre
+            inside = centre
             for doubling in range(_DOUBLINGS):
                 outside = max(centre + sign * first * 2.0**doubling, floor)
                 if excess(outside) > 0:
                     return float(optimize.brentq(excess, inside, outside, xtol=1e-6 * first))
-                if (inside := outside) == floor:
+                if outside == floor:
                     return floor
+                inside = outside
             return sign * np.inf
 
         return end(-1), end(1)
@@ -106,14 +118,18 @@ class Likelihood:
         return float(np.sqrt(np.mean(self.errors**2))) or 1e-3
 
     def _minimum(self, held: Mapping[str, float]) -> tuple[float, dict[str, float]]:
-        angles, least, terms = _ANGLES, np.inf, np.zeros(len(self.terms))
+        angles = _ANGLES
+        least = np.inf
+        terms = np.zeros(len(self.terms))
         for _ in range(_ZOOMS + 1):
             costs, values = self._scan(angles, held)
             best = int(np.argmin(costs))
             # The cost is flat at a boundary, where rounding must not move the minimum off it.
             if costs[best] < least - _ROUNDING:
-                least, terms = costs[best], values[best]
-            low, high = angles[max(best - 1, 0)], angles[min(best + 1, len(angles) - 1)]
+                least = costs[best]
+                terms = values[best]
+            low = angles[max(best - 1, 0)]
+            high = angles[min(best + 1, len(angles) - 1)]
             angles = low + (high - low) * _ZOOM
         return float(least), dict(zip(self.terms, terms.tolist(), strict=True))
 
@@ -135,7 +151,8 @@ class Likelihood:
         if scaled:
             squares = dot(residuals, residuals) / (variance * self.errors.shape[1])
             scale = np.maximum(squares @ self.weights / self.weights.sum(), 1e-200)[:, None]
-            sigmas, variance = sigmas * np.sqrt(scale), variance * scale
+            sigmas = sigmas * np.sqrt(scale)
+            variance = variance * scale
         return neg_log_density(residuals, variance) @ self.weights, np.hstack([sigmas, biases])
 
     def _biases(self, weights: Floats, held: Mapping[str, float]) -> tuple[Floats, Floats]:

@@ -4,24 +4,29 @@ from __future__ import annotations
 
 import datetime
 import difflib
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import xarray as xr
 
-from grail.core.dataset import NETCDF_SIGNATURE, DataObject, dataset_of, load_dataset
+from grail.core.dataset import DataObject, TimeSeries, dataset_of
 from grail.core.errors import FormatError, InputError, NoDataError
-from grail.core.files import read_bytes, read_text_bytes
+from grail.core.files import read_text_bytes
 from grail.core.plotting import plain, time_panels
-from grail.core.spacecraft import Spacecraft, spacecraft_letter
-from grail.core.time import Epoch
-from grail.core.types import AnyPath, Bools, EpochLike, QuantityLike
-from grail.maneuvers.execution.budget import budget
+from grail.core.spacecraft import Spacecraft, SpacecraftLike
+from grail.core.storage import is_netcdf, load_dataset
+from grail.core.time import epoch_in
+from grail.core.types import AnyPath, Bools, EpochLike, QuantityLike, Summary
+from grail.maneuvers.execution.budget import OneOrEach, budget, propellant
+from grail.maneuvers.execution.estimation import fit_model, judge_model, sigma_counts
 from grail.maneuvers.execution.gates import GatesModel
-from grail.maneuvers.execution.gates_fit import GatesFit, fit_model, judge_model, sigma_counts
+from grail.maneuvers.execution.gates_fit import GatesFit
+from grail.maneuvers.execution.reconstruction import mass_records, solution_records
 from grail.maneuvers.tables import records
 from grail.maneuvers.tables.reader import read_table
 from grail.products.formats.mass import is_mass_table
@@ -32,17 +37,24 @@ if TYPE_CHECKING:
 
     from grail.od.solution.solution import Solution
 
+_A_DATE_ALONE = re.compile(r"(?i)(?!.*(JD|JULIAN))[^:]*")
 # Main-engine burns that Goodson leaves out: they turned, ran at 15 % duty, or ran dry.
 _UNLIKE_THE_REST = r"(?i)(LOI|BTD).*|TCM-?[AB]?[45]"
 
 
-class ManeuverSet(DataObject):
+class ManeuverSet(TimeSeries):
     """Manoeuvres in order of time, in UTC.
 
     Each has a ``name``, ``spacecraft``, ``kind`` (ECM, OTM, ...) and ``engine`` ("main" or
     "attitude"). ``design`` is the commanded size and ``delta_v`` the executed one; errors are
     executed minus commanded. What the source does not give is NaN, and ``doubt`` says why an entry
     may be wrong.
+
+    Examples
+    --------
+    >>> burns = grail.ManeuverSet.extended_mission().select(spacecraft="Ebb", kind="ECM")
+    >>> burns.names[:2]
+    ['ECM-A1', 'ECM-A2']
     """
 
     @classmethod
@@ -67,8 +79,22 @@ class ManeuverSet(DataObject):
         """Read delimited text or an .xlsx workbook; ``time`` is each burn's start.
 
         It needs the columns ``name``, ``start_utc`` and ``design_dv_m_s``, and for a fit
-        ``magnitude_error_mm_s`` and ``pointing_error_mrad``. The keywords are needed only where
-        the file leaves the `sheet`, the `decimal` mark or the order of day and month open.
+        ``magnitude_error_mm_s`` and ``pointing_error_mrad``.
+
+        Parameters
+        ----------
+        path
+            The file.
+        sheet
+            The worksheet, if several hold tables.
+        decimal
+            "." or ",", if the numbers leave the decimal mark open.
+        day_first
+            Whether 05/06/2012 is in June, if the dates leave that open.
+
+        Returns
+        -------
+        ManeuverSet
         """
         rows, unused = read_table(path, sheet, decimal, day_first)
         note = f"; left out the columns {', '.join(map(repr, unused))}" if unused else ""
@@ -76,63 +102,120 @@ class ManeuverSet(DataObject):
 
     @classmethod
     def from_mas00(
-        cls, source: Product | AnyPath, spacecraft: str | int | Spacecraft | None = None
+        cls, source: Product | AnyPath, spacecraft: SpacecraftLike | None = None
     ) -> Self:
-        """The events of a mass history, with the sizes in their names and their propellant.
+        """Take the events of a mass history, with the sizes in their names and their propellant.
 
         ``time`` is the logged end, which may be minutes after cut-off: it is not a burn's epoch.
-        `spacecraft` is needed if the file's name does not tell it.
+
+        Parameters
+        ----------
+        source
+            A MAS00, or its file.
+        spacecraft
+            Whose it is, if the file's name does not tell.
+
+        Returns
+        -------
+        ManeuverSet
         """
         history = Product.from_any(source, "MAS00")
         if not (spacecraft or history.spacecraft):
             raise InputError("the MAS00's name does not tell whose it is; give the spacecraft")
-        letter = spacecraft_letter(spacecraft or history.spacecraft)
-        if history.spacecraft not in ("", letter):
-            raise InputError(f"the MAS00 is GRAIL-{history.spacecraft}'s, not GRAIL-{letter}'s")
-        data = records.dataset(records.mass_records(history.data, letter))
-        return cls._create(data, f"GRAIL-{letter}'s MAS00, whose times are logged ends")
+        craft = Spacecraft.from_any(spacecraft or history.spacecraft)
+        if history.spacecraft not in ("", craft.key):
+            owner = Spacecraft.from_any(history.spacecraft)
+            raise InputError(f"the MAS00 is {owner.name}'s, not {craft.name}'s")
+        data = records.dataset(mass_records(history.data, craft.key))
+        return cls._create(data, f"{craft.name}'s MAS00, whose times are logged ends")
 
     @classmethod
     def from_solution(
         cls, solution: Solution | AnyPath, names: Sequence[str] | None = None
     ) -> Self:
-        """The burns that an orbit fit estimated; a `Burn`'s own delta-v is taken as its design.
+        """Take the burns that an orbit fit estimated; a `Burn`'s own delta-v is its design.
 
-        `names`, in order of time, also tell kind and engine where they are GRAIL's: "ECM-A4".
+        Parameters
+        ----------
+        solution
+            The fit, or its file.
+        names
+            In order of time. GRAIL's, such as "ECM-A4", also tell the kind and the engine.
+
+        Returns
+        -------
+        ManeuverSet
         """
         held = solution if isinstance(solution, DataObject) else load_dataset(solution)[1]
         data = dataset_of(held, "the orbit solution", "parameter", "a_priori", "valid_from")
-        rows = records.solution_records(data)
-        counted = [f"burn-{row['spacecraft']}{n}" for n, row in enumerate(rows, 1)]
-        if len(given := counted if names is None else _listed(names)) != len(rows):
+        rows = solution_records(data)
+        if names is None:
+            names = [f"burn-{row.spacecraft}{number}" for number, row in enumerate(rows, 1)]
+        names = _listed(names)
+        if len(names) != len(rows):
             raise InputError(
-                f"the solution has {len(rows)} burns, but there are {len(given)} names"
+                f"the solution has {len(rows)} burns, but there are {len(names)} names"
             )
-        named = [row | {"name": name} for row, name in zip(rows, given, strict=True)]
+        named = [replace(row, name=name) for row, name in zip(rows, names, strict=True)]
         return cls._create(records.dataset(named), "the burns of an orbit solution")
 
     @classmethod
-    def from_file(cls, path: AnyPath, **table_options: Any) -> Self:
-        """Read a table, a MAS00, a saved set or a saved orbit solution, by its content."""
-        if read_bytes(path, len(NETCDF_SIGNATURE)) == NETCDF_SIGNATURE:
-            kind, data = load_dataset(path)
-            if kind not in (cls.__name__, "Solution"):
-                raise FormatError.at(path, f"holds a {kind}, not manoeuvres or an orbit solution")
-            return cls(data) if kind == cls.__name__ else cls.from_solution(path)
-        if is_mass_table(read_text_bytes(path, 256)):
+    def from_file(
+        cls,
+        path: AnyPath,
+        *,
+        sheet: str | None = None,
+        decimal: str | None = None,
+        day_first: bool | None = None,
+    ) -> Self:
+        """Read a table, a MAS00, a saved set or a saved orbit solution, by its content.
+
+        Parameters
+        ----------
+        path
+            The file.
+        sheet, decimal, day_first
+            For a table, as in `from_table`.
+
+        Returns
+        -------
+        ManeuverSet
+        """
+        saved = is_netcdf(path)
+        if not saved and not is_mass_table(read_text_bytes(path, 256)):
+            return cls.from_table(path, sheet=sheet, decimal=decimal, day_first=day_first)
+        if (sheet, decimal, day_first) != (None, None, None):
+            raise InputError(f"{path} is no table, so it takes no sheet, decimal or day_first")
+        if not saved:
             return cls.from_mas00(path)
-        return cls.from_table(path, **table_options)
+        kind, data = load_dataset(path)
+        if kind not in (cls.__name__, "Solution"):
+            raise FormatError.at(path, f"holds a {kind}, not manoeuvres or an orbit solution")
+        return cls(data) if kind == cls.__name__ else cls.from_solution(path)
 
     @classmethod
     def join(cls, parts: Iterable[ManeuverSet]) -> Self:
-        """Several sets as one. A spacecraft's manoeuvre may be in only one of them."""
+        """Make one set of several.
+
+        Parameters
+        ----------
+        parts
+            Sets of which no two hold the same spacecraft's manoeuvre of the same name.
+
+        Returns
+        -------
+        ManeuverSet
+        """
         sets = [dataset_of(part, "a set to join", *records.TEXTS) for part in parts]
         if not sets:
             raise NoDataError("there are no sets of manoeuvres to join")
-        keys = (zip(data.spacecraft.values, data.name.values, strict=True) for data in sets)
-        for (_, name), count in Counter(key for each in keys for key in set(each)).items():
-            if count > 1:
+        seen: set[tuple[str, str]] = set()
+        for part in sets:
+            own = set(zip(part.spacecraft.values, part.name.values, strict=True))
+            if own & seen:
+                _, name = min(own & seen)
                 raise InputError(f"{name} is in more than one of the sets")
+            seen |= own
         data = xr.concat(sets, "time").sortby("time").drop_attrs(deep=False)
         return cls._create(data, f"joined {len(sets)} sets")
 
@@ -152,30 +235,43 @@ class ManeuverSet(DataObject):
 
     def select(
         self,
-        start: EpochLike = None,
-        end: EpochLike = None,
+        start: EpochLike | None = None,
+        end: EpochLike | None = None,
         *,
-        spacecraft: str | int | Spacecraft | None = None,
+        spacecraft: SpacecraftLike | None = None,
         kind: str | Sequence[str] | None = None,
         names: str | Sequence[str] | None = None,
     ) -> Self:
-        """Those from `start` to `end`, of one spacecraft, of some kinds, or of some names.
+        """Keep some of the manoeuvres.
 
-        An `end` that is only a date includes the whole of that day.
+        Parameters
+        ----------
+        start, end
+            Both included. An `end` that is only a date includes the whole of that day.
+        spacecraft
+            Whose to keep.
+        kind, names
+            One or several, in any letter case. Each must occur.
+
+        Returns
+        -------
+        ManeuverSet
         """
-        keep, asked, times = np.ones(len(self), bool), [], self.data.time.values
-        craft = None if spacecraft is None else records.craft_name(spacecraft)
-        for key, wanted in (("spacecraft", craft), ("kind", kind), ("name", names)):
+        keep = np.ones(len(self), bool)
+        asked = []
+        label = None if spacecraft is None else records.spacecraft_label(spacecraft)
+        for column, wanted in (("spacecraft", label), ("kind", kind), ("name", names)):
             if wanted is not None:
-                keep &= self._among(key, wanted)
-                asked.append(f"{key} {', '.join(_listed(wanted))}")
+                keep &= self._among(column, wanted)
+                asked.append(f"{column} {', '.join(_listed(wanted))}")
+        times = self.data.time.values
         if start is not None:
-            keep &= times >= Epoch.parse(start).to("UTC").time
-            asked.append(f"from {Epoch.parse(start)}")
+            first = epoch_in(self.scale, start)
+            keep &= times >= first.time
+            asked.append(f"from {first}")
         if end is not None:
-            last = Epoch.parse(end).to("UTC").time
-            whole_day = type(end) is datetime.date or (isinstance(end, str) and ":" not in end)
-            keep &= times < last + np.timedelta64(1, "D" if whole_day else "ns")
+            beyond = np.timedelta64(1, "D" if _is_date_alone(end) else "ns")
+            keep &= times < epoch_in(self.scale, end).time + beyond
             asked.append(f"to {end}")
         return self._kept(keep, ", ".join(asked) or "all")
 
@@ -185,7 +281,8 @@ class ManeuverSet(DataObject):
         Orbit insertion, TCM-4, TCM-5 and the burns to depletion are left out: they turned, ran at
         a low duty cycle, or were not cut off on their delta-v.
         """
-        if (unknown := self.data.engine.values == "").any():
+        unknown = self.data.engine.values == ""
+        if unknown.any():
             raise InputError(
                 f"nothing tells which engine made {self.data.name.values[unknown][0]}; give the "
                 "table a column engine (main or attitude), or select by kind"
@@ -194,20 +291,47 @@ class ManeuverSet(DataObject):
         unlike |= np.isin(self.data.kind.values, ("LOI", "BTD"))
         return self._kept((self.data.engine.values == "main") & ~unlike, "the main engine")
 
-    def budget(self, mass: Any = None, specific_impulse: Any = None) -> xr.Dataset:
-        """``maneuvers``, ``design``, ``delta_v`` and ``propellant``, by spacecraft and kind.
+    def budget(
+        self, mass: OneOrEach | None = None, specific_impulse: OneOrEach | None = None
+    ) -> xr.Dataset:
+        """Sum the manoeuvres by spacecraft and kind.
 
-        A sum is NaN if one of its manoeuvres lacks the value. Propellant is a mass history's, or
-        else follows from the rocket equation, given the `mass` before the first burn (one, or one
-        by spacecraft) and the `specific_impulse` (one, or one by engine).
+        Propellant is a mass history's, or follows from the rocket equation if both arguments are
+        given.
+
+        Parameters
+        ----------
+        mass
+            Before the first burn, in kg: one, or one by spacecraft.
+        specific_impulse
+            In s: one, or one by engine.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``maneuvers``, ``design``, ``delta_v`` and ``propellant``. A sum is NaN if one of its
+            manoeuvres lacks the value.
         """
-        return budget(self.data, mass, specific_impulse)
+        if mass is None and specific_impulse is None:
+            return budget(self.data)
+        if mass is None or specific_impulse is None:
+            raise InputError("the rocket equation needs both the mass and the specific_impulse")
+        burnt = self.data.propellant.copy(data=propellant(self.data, mass, specific_impulse))
+        return budget(self.data.assign(propellant=burnt))
 
     def sigma_counts(self, model: GatesModel | str) -> xr.Dataset:
-        """Each burn's ``magnitude``, ``pointing`` and ``total`` error in sigmas of a model.
+        """Count each burn's errors in the sigmas of a model.
 
-        They have one, two and three dimensions. The magnitude is signed, and the pointing is the
-        error's length over the per-axis sigma.
+        Parameters
+        ----------
+        model
+            A `GatesModel`, or its name.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``magnitude``, which is signed; ``pointing``, the error's length over the per-axis
+            sigma; and their ``total``. They have one, two and three dimensions.
         """
         return sigma_counts(self.data, GatesModel.from_any(model))
 
@@ -232,21 +356,43 @@ class ManeuverSet(DataObject):
             Names of burns that are plotted but not fitted.
         hold
             Terms that keep a value, such as ``{"pointing_fixed": 0}``.
+
+        Returns
+        -------
+        GatesFit
         """
         used = ~self._among("name", exclude)
-        return GatesFit._create(*fit_model(self.data, used, biases, weighted, hold or {}))
+        data, step = fit_model(self.data, used, biases, weighted, hold or {})
+        return GatesFit._create(data, step)
 
     def assess(self, model: GatesModel | str, *, exclude: str | Sequence[str] = ()) -> GatesFit:
-        """Judge a given model by these burns: likelihood, tests and plots, with no term free."""
+        """Judge a given model by these burns: likelihood, tests and plots, with no term free.
+
+        Parameters
+        ----------
+        model
+            A `GatesModel`, or its name.
+        exclude
+            Names of burns that are plotted but not counted.
+
+        Returns
+        -------
+        GatesFit
+        """
         model = GatesModel.from_any(model)
         data = judge_model(self.data, ~self._among("name", exclude), model)
         return GatesFit._create(data, f"assessed the Gates model {model.name}")
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> Summary:
         """The count, the span, each spacecraft's totals and the doubts, as plain values."""
-        facts = {"product": "ManeuverSet", "count": len(self), "records": len(self)}
-        facts |= {"start": str(self.start), "end": str(self.end)}
-        facts["kinds"] = self._kinds()
+        facts: Summary = {
+            "product": "ManeuverSet",
+            "count": len(self),
+            "records": len(self),
+            "start": str(self.start),
+            "end": str(self.end),
+            "kinds": self._kinds(),
+        }
         totals = self.data[["delta_v", "propellant"]].groupby(self.data.spacecraft).sum(min_count=1)
         for key, unit in (("delta_v", "m_s"), ("propellant", "kg")):
             if totals[key].notnull().any():
@@ -260,7 +406,8 @@ class ManeuverSet(DataObject):
         sums = {key: label for key, label in sums.items() if self.data[key].notnull().any()}
         figure, axes = time_panels(f"{len(self)} manoeuvres", "UTC", "Δv (m/s)", *sums.values())
         for index, (craft, own) in enumerate(self.data.groupby("spacecraft")):
-            marker, label = "o+x"[index % 3], plain(f"spacecraft {craft}")
+            marker = "o+x"[index % 3]
+            label = plain(f"spacecraft {craft}")
             axes[0].plot(own.time, own.delta_v, marker, fillstyle="none", label=label)
             for panel, key in zip(axes[1:], sums, strict=True):
                 panel.step(own.time, np.nancumsum(own[key].values), ".-", where="post", ms=3)
@@ -295,3 +442,9 @@ class ManeuverSet(DataObject):
 
 def _listed(values: str | Sequence[str]) -> list[str]:
     return [values] if isinstance(values, str) else [str(value) for value in values]
+
+
+def _is_date_alone(time: EpochLike) -> bool:
+    if isinstance(time, str):
+        return bool(_A_DATE_ALONE.fullmatch(time))
+    return type(time) is datetime.date

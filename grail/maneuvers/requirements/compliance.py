@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Self, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -18,9 +18,15 @@ from grail.core.types import Floats, Times
 from grail.events.tables import shown, text_table
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-PASS, FAIL, NOT_CHECKED = "pass", "FAIL", "not checked"
+PASS = "pass"
+FAIL = "FAIL"
+NOT_CHECKED = "not checked"
+
+#: Times in TDB, and a value at each.
+Series: TypeAlias = tuple[Times, Floats]
 
 _EVENTS = ("periapsis_altitude", "timing_error")  # drawn as dots
 _COLOURS = {"A": "C0", "B": "C1", "A - B": "C2"}
@@ -32,7 +38,7 @@ class Check:
 
     name: str
     unit: str
-    series: dict[str, tuple[Times, Floats]]
+    series: Mapping[str, Series]
     low: float = -np.inf
     high: float = np.inf
     rms: bool = False
@@ -66,29 +72,17 @@ class Compliance(DataObject):
             "unit": [check.unit for check in checks],
             "rms": [check.rms for check in checks],
         }
-        curves = [(row, *item) for row, check in enumerate(checks) for item in check.series.items()]
-        times = np.concatenate([np.empty(0, "M8[ns]"), *(curve[2][0] for curve in curves)])
         data = xr.Dataset(
-            {name: ("requirement", column) for name, column in rows.items()}
-            | {
-                # The curves lie end to end along `time`.
-                "value": ("time", np.concatenate([[], *(curve[2][1] for curve in curves)])),
-                "curve_row": ("curve", np.array([curve[0] for curve in curves], int)),
-                "curve_subject": ("curve", np.array([curve[1] for curve in curves], str)),
-                "curve_size": ("curve", np.array([len(curve[2][1]) for curve in curves], int)),
-            },
-            {
-                "requirement": [check.name for check in checks],
-                "time": time_coordinate(times, "TDB"),
-            },
+            {name: ("requirement", column) for name, column in rows.items()},
+            {"requirement": [check.name for check in checks]},
         )
-        return cls._create(data, note)
+        return cls._create(data.merge(_curves(checks)), note)
 
     @property
     def verdicts(self) -> dict[str, str]:
         """Each requirement's "pass", "FAIL" or "not checked"."""
-        names, verdicts = self.data.requirement.values.tolist(), self.data.verdict.values.tolist()
-        return dict(zip(names, verdicts, strict=True))
+        names = self.data.requirement.values.tolist()
+        return dict(zip(names, self.data.verdict.values.tolist(), strict=True))
 
     @property
     def failures(self) -> list[str]:
@@ -104,11 +98,25 @@ class Compliance(DataObject):
         return self.passed
 
     def series(self, requirement: str) -> dict[str, xr.DataArray]:
-        """The values that a row was judged on, for "A", "B" or "A - B"."""
-        if requirement not in (names := list(self.verdicts)):
+        """Return the values that a row was judged on.
+
+        Parameters
+        ----------
+        requirement
+            One of the keys of `verdicts`.
+
+        Returns
+        -------
+        dict
+            A series in SI units for each of "A", "B" or "A - B".
+        """
+        names = list(self.verdicts)
+        if requirement not in names:
             raise InputError(f"the requirements are {', '.join(names)}, not {requirement!r}")
-        data, row = self.data, names.index(requirement)
-        edges, unit = np.r_[0, np.cumsum(data.curve_size.values)], str(data.unit.values[row])
+        data = self.data
+        row = names.index(requirement)
+        edges = np.r_[0, np.cumsum(data.curve_size.values)]
+        unit = str(data.unit.values[row])
         values = data.value.rename(requirement).assign_attrs(units=unit)
         return {
             str(data.curve_subject.values[curve]): values[edges[curve] : edges[curve + 1]]
@@ -116,7 +124,7 @@ class Compliance(DataObject):
         }
 
     def plot(self, *requirements: str) -> Figure:
-        """Draw the named rows, or all that were checked, with what is forbidden shaded."""
+        """Draw the `requirements`, or all that were checked, with what is forbidden shaded."""
         verdicts = self.verdicts
         checked = [name for name, verdict in verdicts.items() if verdict != NOT_CHECKED]
         curves = {name: self.series(name) for name in requirements or checked or verdicts}
@@ -127,23 +135,7 @@ class Compliance(DataObject):
         )
         figure, axes = time_panels("Navigation requirements", self.scale, *labels)
         for panel, name, row in zip(axes, curves, rows, strict=True):
-            for subject, curve in curves[name].items():
-                style, values = "." if name in _EVENTS else "-", shown(curve, curve.units)[0]
-                panel.plot(curve.time, values, style, c=_COLOURS[subject], lw=1, label=subject)
-            low, high = shown(np.array([row.low, row.high]), row.unit.item())[0]
-            for limit in filter(np.isfinite, (low, high)):
-                panel.axhline(limit, color="C3", linewidth=1, linestyle="--" if row.rms else "-")
-            panel.margins(y=0.15)
-            bottom, top = panel.set_ylim(panel.get_ylim())
-            for span in () if row.rms else ((bottom, max(bottom, low)), (min(top, high), top)):
-                panel.axhspan(*span, color="C3", alpha=0.12, linewidth=0)
-            title = {"color": "C3" if verdicts[name] == FAIL else "black", "weight": "bold"}
-            panel.legend(
-                title=verdicts[name] + " (rms)" * bool(row.rms),
-                loc="center left",
-                bbox_to_anchor=(1, 0.5),
-                frameon=False,
-            ).get_title().set(**title)
+            _draw_row(panel, row, curves[name])
         return figure
 
     def __str__(self) -> str:
@@ -166,9 +158,52 @@ class Compliance(DataObject):
         return ", ".join(counts) + (f"; fails {', '.join(self.failures)}" if self.failures else "")
 
 
+def _curves(checks: Sequence[Check]) -> xr.Dataset:
+    """Every check's series, end to end along ``time``."""
+    rows = []
+    subjects = []
+    times = [np.empty(0, "M8[ns]")]
+    values = [np.empty(0)]
+    for row, check in enumerate(checks):
+        for subject, (own_times, own_values) in check.series.items():
+            rows.append(row)
+            subjects.append(subject)
+            times.append(own_times)
+            values.append(own_values)
+    variables = {
+        "value": ("time", np.concatenate(values)),
+        "curve_row": ("curve", np.array(rows, int)),
+        "curve_subject": ("curve", np.array(subjects, str)),
+        "curve_size": ("curve", np.array([len(each) for each in values[1:]], int)),
+    }
+    return xr.Dataset(variables, {"time": time_coordinate(np.concatenate(times), "TDB")})
+
+
+def _draw_row(panel: Axes, row: xr.Dataset, curves: Mapping[str, xr.DataArray]) -> None:
+    style = "." if row.requirement.item() in _EVENTS else "-"
+    for subject, curve in curves.items():
+        values, _ = shown(curve, curve.units)
+        panel.plot(curve.time, values, style, c=_COLOURS[subject], lw=1, label=subject)
+
+    (low, high), _ = shown(np.array([row.low, row.high]), row.unit.item())
+    for limit in filter(np.isfinite, (low, high)):
+        panel.axhline(limit, color="C3", linewidth=1, linestyle="--" if row.rms else "-")
+    panel.margins(y=0.15)
+    bottom, top = panel.set_ylim(panel.get_ylim())
+    if not row.rms:
+        panel.axhspan(bottom, max(bottom, low), color="C3", alpha=0.12, linewidth=0)
+        panel.axhspan(min(top, high), top, color="C3", alpha=0.12, linewidth=0)
+
+    verdict = row.verdict.item()
+    title = f"{verdict} (rms)" if row.rms else verdict
+    legend = panel.legend(title=title, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    legend.get_title().set(color="C3" if verdict == FAIL else "black", weight="bold")
+
+
 def _range(first: xr.DataArray, last: xr.DataArray, row: xr.Dataset) -> str:
     (low, high), unit = shown(np.array([first, last]), row.unit.item())
-    unit += " rms" * bool(row.rms)
+    if row.rms:
+        unit += " rms"
     if np.isnan(low):
         return ""
     if low == high:

@@ -6,7 +6,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from grail.core.arguments import checked
 from grail.core.errors import CoverageError
+from grail.core.pair import Pair, PairLike
 from grail.core.quantities import si_float
 from grail.core.time import seconds_since
 from grail.core.types import Floats, QuantityLike, Times
@@ -15,7 +17,6 @@ from grail.events.events import Events
 from grail.events.search import Track
 from grail.events.tables import Profile
 from grail.events.visibility import GEOCENTRE
-from grail.maneuvers.pair import Pair, pair_of
 from grail.od.orbits.orbit import Orbit
 
 _REACH = np.timedelta64(1800, "s")  # a quarter of a revolution
@@ -27,19 +28,36 @@ def common_samples(orbits: Iterable[Orbit], step: QuantityLike) -> Times:
     track = Track(first)
     times = track.times(np.concatenate(track.grids(si_float(step, "s", "step", positive=True))))
     for other in others:
-        if not len(times := times[other.covers(times)]):
+        times = times[other.covers(times)]
+        if not len(times):
             raise CoverageError(f"{first!r} and {other!r} have no span in common with the rest")
     return times
 
 
-def pointing_error(predicted: Pair, actual: Pair, step: QuantityLike = 60.0) -> Profile:
-    """The angle between the predicted and the actual line from one orbiter to the other.
+@checked
+def pointing_error(
+    predicted: PairLike[Orbit], actual: PairLike[Orbit], step: QuantityLike = 60.0
+) -> Profile:
+    """Find the angle between the predicted and the actual line from one orbiter to the other.
 
     This is the error of pointing by an uploaded ephemeris; it is the same for both spacecraft.
+
+    Parameters
+    ----------
+    predicted, actual
+        The orbits of both spacecraft.
+    step
+        Between samples, in s.
+
+    Returns
+    -------
+    Profile
+        ``pointing_error`` in radians.
     """
-    pairs = pair_of(actual, "the actual orbits"), pair_of(predicted, "the predicted orbits")
-    times = common_samples([*pairs[0], *pairs[1]], step)
-    lines = (b.interpolate(times)[0] - a.interpolate(times)[0] for a, b in pairs)
+    flown = Pair.of(actual, "the actual orbits", Orbit).both
+    foreseen = Pair.of(predicted, "the predicted orbits", Orbit).both
+    times = common_samples([*flown, *foreseen], step)
+    lines = (b.interpolate(times)[0] - a.interpolate(times)[0] for a, b in (flown, foreseen))
     return Profile._from_columns(
         times, "Orbiter-to-orbiter pointing error", pointing_error=(angle_between(*lines), "rad")
     )
@@ -51,7 +69,8 @@ def timing_errors(predicted: Orbit, actual: Orbit) -> tuple[Times, Floats]:
     Each is compared with the nearest predicted one; without any, the error is infinite.
     """
     ours, theirs = (Events(orbit).occultations(GEOCENTRE).data for orbit in (actual, predicted))
-    times, errors = [], []
+    times = []
+    errors = []
     for edge, cut in (("time", "start_cut"), ("end", "end_cut")):
         seen = ours[edge].values[~ours[cut].values]
         foreseen = theirs[edge].values[~theirs[cut].values]
@@ -63,5 +82,6 @@ def timing_errors(predicted: Orbit, actual: Orbit) -> tuple[Times, Floats]:
         judged = reach | (np.abs(late) < _REACH / np.timedelta64(1, "s"))
         times.append(seen[judged])
         errors.append(late[judged])
-    order = np.argsort(instants := np.concatenate(times))
+    instants = np.concatenate(times)
+    order = np.argsort(instants)
     return instants[order], np.concatenate(errors)[order]

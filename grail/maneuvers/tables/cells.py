@@ -5,12 +5,12 @@ import math
 import re
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
 from grail.core.errors import InputError
 from grail.core.time import Epoch
+from grail.maneuvers.tables.sheets import Cell
 
 _EMPTY = ("", "-", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none")
 _MONTHS = "january february march april may june july august september october november december"
@@ -21,12 +21,12 @@ _CLOCK = re.compile(
 )
 
 
-def is_empty(cell: Any) -> bool:
+def is_empty(cell: Cell) -> bool:
     """Whether a cell is blank, or says that it has no value."""
     return isinstance(cell, str) and cell.lower() in _EMPTY
 
 
-def decimal_marks(cells: Iterable[Any]) -> set[str]:
+def decimal_marks(cells: Iterable[Cell]) -> set[str]:
     """The decimal marks that the cells prove. ``1,234`` and ``1.234`` prove none."""
     marks = set()
     for cell in cells:
@@ -36,11 +36,11 @@ def decimal_marks(cells: Iterable[Any]) -> set[str]:
     return marks
 
 
-def to_number(cell: Any, decimal: str | None) -> float:
+def to_number(cell: Cell, decimal: str | None) -> float:
     """A cell's number, or NaN if it is empty. `decimal` is the table's mark, if that is known."""
     if is_empty(cell):
         return math.nan
-    if type(cell) in (int, float):
+    if isinstance(cell, int | float) and not isinstance(cell, bool):
         return float(cell)
     text = str(cell).replace("−", "-").replace("–", "-").lower()
     if decimal is None and re.fullmatch(r"[-+]?\d+[.,]\d+", text):
@@ -55,22 +55,22 @@ def to_number(cell: Any, decimal: str | None) -> float:
         rf"[-+]?(?:(?:{grouped}|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)([ed][-+]?\d+)?", text
     ):
         digits = re.sub(rf"[ '’{other}]", "", text).replace(mark, ".").replace("d", "e")
-        if math.isfinite(number := float(digits)):
-            return number
+        if math.isfinite(float(digits)):
+            return float(digits)
     if text.startswith("="):
         raise InputError(f"the formula {cell!r:.60} has no saved result; recalculate and save")
     where = f" where the decimal mark is {mark!r}" if other in text else ""
     raise InputError(f"{cell!r:.60} is not a number{where}")
 
 
-def day_orders(cells: Iterable[Any]) -> set[bool]:
+def day_orders(cells: Iterable[Cell]) -> set[bool]:
     """For dates such as 30/05/2012, whether the day comes first, as far as the cells prove it."""
     dates = (_NUMERIC_DATE.match(cell) for cell in cells if isinstance(cell, str))
     pairs = [(int(date[1]), int(date[3])) for date in dates if date]
     return {first > 12 for first, second in pairs if (first > 12) != (second > 12)}
 
 
-def to_time(cell: Any, day_first: bool | None) -> np.datetime64:
+def to_time(cell: Cell, day_first: bool | None) -> np.datetime64:
     """A cell's time in UTC. `day_first` is the table's order of day and month, if that is known."""
     if isinstance(cell, datetime.date):
         return Epoch.parse(cell).time
@@ -82,16 +82,23 @@ def to_time(cell: Any, day_first: bool | None) -> np.datetime64:
             f"{text:.60} is a bare number, whose origin is unknown; format the cell as a date, "
             "or write it as 2012-05-30 21:34:35"
         )
-    if (clock := _CLOCK.fullmatch(text)) is None:
+    clock = _CLOCK.fullmatch(text)
+    if clock is None:
         return _utc(text, _iso_date(text, day_first))
+
     hour = int(clock["hour"])
     if clock["half"] and hour <= 12:
-        hour = hour % 12 + 12 * (clock["half"].upper() == "PM")
+        hour = hour % 12 + (12 if clock["half"].upper() == "PM" else 0)
     reading = f"{_iso_date(clock['date'], day_first)} {hour}{clock['rest'].replace(',', '.')}"
-    offset = (clock["offset"] or "+00").replace(":", "").ljust(5, "0")
-    minutes = int(offset[0] + "1") * (60 * int(offset[1:3]) + int(offset[3:]))
     zone = clock["zone"].upper().replace("GMT", "UTC")
-    return _utc(text, f"{reading} {zone}") - np.timedelta64(minutes, "m")
+    return _utc(text, f"{reading} {zone}") - _zone_offset(clock["offset"] or "+00")
+
+
+def _zone_offset(text: str) -> np.timedelta64:
+    """By how much a zone such as +02, -0330 or -03:30 is ahead."""
+    digits = text[1:].replace(":", "")
+    minutes = 60 * int(digits[:2]) + int(digits[2:] or 0)
+    return np.timedelta64(-minutes if text.startswith("-") else minutes, "m")
 
 
 def _utc(cell: str, iso: str) -> np.datetime64:
@@ -104,7 +111,8 @@ def _utc(cell: str, iso: str) -> np.datetime64:
 
 def _iso_date(text: str, day_first: bool | None) -> str:
     """A date in a form that `Epoch.parse` reads, if it is in one that we know."""
-    if numeric := _NUMERIC_DATE.fullmatch(text):
+    numeric = _NUMERIC_DATE.fullmatch(text)
+    if numeric:
         first, separator, second, year = numeric.groups()
         if len(year) == 2 and separator == "-":
             raise InputError(f"{text!r} could begin or end with its year; write the year in full")

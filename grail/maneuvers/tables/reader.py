@@ -3,14 +3,13 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from grail.core.errors import FormatError, GrailError, InputError
 from grail.core.types import AnyPath
 from grail.maneuvers.tables.cells import day_orders, decimal_marks, is_empty, to_number, to_time
-from grail.maneuvers.tables.records import ENGINES, Record, craft_name
-from grail.maneuvers.tables.sheets import Sheet, read_sheets
+from grail.maneuvers.tables.records import ENGINES, Record, spacecraft_label
+from grail.maneuvers.tables.sheets import Cell, Sheet, read_sheets
 
 _SPEED = {"mm_s": 1e-3, "m_s": 1.0, "cm_s": 1e-2, "km_s": 1e3}
 _ANGLE = {"mrad": 1e-3, "rad": 1.0, "deg": math.pi / 180}
@@ -42,7 +41,7 @@ _COMPONENTS = ("pointing_y", "pointing_z")
 _LAST_HEADING_ROW = 100
 
 
-def _squashed(text: Any) -> str:
+def _squashed(text: Cell) -> str:
     """A heading without its case, spaces and punctuation."""
     return "".join(filter(str.isalnum, str(text).lower().replace("δ", "d").replace("sec", "s")))
 
@@ -82,12 +81,8 @@ def read_table(
         raise FormatError.at(path, "no manoeuvre follows the headings", line=line)
     named = {number: _named(path, number, row, headings, columns) for number, row in rows.items()}
     if decimal is None:
-        cells = (cell for row in named.values() for key, cell in row.items() if _COLUMNS[key][1])
-        # Where marks are mixed, the first cell with the other one is refused.
-        marks = decimal_marks(cells) or ({"."} if table.delimiter == "," else set())
-        decimal = (
-            ("," if table.delimiter == ";" else ".") if len(marks) > 1 else min(marks, default=None)
-        )
+        numbers = [cell for row in named.values() for key, cell in row.items() if _is_number(key)]
+        decimal = _decimal_mark(numbers, table.delimiter)
     if day_first is None:
         day_first = max(day_orders(row["time"] for row in named.values()), default=None)
 
@@ -95,12 +90,44 @@ def read_table(
     for number, row in named.items():
         try:
             record = _record(row, columns, decimal, day_first)
-            if records.setdefault((record["spacecraft"], record["name"]), record) is not record:
-                raise InputError(f"{record['name']!r} is in the table twice")
+            if records.setdefault((record.spacecraft, record.name), record) is not record:
+                raise InputError(f"{record.name!r} is in the table twice")
         except GrailError as error:
             raise FormatError.at(path, str(error), line=number) from None
     unused = [str(cell) for cell in headings if cell != "" and _squashed(cell) not in _HEADINGS]
     return list(records.values()), unused
+
+
+def _is_number(key: str) -> bool:
+    _, units = _COLUMNS[key]
+    return bool(units)
+
+
+def _decimal_mark(numbers: list[Cell], delimiter: str) -> str | None:
+    """The mark that the cells or the delimiter prove, if they prove one."""
+    marks = decimal_marks(numbers)
+    if len(marks) > 1:  # the first cell with the other mark will be refused
+        return "," if delimiter == ";" else "."
+    if marks:
+        return marks.pop()
+    return "." if delimiter == "," else None
+
+
+class _HeadingRow(NamedTuple):
+    """The row of a sheet that has the most of our headings, and how many it has."""
+
+    sheet: Sheet
+    line: int
+    known: int
+
+
+def _heading_row(sheet: Sheet) -> _HeadingRow:
+    best = _HeadingRow(sheet, 0, 0)
+    for line, cells in list(sheet.rows.items())[:_LAST_HEADING_ROW]:
+        known = sum(_squashed(cell) in _HEADINGS for cell in cells)
+        if known > best.known:
+            best = _HeadingRow(sheet, line, known)
+    return best
 
 
 def _find_table(path: AnyPath, title: str | None) -> tuple[Sheet, int]:
@@ -108,29 +135,28 @@ def _find_table(path: AnyPath, title: str | None) -> tuple[Sheet, int]:
     sheets = read_sheets(path)
     if title is not None:
         titles = ", ".join(sheet.title for sheet in sheets if sheet.title) or "none"
-        if not (sheets := [sheet for sheet in sheets if sheet.title == title]):
+        sheets = [sheet for sheet in sheets if sheet.title == title]
+        if not sheets:
             raise FormatError.at(path, f"there is no sheet {title!r}; its sheets are {titles}")
-    found = [(*max(_scores(sheet), key=lambda score: score[0]), sheet) for sheet in sheets]
-    known, line, table = max(found, key=lambda candidate: candidate[0])
-    if known < 2:
+
+    candidates = [_heading_row(sheet) for sheet in sheets]
+    best = max(candidates, key=lambda row: row.known)
+    if best.known < 2:
         wanted = ", ".join(map(heading_of, _REQUIRED))
         raise FormatError.at(path, f"no row has the headings of a manoeuvre table: {wanted}")
-    if len(rivals := [s.title for count, _, s in found if s.title and count >= len(_REQUIRED)]) > 1:
+    tables = [row.sheet for row in candidates if row.known >= len(_REQUIRED)]
+    rivals = [sheet.title for sheet in tables if sheet.title]
+    if len(rivals) > 1:
         raise FormatError.at(
             path, f"the sheets {', '.join(rivals)} all hold tables; name one with sheet= or --sheet"
         )
-    if table.fault:
-        raise FormatError.at(path, table.fault[0], line=table.fault[1])
-    return table, line
+    if best.sheet.fault:
+        cause, line = best.sheet.fault
+        raise FormatError.at(path, cause, line=line)
+    return best.sheet, best.line
 
 
-def _scores(sheet: Sheet) -> Iterator[tuple[int, int]]:
-    yield 0, 0
-    for line, cells in list(sheet.rows.items())[:_LAST_HEADING_ROW]:
-        yield sum(_squashed(cell) in _HEADINGS for cell in cells), line
-
-
-def _columns(path: AnyPath, headings: list[Any], line: int) -> dict[str, _Column]:
+def _columns(path: AnyPath, headings: list[Cell], line: int) -> dict[str, _Column]:
     columns: dict[str, _Column] = {}
     for place, heading in enumerate(headings):
         key, factor = _HEADINGS.get(_squashed(heading), ("", 0.0))
@@ -138,27 +164,34 @@ def _columns(path: AnyPath, headings: list[Any], line: int) -> dict[str, _Column
             cause = f"the columns {columns[key].heading!r} and {heading!r} give the same thing"
             raise FormatError.at(path, cause, line=line)
         if key:
-            columns[key] = _Column(place, heading, factor)
+            columns[key] = _Column(place, str(heading), factor)
+    unknown = [heading for heading in headings if _squashed(heading) not in _HEADINGS]
     for key, (stems, units) in _COLUMNS.items():
+        if key in columns or not units:
+            continue
         starts = tuple(map(_squashed, stems.split()))
-        for heading in headings if units and key not in columns else ():
-            if _squashed(heading).startswith(starts) and _squashed(heading) not in _HEADINGS:
+        for heading in unknown:
+            if _squashed(heading).startswith(starts):
                 cause = f"the column {heading!r} needs a unit ({', '.join(units)})"
                 raise FormatError.at(path, f"{cause}, as in {heading_of(key)}", line=line)
-    needed = {*_REQUIRED}
-    needed |= {*_COMPONENTS} if columns.keys() & {*_COMPONENTS, *_ELLIPSE} else set()
-    needed |= {*_ELLIPSE} if columns.keys() & {*_ELLIPSE} else set()
-    if missing := [heading_of(key) for key in _COLUMNS if key in needed - columns.keys()]:
+
+    needed = set(_REQUIRED)
+    if columns.keys() & set(_ELLIPSE):
+        needed.update(_ELLIPSE, _COMPONENTS)
+    if columns.keys() & set(_COMPONENTS):
+        needed.update(_COMPONENTS)
+    missing = [heading_of(key) for key in _COLUMNS if key in needed and key not in columns]
+    if missing:
         raise FormatError.at(path, f"missing column {', '.join(missing)}", line=line)
     return columns
 
 
 def _named(
-    path: AnyPath, line: int, cells: list[Any], headings: list[Any], columns: dict[str, _Column]
-) -> dict[str, Any]:
+    path: AnyPath, line: int, cells: list[Cell], headings: list[Cell], columns: dict[str, _Column]
+) -> dict[str, Cell]:
     """A row's cells by key. Only text may be left off its end: a lost cell shifts numbers."""
     width = max(place for place, heading in enumerate(headings, 1) if heading != "")
-    least = max(column.place + 1 for key, column in columns.items() if _COLUMNS[key][1])
+    least = max(column.place + 1 for key, column in columns.items() if _is_number(key))
     if len(cells) < least or any(cell != "" for cell in cells[max(width, len(headings)) :]):
         cause = f"this row has {len(cells)} cells, but there are {width} headings"
         hint = "; quote a cell that holds the delimiter" if len(cells) > width else ""
@@ -168,16 +201,16 @@ def _named(
 
 
 def _record(
-    row: dict[str, Any], columns: dict[str, _Column], decimal: str | None, day_first: bool | None
+    row: dict[str, Cell], columns: dict[str, _Column], decimal: str | None, day_first: bool | None
 ) -> Record:
-    record: Record = {}
+    record: dict[str, Any] = {}
     for key, cell in row.items():
         try:
             if key in _REQUIRED and is_empty(cell):
                 raise InputError("the cell is empty")
             if key == "time":
                 record[key] = to_time(cell, day_first)
-            elif _COLUMNS[key][1]:
+            elif _is_number(key):
                 record[key] = to_number(cell, decimal) * columns[key].to_si
                 if record[key] < 0 and key not in _SIGNED:
                     raise InputError(f"{cell} is negative, but this is a size")
@@ -190,29 +223,32 @@ def _record(
         major, minor, angle = (record.pop(key) for key in _ELLIPSE)
         turn = math.atan2(record["pointing_z"], record["pointing_y"]) - angle
         sigma = math.hypot(major * math.cos(turn), minor * math.sin(turn))
-        record["pointing_sigma"] = (
-            record.get("pointing_sigma", sigma) if math.isnan(sigma) else sigma
-        )
-    return record
+        if not math.isnan(sigma):
+            record["pointing_sigma"] = sigma
+    return Record(**record)
 
 
-def _text(key: str, cell: Any) -> str:
+def _text(key: str, cell: Cell) -> str:
     text = "" if is_empty(cell) else unicodedata.normalize("NFC", str(cell))
     if "\ufffd" in text:
         raise InputError(f"{text!r:.60} is not in UTF-8; save the table as CSV UTF-8 or .xlsx")
     if re.search(r"[\x00-\x1f\x7f-\x9f]", text):
         raise InputError(f"{text!r:.60} holds a control character")
-    if key == "engine" and (text := text.lower()) not in ("", *ENGINES):
+    if key != "engine":
+        return text
+    if text.lower() not in ("", *ENGINES):
         raise InputError(f"{cell!r:.60} is not {' or '.join(ENGINES)}")
-    return text
+    return text.lower()
 
 
 def _spacecraft(name: str, stated: str) -> str:
     """The letter that the column or the name gives; another mission's spacecraft stays as it is."""
     match = re.fullmatch(r"[A-Z]{3}-([AB])\d*", name.upper())
-    stated = craft_name(stated)
+    stated = spacecraft_label(stated)
     if match and stated in ("A", "B") and stated != match[1]:
         raise InputError(f"{name} is named as GRAIL-{match[1]}'s, but its spacecraft is {stated}")
-    if not (stated or match):
+    if stated:
+        return stated
+    if not match:
         raise InputError(f"the name {name!r} does not tell whose it is; fill a column spacecraft")
-    return stated or (match[1] if match else "")
+    return match[1]

@@ -1,16 +1,17 @@
 """Manoeuvre design for one orbit, with finite burns under the full forces."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from grail.core.arguments import checked
 from grail.core.constants import GM
 from grail.core.ephemeris import Ephemeris
 from grail.core.errors import ConvergenceError, InputError
 from grail.core.quantities import quantity, si_array, si_float
 from grail.core.time import Epoch, require_scale
-from grail.core.types import EpochLike, Floats, QuantityLike
+from grail.core.types import EpochLike, Floats, Quantity, QuantityLike
 from grail.core.vectors import norm, orbit_axes, unit
 from grail.maneuvers.targeting.ecm import LARGEST_ECM, MAIN_ENGINE, EcmSearch
 from grail.maneuvers.targeting.goals import SEPARATION_SPAN, EcmTarget
@@ -25,13 +26,22 @@ _MAX_ITERATIONS = 15
 
 
 class Trim(NamedTuple):
-    """An OTM's `burn`, or None if it is cancelled, and the separations without and with it."""
+    """The design of an orbit trim.
+
+    Attributes
+    ----------
+    burn
+        None if the trim is cancelled.
+    predicted, achieved
+        The separation at the target's epoch, without the burn and with it.
+    """
 
     burn: Burn | None
-    predicted: Any
-    achieved: Any
+    predicted: Quantity
+    achieved: Quantity
 
 
+@checked
 def design_ecm(
     orbit: Orbit,
     target: EcmTarget,
@@ -41,11 +51,29 @@ def design_ecm(
     acceleration: QuantityLike = MAIN_ENGINE,
     limit: QuantityLike = LARGEST_ECM,
 ) -> Burn:
-    """The inertially fixed burn that takes `orbit` to `target`; `forces` are the standard ones.
+    """Find the inertially fixed burn that takes an orbit to an eccentricity correction's target.
 
-    A revolution offers two such burns, and the one nearest the epoch `near` is taken. It meets the
-    eccentricity vector within 1e-6, the node within 1 µrad and the biased period within 1 ms. The
-    search starts from the orbit's last state, or from a revolution before `near` if it has that.
+    It meets the eccentricity vector within 1e-6, the node within 1 µrad and the biased period
+    within 1 ms.
+
+    Parameters
+    ----------
+    orbit
+        The search starts from its last state, or from a revolution before `near` if it has that.
+    target
+        What to reach.
+    near
+        A revolution offers two such burns, and the one nearest this epoch is taken.
+    forces
+        By default the standard ones.
+    acceleration
+        The engine's, in m/s².
+    limit
+        The largest burn to allow, in m/s.
+
+    Returns
+    -------
+    Burn
     """
     search = EcmSearch(
         target,
@@ -56,9 +84,11 @@ def design_ecm(
     start = max(search.near - float(period(orbit.states[-1], GM["MOON"])), orbit.start)
     state = _state_at(orbit, start, forces)
     fly = _propagator(orbit, start, search.horizon(start), forces)
-    return search.solve(fly, state, 0.0)[0][0]
+    (burn,), _ = search.solve(fly, state, 0.0)
+    return burn
 
 
+@checked
 def design_otm(
     orbit: Orbit,
     partner: Orbit,
@@ -71,11 +101,33 @@ def design_otm(
     acceleration: QuantityLike = TRIM_THRUSTERS,
     bias: QuantityLike = 0.0,
 ) -> Trim:
-    """The burn of `orbit`'s spacecraft from `start` that gives `separation` at `epoch`.
+    """Find the orbit trim, along the line to the partner, that gives a separation within 10 m.
 
-    It lies along the line to `partner`. The separation is extrapolated from the twelve hours that
-    begin an hour after `start`, plus `bias`, and is met within 10 m. The burn is cancelled if the
-    separation without it lies within `limits`; with None it is always made.
+    The separation is extrapolated from the twelve hours that begin an hour after `start`.
+
+    Parameters
+    ----------
+    orbit, partner
+        Of the spacecraft that burns, and of the other.
+    start
+        Of the burn.
+    epoch
+        When the separation is to be met.
+    forces
+        By default the standard ones.
+    separation
+        The target, in m.
+    limits
+        The burn is cancelled if the separation without it lies between these, in m; with None it
+        is always made.
+    acceleration
+        The thrusters', in m/s².
+    bias
+        Added to every extrapolated separation, in m.
+
+    Returns
+    -------
+    Trim
     """
     if orbit.spacecraft == partner.spacecraft:
         raise InputError(f"an OTM needs both spacecraft, but both orbits are {orbit.spacecraft}'s")
@@ -87,18 +139,17 @@ def design_otm(
         si_float(acceleration, "m/s**2", "acceleration", positive=True),
         si_float(bias, "m", "bias"),
     )
-    (fly, state), (fly_other, other) = (
-        (
-            _propagator(one, search.start, SEPARATION_SPAN[1], forces),
-            _state_at(one, search.start, forces),
-        )
-        for one in (orbit, partner)
-    )
+    _, span = SEPARATION_SPAN
+    fly = _propagator(orbit, search.start, span, forces)
+    fly_other = _propagator(partner, search.start, span, forces)
+    state = _state_at(orbit, search.start, forces)
+    other = _state_at(partner, search.start, forces)
     (burn,), (predicted,), (achieved,) = search.solve(fly, state, fly_other, other)
     burn_or_none = burn if burn.delta_v.any() else None
     return Trim(burn_or_none, quantity(predicted, "m"), quantity(achieved, "m"))
 
 
+@checked
 def design_out_of_plane(
     orbit: Orbit,
     delta_v: QuantityLike,
@@ -108,14 +159,33 @@ def design_out_of_plane(
     acceleration: QuantityLike = MAIN_ENGINE,
     tilt: bool = True,
 ) -> Burn:
-    """A burn of `delta_v` along the orbit's pole, or against it if negative, that keeps an impact.
+    """Find a burn out of the orbit's plane that keeps a point of impact.
 
-    It is timed, about half a revolution before the epoch `impact`, so that the old and new planes
-    meet at the point of impact. That is how GRAIL's last burns were designed. Such a burn also adds
-    energy, and 15 m/s passes 280 m too high: with `tilt` it leans a few milliradians into the
-    plane, so that the whole position at `impact` is kept within 0.1 m.
+    It is timed, about half a revolution before the impact, so that the old and new planes meet
+    there. That is how GRAIL's last burns were designed.
+
+    Parameters
+    ----------
+    orbit
+        It must start by half a revolution before the impact.
+    delta_v
+        In m/s along the orbit's pole, or against it if negative.
+    impact
+        The epoch of the impact.
+    forces
+        By default the standard ones.
+    acceleration
+        The engine's, in m/s².
+    tilt
+        Such a burn also adds energy, and 15 m/s passes 280 m too high. If true, the burn leans a
+        few milliradians into the plane, so that the whole position is kept within 0.1 m.
+
+    Returns
+    -------
+    Burn
     """
-    size, end = si_float(delta_v, "m/s", "delta_v"), Epoch.parse(impact).to("TDB")
+    size = si_float(delta_v, "m/s", "delta_v")
+    end = Epoch.parse(impact).to("TDB")
     length = abs(size) / si_float(acceleration, "m/s**2", "acceleration", positive=True)
     revolution = float(period(orbit.states[-1], GM["MOON"]))
     if not 0 < length < revolution / 4:
@@ -123,26 +193,33 @@ def design_out_of_plane(
             f"a burn of {size:g} m/s lasts {length:.0f} s; it must be above zero and under a "
             f"quarter revolution, {revolution / 4:.0f} s"
         )
-    if (span := 0.55 * revolution + length / 2) > end - orbit.start:
+    span = 0.55 * revolution + length / 2
+    if span > end - orbit.start:
         raise ConvergenceError(
             f"the impact point cannot be kept: the burn must come half a revolution before it, "
             f"so the orbit must start by {end - span}, not at {orbit.start}"
         )
-    state, fly = _state_at(orbit, end - span, forces), _propagator(orbit, end - span, span, forces)
+
+    state = _state_at(orbit, end - span, forces)
+    fly = _propagator(orbit, end - span, span, forces)
     (coast,) = fly(state, 0.0, span)
-    goal, rate = coast(np.r_[span])[0], 2 * np.pi / revolution
-    centre, lean = span - revolution / 2, np.zeros(2)
+    goal = coast(np.r_[span])[0]
+    rate = 2 * np.pi / revolution
+    centre = span - revolution / 2
+    lean = np.zeros(2)  # radial and along-track, in m/s
     for _ in range(_MAX_ITERATIONS):
         axes = orbit_axes(*np.hsplit(coast(np.r_[centre])[0], 2))
         vector = abs(size) * axes @ unit(np.r_[lean, size])
         burn = Burn(orbit.spacecraft, end - (span - centre + length / 2), vector, length)
-        position = fly(state, 0.0, span, [burn])[0](np.r_[span])[0, :3]
-        radial, along, cross = miss = (position - goal[:3]) @ orbit_axes(goal[:3], goal[3:])
+        (path,) = fly(state, 0.0, span, [burn])
+        miss = (path(np.r_[span])[0, :3] - goal[:3]) @ orbit_axes(goal[:3], goal[3:])
+        radial, along, cross = miss
         if (norm(miss) if tilt else abs(cross)) < _IMPACT_TOLERANCE:
             return burn
         # Hill's equations after half a revolution.
         centre -= cross / size
-        lean += tilt * rate / 4 * np.array([along + 0.75 * np.pi * radial, -radial])
+        if tilt:
+            lean += rate / 4 * np.array([along + 0.75 * np.pi * radial, -radial])
         if not length / 2 <= centre <= span - length / 2:
             break
     raise ConvergenceError(f"the search for the burn's time does not settle: it misses by {miss} m")
@@ -152,7 +229,8 @@ def separation_limits(limits: QuantityLike | None) -> tuple[float, float] | None
     """The argument `limits` in metres."""
     if limits is None:
         return None
-    if (pair := si_array(limits, "m", "limits")).shape != (2,):
+    pair = si_array(limits, "m", "limits")
+    if pair.shape != (2,):
         raise InputError("limits are the least and the greatest separation, or None")
     return float(pair[0]), float(pair[1])
 

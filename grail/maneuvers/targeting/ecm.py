@@ -39,18 +39,22 @@ def change_of(period: float, eccentricity: complex, node: float, state: Floats) 
     They are the along-track burn that changes the period so, the orbital speed times the change
     of the eccentricity vector (counted from the node), and the least burn that moves the node.
     """
-    speed, tilt = norm(state[3:]), kepler.to_elements(state[None], _GM)[0, 2]
+    speed = norm(state[3:])
+    inclination = kepler.to_elements(state[None], _GM)[0, 2]
     along = period / (3 * kepler.period(state, _GM))
-    return speed * np.array([along, eccentricity.real, eccentricity.imag, node * np.sin(tilt)])
+    across = node * np.sin(inclination)
+    return speed * np.array([along, eccentricity.real, eccentricity.imag, across])
 
 
 class Coast:
     """An orbit without its burn, from `start` to `end`: where on it a change can be made."""
 
     def __init__(
-        self, path: StatePath, letter: str, origin: Epoch, start: float, end: float
+        self, path: StatePath, spacecraft: str, origin: Epoch, start: float, end: float
     ) -> None:
-        self.path, self.letter, self.origin = path, letter, origin
+        self.path = path
+        self.spacecraft = spacecraft
+        self.origin = origin
         self.times = np.linspace(start, end, 400)
         elements = kepler.to_elements(path(self.times), _GM)
         self.phases = np.unwrap(elements[:, 4] + elements[:, 5])
@@ -63,7 +67,8 @@ class Coast:
         Each revolution has two, which point up and down: `sides` 1 and -1. If the period asks for
         more than the eccentricity allows, the burn is along-track and makes the period's change.
         """
-        along, shape = change[0], complex(*change[1:3])
+        along = change[0]
+        shape = complex(*change[1:3])
         radial = np.sqrt(max(abs(shape) ** 2 - 4 * along**2, 0.0))
         options = []
         for side in sides:
@@ -76,7 +81,7 @@ class Coast:
                     options.append((abs(centre - near), centre, length, components))
         _, centre, length, components = min(options, key=lambda option: option[0])
         axes = orbit_axes(*np.hsplit(self.path(np.r_[centre])[0], 2))
-        return Burn(self.letter, self.origin + (centre - length / 2), axes @ components, length)
+        return Burn(self.spacecraft, self.origin + (centre - length / 2), axes @ components, length)
 
     def values(self, phase: float) -> Floats:
         """Roughly what a target measures, were the periapsis at this angle from the node."""
@@ -126,23 +131,27 @@ class EcmSearch:
             for path, state in zip(paths, states, strict=True)
         ]
         for _ in range(_MAX_ITERATIONS):
-            if not (rows := [row for row, search in enumerate(searches) if not search.done]):
+            rows = [row for row, search in enumerate(searches) if not search.done]
+            if not rows:
                 break
             burns = [searches[row].propose() for row in rows]
             for row, path in zip(rows, fly(states[rows], start, end, burns), strict=True):
                 searches[row].learn(path)
-        if stuck := [search for search in searches if not search.done]:
+        stuck = [search for search in searches if not search.done]
+        if stuck:
             miss = stuck[0].achieved - self.target.values
             raise ConvergenceError(
                 f"the ECM's search does not settle: it misses by {miss[0]:.2g} in eccentricity, "
                 f"{wrap(miss[1]):.2g} rad in periapsis and {miss[3]:.2g} s in period; an orbit "
                 "this round may have no well-defined periapsis"
             )
-        return [s.burn for s in searches], np.array([s.achieved for s in searches])
+        achieved = np.array([search.achieved for search in searches])
+        return [search.burn for search in searches], achieved
 
     def _check_clearance(self) -> None:
         axis = (_GM * (self.target.biased_period / (2 * np.pi)) ** 2) ** (1 / 3)
-        if (depth := MOON_RADIUS - axis * (1 - self.target.eccentricity)) > 0:
+        depth = MOON_RADIUS - axis * (1 - self.target.eccentricity)
+        if depth > 0:
             raise ConvergenceError(
                 f"the target is unreachable: its period and eccentricity put the periapsis "
                 f"{depth / 1e3:.3g} km below the Moon's mean surface"
@@ -156,8 +165,13 @@ class _Search:
     achieved: Floats
 
     def __init__(self, problem: EcmSearch, coast: Coast, state: Floats) -> None:
-        self.problem, self.coast, self.state = problem, coast, state
-        self.near, self.done, self.refusals = problem.near - coast.origin, False, 0
+        self.problem = problem
+        self.coast = coast
+        self.state = state
+        self.near = problem.near - coast.origin
+        self.done = False
+        #: Proposals in a row whose period asked for more than their eccentricity allowed.
+        self.refusals = 0
         self.sides: Sequence[float] = (1, -1)
         self.jacobian = np.eye(4)
         self.last: tuple[Floats, Floats] | None = None
@@ -174,9 +188,11 @@ class _Search:
         self.near, phase, components = self.coast.describe(self.burn)
         if abs(components[0]) > 1e-6:
             self.sides = (np.sign(components[0]),)
-        needed, allowed = 2 * abs(self.aim[0]), np.hypot(*self.aim[1:3])
+        needed = 2 * abs(self.aim[0])
+        allowed = np.hypot(*self.aim[1:3])
         self.refusals = self.refusals + 1 if needed > allowed else 0
-        if cause := self._obstacle(phase, components, needed, allowed):
+        cause = self._obstacle(phase, components, needed, allowed)
+        if cause:
             raise ConvergenceError(f"the ECM's target is unreachable: {cause}")
         return self.burn
 
@@ -188,7 +204,9 @@ class _Search:
         miss = self._miss(self.achieved)
         self.done = bool((np.abs(miss) < _TOLERANCE).all())
         if self.last is not None and not self.refusals:
-            step, gain = self.aim - self.last[0], miss - self.last[1]
+            last_aim, last_miss = self.last
+            step = self.aim - last_aim
+            gain = miss - last_miss
             self.jacobian += np.outer(gain - self.jacobian @ step, step) / (step @ step)
         self.last = None if self.refusals else (self.aim, miss)
         self.aim = self.aim - np.linalg.solve(self.jacobian, miss)
@@ -199,7 +217,9 @@ class _Search:
         return change_of(achieved[3] - wanted[3], shape, wrap(achieved[2] - wanted[2]), self.state)
 
     def _obstacle(self, phase: float, components: Floats, needed: float, allowed: float) -> str:
-        size, limit, speed = norm(components), self.problem.limit, norm(self.state[3:])
+        size = norm(components)
+        limit = self.problem.limit
+        speed = norm(self.state[3:])
         over = f"over the limit of {limit:g} m/s"
         if size > limit and np.abs(components).argmax() == 2:
             angle = np.degrees(abs(wrap(2 * phase)) / 2)
@@ -215,7 +235,8 @@ class _Search:
                 f"one burn that changes the period as asked moves the eccentricity vector by "
                 f"{needed / speed:.2g} or more, which is beyond the target's; use two burns"
             )
-        if (early := self.coast.times[0] - (self.burn.start - self.coast.origin)) > 0:
+        early = self.coast.times[0] - (self.burn.start - self.coast.origin)
+        if early > 0:
             return f"the burn would start {early:.0f} s before the orbit's state; aim for later"
         for event in (self.problem.target.crossing, self.problem.target.passage):
             if event is not None and event < self.burn.start:

@@ -7,17 +7,19 @@ separation. Angles and node crossings refer to the J2000 equator.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self, TypeAlias
 
 import numpy as np
 
+from grail.core.arguments import checked
 from grail.core.constants import GM
 from grail.core.errors import ConvergenceError, InputError
 from grail.core.quantities import quantity, si_float
 from grail.core.roots import zeros
 from grail.core.time import Epoch, duration, require_scale
-from grail.core.types import EpochLike, Floats, QuantityLike
+from grail.core.types import EpochLike, Floats, Quantity, QuantityLike
 from grail.core.vectors import dot, norm, wrap
 from grail.od.orbits import elements as kepler
 from grail.od.orbits.orbit import Orbit
@@ -35,15 +37,28 @@ _SPACING = 10.0
 _CLEARANCE = 300.0  # seconds between a reference's burn and the events that are taken from it
 
 
+#: A value (n,) for each of the states (n, 6), which rises through zero at some event.
+_EventFunction: TypeAlias = Callable[[Floats], Floats]
+
+
+@checked
 @dataclass(frozen=True, init=False)
 class EcmTarget:
-    """The four targets of an eccentricity correction, in SI units.
+    """The four targets of an eccentricity correction.
 
-    `eccentricity`, the argument of `periapsis` and the `node` osculate at the first periapsis
-    after the burn, or at the one nearest the epoch `passage`. The `biased_period` is
-    ``P + (t₁ - crossing) / (revolutions - 1)``, where t₁ is the ascending node crossing nearest
-    `crossing` and P the mean osculating period of the 18 hours from then. Without a `crossing`
-    it is P alone, from the first crossing after the burn.
+    Parameters
+    ----------
+    eccentricity, periapsis, node
+        The osculating eccentricity, argument of periapsis and node, in rad on the J2000 equator,
+        at the first periapsis after the burn.
+    biased_period
+        ``P + (t₁ - crossing) / (revolutions - 1)`` in s, where t₁ is the ascending node crossing
+        nearest `crossing`, and P the mean osculating period of the 18 hours from then. Without a
+        `crossing` it is P alone, from the first crossing after the burn.
+    crossing, revolutions
+        When the node should be crossed, and in how many revolutions a delay is to be made up.
+    passage
+        If given, the elements are those of the periapsis nearest this epoch.
     """
 
     eccentricity: float
@@ -60,11 +75,12 @@ class EcmTarget:
         periapsis: QuantityLike,
         node: QuantityLike,
         biased_period: QuantityLike,
-        crossing: EpochLike = None,
+        crossing: EpochLike | None = None,
         revolutions: int = 0,
-        passage: EpochLike = None,
+        passage: EpochLike | None = None,
     ) -> None:
-        if not 0 < (eccentricity := si_float(eccentricity, "", "eccentricity")) < 0.1:
+        eccentricity = si_float(eccentricity, "", "eccentricity")
+        if not 0 < eccentricity < 0.1:
             raise InputError(f"an ECM's eccentricity is between 0 and 0.1, not {eccentricity:g}")
         if crossing is not None and revolutions < 2:
             raise InputError("with a crossing, give the 2 or more revolutions to recover it in")
@@ -82,17 +98,32 @@ class EcmTarget:
     def from_reference(
         cls, reference: Orbit, after: EpochLike, until: EpochLike, coast: Orbit | None = None
     ) -> Self:
-        """The shape of `reference` `after` its own burn, and its phase at the last node `until`.
+        """Take the target from a reference orbit.
 
-        `coast` is the predicted orbit without the burn, from which equation 4 counts its delays.
-        If none is given the reference takes its place, which saves propagating to `until`.
+        Parameters
+        ----------
+        reference
+            The orbit to follow.
+        after
+            When its own burn has ended; its shape is taken from then on.
+        until
+            Its phase is taken at the last node before this.
+        coast
+            The predicted orbit without the burn, from which equation 4 counts its delays. By
+            default the reference takes its place, which saves propagating to `until`.
+
+        Returns
+        -------
+        EcmTarget
         """
         origin = Epoch.parse(after).to("TDB") + _CLEARANCE
-        span, path = Epoch.parse(until).to("TDB") - origin, path_of(reference, origin)
+        span = Epoch.parse(until).to("TDB") - origin
+        path = path_of(reference, origin)
         if span < PERIOD_SPAN:
             raise InputError(f"until must be over 18 hours after the burn, but is {span:g} s")
         crossings = _rising(path, _height, 0.0, span - PHASE_WINDOW)
-        first, last, count = crossings[0], crossings[-1], len(crossings)
+        first, last = crossings[[0, -1]]
+        count = len(crossings)
         passage = _first(path, _climb, 0.0, "periapsis")
         _, eccentricity, _, node, periapsis, _ = kepler.to_elements(path(np.r_[passage]), _GM)[0]
         delay = 0.0
@@ -103,8 +134,21 @@ class EcmTarget:
         period = _mean_period(path, first) + delay / (count - 1)
         return cls(eccentricity, periapsis, node, period, origin + first, count, origin + passage)
 
-    def misses(self, orbit: Orbit, after: EpochLike) -> dict[str, Any]:
-        """Achieved minus targeted values, as quantities, of an orbit whose burn ends at `after`."""
+    def misses(self, orbit: Orbit, after: EpochLike) -> dict[str, Quantity]:
+        """Measure an orbit against the target.
+
+        Parameters
+        ----------
+        orbit
+            It must reach 18 hours beyond its first node after the burn.
+        after
+            When its burn ends.
+
+        Returns
+        -------
+        dict
+            The achieved minus the targeted value of each of the four, as quantities.
+        """
         origin = Epoch.parse(after).to("TDB")
         misses = self._achieved(path_of(orbit, origin), origin, 0.0) - self.values
         misses[1:3] = wrap(misses[1:3])
@@ -122,7 +166,8 @@ class EcmTarget:
     def _achieved(self, path: StatePath, origin: Epoch, after: float) -> Floats:
         """The same along a path, in seconds from `origin`, whose burn ends at `after`."""
         if self.crossing is None:
-            crossing, bias = _first(path, _height, after, "node crossing"), 0.0
+            crossing = _first(path, _height, after, "node crossing")
+            bias = 0.0
         else:
             crossing = _nearest(path, _height, self.crossing - origin, "node crossing")
             bias = (crossing - (self.crossing - origin)) / (self.revolutions - 1)
@@ -138,7 +183,8 @@ def extrapolated_separation(
 ) -> float:
     """The separation in metres at `epoch`, from twelve hours of two paths after `start`."""
     times = _grid(start + SEPARATION_SPAN[0], start + SEPARATION_SPAN[1])
-    ahead, behind = burning(times), other(times)
+    ahead = burning(times)
+    behind = other(times)
     if dot(ahead[0, :3] - behind[0, :3], ahead[0, 3:]) < 0:
         ahead, behind = behind, ahead
     periods = kepler.period(behind, _GM)
@@ -174,21 +220,24 @@ def _climb(states: Floats) -> Floats:
     return dot(states[:, :3], states[:, 3:])
 
 
-def _rising(path: StatePath, function: Any, start: float, end: float) -> Floats:
+def _rising(path: StatePath, function: _EventFunction, start: float, end: float) -> Floats:
     """When a function of the state passes upward through zero."""
     times = _grid(start, end)
     found = zeros(lambda seconds: function(path(seconds))[:, None], times)
-    return found[int(function(path(times[:1]))[0] >= 0) :: 2]
+    starts_above = function(path(times[:1]))[0] >= 0
+    return found[1::2] if starts_above else found[::2]
 
 
-def _first(path: StatePath, function: Any, start: float, event: str) -> float:
-    if not len(found := _rising(path, function, start, start + 1.5 * period_at(path, start))):
+def _first(path: StatePath, function: _EventFunction, start: float, event: str) -> float:
+    found = _rising(path, function, start, start + 1.5 * period_at(path, start))
+    if not len(found):
         raise ConvergenceError(f"the orbit has no {event} in the revolution after the burn")
     return float(found[0])
 
 
-def _nearest(path: StatePath, function: Any, near: float, event: str) -> float:
-    if not len(found := _rising(path, function, near - PHASE_WINDOW, near + PHASE_WINDOW)):
+def _nearest(path: StatePath, function: _EventFunction, near: float, event: str) -> float:
+    found = _rising(path, function, near - PHASE_WINDOW, near + PHASE_WINDOW)
+    if not len(found):
         raise ConvergenceError(
             f"the orbit is too far out of phase with the target: it has no {event} within "
             f"{PHASE_WINDOW:g} s of the target's"

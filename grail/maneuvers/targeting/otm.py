@@ -15,8 +15,10 @@ from grail.od.propagation.ensemble import Propagator
 
 #: The attitude thrusters' acceleration in m/s²: OTM-A6 gave 0.034 m/s in 105.0 s.
 TRIM_THRUSTERS = 3.2e-4
-#: The extended mission's separation, and the range within which its OTMs were cancelled, in metres.
-SEPARATION, LIMITS = 60e3, (45e3, 75e3)
+#: The extended mission's separation, in metres.
+SEPARATION = 60e3
+#: The range within which its OTMs were cancelled.
+LIMITS = (45e3, 75e3)
 
 _TOLERANCE = 10.0  # metres
 _MAX_ITERATIONS = 10
@@ -56,7 +58,8 @@ class OtmSearch:
         `others` are the partner's states. A cancelled burn has a size of zero.
         """
         origin = fly.ephemeris.epoch(0.0)
-        start, epoch = self.start - origin, self.epoch - origin
+        start = self.start - origin
+        epoch = self.epoch - origin
         end = start + SEPARATION_SPAN[1]
         partners = fly_other(others, start, end)
         # The spacecraft keeps pointing at its partner, and so turns with the orbit's axes.
@@ -68,13 +71,16 @@ class OtmSearch:
             found = [extrapolated_separation(p, partners[row], start, epoch) for row, p in paths]
             return np.array(found) + self.bias
 
-        sizes, predicted = np.zeros(len(states)), separations(list(range(len(states))), None)
+        predicted = separations(list(range(len(states))), None)
+        sizes = np.zeros(len(states))
         burn = partial(self._burn, fly.letter)
         low, high = self.limits or (np.inf, -np.inf)
-        achieved, needed = predicted.copy(), (predicted < low) | (predicted > high)
+        needed = (predicted < low) | (predicted > high)
+        achieved = predicted.copy()
         for _ in range(_MAX_ITERATIONS):
             miss = achieved - self.separation
-            if not (rows := np.flatnonzero(needed & (np.abs(miss) > _TOLERANCE)).tolist()):
+            rows = np.flatnonzero(needed & (np.abs(miss) > _TOLERANCE)).tolist()
+            if not rows:
                 return list(map(burn, sizes, sight)), predicted, achieved
             # A push toward the partner opens the gap, at three times its own speed.
             sizes[rows] -= miss[rows] / (3 * (epoch - start))
@@ -84,7 +90,7 @@ class OtmSearch:
             "the spacecraft may pass each other in the 13 hours after it"
         )
 
-    def _burn(self, letter: str, size: float, sight: Floats) -> Burn:
+    def _burn(self, spacecraft: str, size: float, sight: Floats) -> Burn:
         length = max(abs(size) / self.acceleration, _SHORTEST)
         if length > SEPARATION_SPAN[0]:
             raise ConvergenceError(
@@ -92,4 +98,4 @@ class OtmSearch:
                 f"the thrusters give {self.acceleration * SEPARATION_SPAN[0]:.3g} m/s in the hour "
                 "that a trim may last; allow more time, or use the main engine"
             )
-        return Burn(letter, self.start, size * sight, length, frame="RTN")
+        return Burn(spacecraft, self.start, size * sight, length, frame="RTN")

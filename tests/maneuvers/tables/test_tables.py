@@ -149,3 +149,10 @@ def test_workbooks(tmp_path):
     require_clean(ManeuverSet.from_table(path, sheet="new"))
     with pytest.raises(FormatError, match="line 2: pointing_error_mrad: the formula"):
         ManeuverSet.from_table(workbook(path, burns=[ROWS[0], [*ROWS[1][:-1], "=1/2"]]))
+
+
+def test_a_formatted_empty_cell_in_the_last_row_is_no_data(tmp_path):
+    book = openpyxl.load_workbook(workbook(tmp_path / "burns.xlsx", burns=ROWS))
+    book["burns"]["A1048576"].number_format = "0.00"
+    book.save(tmp_path / "burns.xlsx")
+    require_clean(ManeuverSet.from_table(tmp_path / "burns.xlsx"))

@@ -88,6 +88,7 @@ def test_the_monte_carlo_has_the_closed_form_s_spread_and_resumes(reference, tmp
     cycle = cycle_of(reference, ecm_errors=GatesModel.august_2012(), limits=(50e3, 70e3))
     result = cycle.monte_carlo(20, output=tmp_path, **HERE)
     data, error = result.data, result.data.predicted_separation - 60e3
+    assert result.verdict == "good"
     assert error.std() == pytest.approx(sigma, rel=3 / np.sqrt(38))
     assert ((data.otm_delta_v > 0) == (abs(error) > 10e3)).all()
     chance = result.chances().loc["OTM needed", 1]
@@ -119,7 +120,9 @@ def test_the_monte_carlo_is_the_same_on_a_scheduler(reference):
 def test_samples_that_fail_are_kept_with_their_cause(reference):
     wild = GatesModel.from_terms(pointing_fixed=0.6)
     cycle = cycle_of(reference, ecm_errors=wild)
-    result = cycle.monte_carlo(2, **HERE)
+    with pytest.warns(grail.GrailWarning, match="1 of 2 samples failed"):
+        result = cycle.monte_carlo(2, **HERE)
+    assert repr(result).startswith("<Dispersion bad: ")
     assert len(result.failures) == 1
     assert all("OTM" in cause for cause in result.failures.values())
     assert result.data.otm_delta_v.isnull().sum() == len(result.failures)
@@ -143,12 +146,13 @@ def test_estimates_scatter_as_the_covariance_says():
         ({"covariance": np.eye(3)}, "6 x 6"),
         ({"covariance": 2 - np.eye(6)}, "positive semi-definite"),
         ({"covariance": np.diag([1, 1, 1, 1e-6, 1e-6, -1e-10])}, "positive semi-definite"),
-        ({"ecm_errors": "august"}, "GatesModel"),
+        ({"ecm_errors": "august"}, "no Gates model is called"),
+        ({"ecm_errors": 0.003}, "GatesModel"),
         ({"ecm_errors": GatesModel.from_terms(y_bias_fixed=0.01)}, "pointing bias"),
         ({"otm_delay": 60}, "an hour after"),
         ({"otm_delay": WEEK}, "13 hours"),
         ({"limits": 45e3}, "least and the greatest"),
-        ({"orbits": []}, "an Orbit of A and one of B"),
+        ({"orbits": []}, "one of A and one of B"),
     ],
 )
 def test_bad_settings_are_named(reference, options, cause):
@@ -163,3 +167,10 @@ def test_bad_references_are_named(reference):
         cycle_of(reference).monte_carlo(0)
     with pytest.raises(ConvergenceError, match="fly higher"):
         FormationFlight.design(EPOCH, 1, FORCES, altitude=100)
+
+
+def test_a_part_of_a_formation_keeps_its_own_burns(reference):
+    late = reference.select(reference.start + 20_000)
+    assert (len(reference.burns()), len(late.burns())) == (2, 0)
+    assert 0 <= late.start - reference.start - 20_000 < 60
+    assert late.end == reference.end

@@ -96,8 +96,8 @@ def test_an_occultation_that_was_not_predicted_fails(pair):
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
-        (lambda pair: Requirements().check(pair["A"]), "an Orbit of A and one of B"),
-        (lambda pair: Requirements().check([pair["A"]] * 2), "an Orbit of A and one of B"),
+        (lambda pair: Requirements().check(pair["A"]), "one of A and one of B"),
+        (lambda pair: Requirements().check([pair["A"]] * 2), "A comes more than once"),
         (
             lambda pair: Requirements().check([pair["A"], fly("B", 0, epoch="2012-09-04")]),
             "no span",

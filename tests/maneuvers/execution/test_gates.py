@@ -53,9 +53,14 @@ def drawn(rng, count, terms=TRUTH):
 
 def as_set(sizes, errors, **columns):
     columns |= dict(zip(("magnitude_error", "pointing_y", "pointing_z"), errors.T, strict=True))
+    columns["design"] = sizes
     rows = [
-        {"name": f"ECM-A{n}", "spacecraft": "A", "time": np.datetime64("2012-09-01") + n}
-        | {key: values[n] for key, values in (columns | {"design": sizes}).items()}
+        records.Record(
+            f"ECM-A{n}",
+            "A",
+            np.datetime64("2012-09-01") + n,
+            **{key: values[n] for key, values in columns.items()},
+        )
         for n in range(len(sizes))
     ]
     return ManeuverSet(records.dataset(rows))
