@@ -27,15 +27,17 @@ class Carrier(NamedTuple):
     @classmethod
     def from_clock(cls, clock: Clock, times: Times) -> Carrier:
         """A clock's carrier, with its mean over `times`, of which it must cover some."""
-        epochs, frequency = clock.data.frequency_time.values, clock.data.ka_frequency.values
+        epochs = clock.data.frequency_time.values
+        frequency = clock.data.ka_frequency.values
         if epochs[-1] < times[0] or times[-1] < epochs[0]:
             raise CoverageError(
                 f"the frequency of spacecraft {clock.spacecraft} is known from "
                 f"{format_time(epochs[0])} to {format_time(epochs[-1])}, but its phases run from "
                 f"{format_time(times[0])} to {format_time(times[-1])}; use the USO1B of their day"
             )
-        first = cls(epochs, frequency, float(frequency[0]))
-        return cls(epochs, frequency, first.mean + float(first.change(times[::10]).mean()))
+        about_first = cls(epochs, frequency, float(frequency[0]))
+        mean_change = float(about_first.change(times[::10]).mean())
+        return cls(epochs, frequency, about_first.mean + mean_change)
 
     @classmethod
     def from_dataset(cls, data: xr.Dataset, side: str) -> Carrier:
@@ -53,10 +55,11 @@ class Carrier(NamedTuple):
 
     def change(self, times: Times) -> Floats:
         """The frequency minus `mean`: linear between the records, and held beyond them."""
-        seconds, known = seconds_since(times, self.time[0]), seconds_since(self.time, self.time[0])
-        return np.interp(seconds, known, self.frequency - self.mean)
+        known = seconds_since(self.time, self.time[0])
+        return np.interp(seconds_since(times, self.time[0]), known, self.frequency - self.mean)
 
     def held_for(self, times: Times) -> float:
         """The seconds by which `times` reach beyond the table, at both ends together."""
-        beyond = seconds_since(np.r_[self.time[0], times[-1]], np.r_[times[0], self.time[-1]])
-        return float(np.maximum(beyond, 0).sum())
+        before = float(seconds_since(self.time[0], times[0]))
+        after = float(seconds_since(times[-1], self.time[-1]))
+        return max(before, 0.0) + max(after, 0.0)

@@ -1,32 +1,27 @@
 """Two phase series to filtered dual one-way range: KBR_compress of the Level-1 ATBD."""
 
 from collections import Counter
-from typing import Any
 
 import numpy as np
 from numpy.polynomial import Polynomial
 
 from grail.core.constants import SPEED_OF_LIGHT
 from grail.core.errors import NoDataError
-from grail.core.time import format_time
 from grail.core.types import Floats, Ints, Times
-from grail.products.layouts import layout_of
+from grail.ranging.columns import KBR1C, break_flags
 from grail.ranging.crn import CRNFilter
-from grail.ranging.phases import LONGEST_GAP, MODULUS, Phases
+from grail.ranging.phases import MODULUS, Phases, common_tracks
 from grail.ranging.series import (
     RATES,
     SAMPLE_RATE,
-    TICK,
-    changes,
     count_near,
     grid_times,
-    runs,
     ticks,
 )
 
-_mask = layout_of("KBR1C").mask
 _NEAR = round(5 * SAMPLE_RATE)  # samples from the window's centre that the flags call near
-_FIT_POINTS, _LEAST_FIT_POINTS = 100, 3
+_FIT_POINTS = 100
+_LEAST_FIT_POINTS = 3
 
 
 def dual_one_way_range(phase_a: Floats, phase_b: Floats, carriers: float) -> Floats:
@@ -51,7 +46,8 @@ def fill_gaps(samples: Ints, values: Floats) -> Floats:
     filled[samples] = values
     for after in np.flatnonzero(np.diff(samples) > 1) + 1:
         cubic = min(after, len(samples) - after) >= _LEAST_FIT_POINTS
-        reach, degree = (_FIT_POINTS, 3) if cubic else (1, 1)
+        reach = _FIT_POINTS if cubic else 1
+        degree = 3 if cubic else 1
         around = slice(max(after - reach, 0), after + reach)
         fit = Polynomial.fit(samples[around], values[around] - values[after], degree)
         missing = np.arange(samples[after - 1] + 1, samples[after])
@@ -61,75 +57,61 @@ def fill_gaps(samples: Ints, values: Floats) -> Floats:
 
 def compress(
     a: Phases, b: Phases, carriers: float, stride: int, crn: CRNFilter
-) -> tuple[Times, dict[str, Any], Counter[str]]:
+) -> tuple[Times, dict[str, np.ndarray], Counter[str]]:
     """Filter at every `stride`-th grid point whose whole window lies on one bias.
 
     Returns the epochs, their KBR1C variables, and counts of what was filled or dropped.
     """
-    in_a, in_b = _simultaneous(a, b)
-    numbers = ticks(a.time[in_a])
-    breaks = a.biases()[in_a] + b.biases()[in_b]
-    # Gaps of the two spacecraft can chain into a long one. Resampling widens a gap by one sample.
-    long_gap = np.diff(numbers, prepend=numbers[0]) > LONGEST_GAP // TICK + 1
-    counts = Counter(dropped_unpaired=len(a.time) + len(b.time) - 2 * len(numbers))
+    tracks = common_tracks(a, b)
+    paired = sum(len(in_a) for in_a, _ in tracks)
+    counts = Counter(dropped_unpaired=len(a.time) + len(b.time) - 2 * paired)
 
-    parts: list[dict[str, Any]] = []
-    for run in runs(breaks + np.cumsum(long_gap)):
-        first, rows_a, rows_b = numbers[run.start], in_a[run], in_b[run]
-        samples = numbers[run] - first
-        epochs = np.arange(-first % stride, samples[-1] + 1, stride)
-        centres = epochs[(epochs >= crn.half_length) & (epochs <= samples[-1] - crn.half_length)]
+    parts: list[dict[str, np.ndarray]] = []
+    for in_a, in_b in tracks:
+        first, last = ticks(a.time[in_a[[0, -1]]])
+        epochs = np.arange(first + -first % stride, last + 1, stride)
+        centres = epochs[(epochs >= first + crn.half_length) & (epochs <= last - crn.half_length)]
         counts["dropped_epochs_near_break"] += len(epochs) - len(centres)
         if not len(centres):
             continue
-        measured = dual_one_way_range(a.ka_phase[rows_a], b.ka_phase[rows_b], carriers)
-        filtered = crn.apply(fill_gaps(samples, measured), centres)
-
-        filled = np.flatnonzero(np.bincount(samples) == 0)
-        extrapolated = samples[a.clock_extrapolated[rows_a] | b.clock_extrapolated[rows_b]]
-        counts["filled_samples"] += len(filled)
-        flags = _window_flags("filled", filled, centres, crn.half_length)
-        flags |= _window_flags("clock_extrapolated", extrapolated, centres, crn.half_length)
-        parts.append(
-            {f"range{end}": column for end, column in zip(RATES, filtered.T, strict=True)}
-            | {
-                "ka_snr_a": _snr(samples, a.ka_snr[rows_a], centres),
-                "ka_snr_b": _snr(samples, b.ka_snr[rows_b], centres),
-                "flags": flags,
-                "segment": np.full(len(centres), len(parts)),
-                "tick": first + centres,
-            }
-        )
+        counts["filled_samples"] += int(last - first + 1) - len(in_a)
+        records = _filtered(a.select(in_a), b.select(in_b), carriers, centres - first, crn)
+        parts.append(records | {"segment": np.full(len(centres), len(parts)), "tick": centres})
     if not parts:
         raise NoDataError(
             f"no unbroken stretch of both phases holds the {2 * crn.half_length / SAMPLE_RATE:g} s "
             f"window of {crn.name} around an epoch of the {stride / SAMPLE_RATE:g} s step"
         )
     values = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    values["flags"] = with_break_flags(values["flags"], values["segment"])
+    values["flags"] |= break_flags(values["segment"])
     return grid_times(values.pop("tick")), values, counts
 
 
-def with_break_flags(flags: Ints, segment: Ints) -> Ints:
-    """Flag the first record of every bias, that of the arc's first included."""
-    return flags | _mask("phase_break") * np.r_[True, changes(segment)[1:]]
+def _filtered(
+    a: Phases, b: Phases, carriers: float, centres: Ints, crn: CRNFilter
+) -> dict[str, np.ndarray]:
+    """The KBR1C variables of one track, at `centres` that count samples from its first."""
+    samples = ticks(a.time) - ticks(a.time[:1])
+    measured = dual_one_way_range(a.ka_phase, b.ka_phase, carriers)
+    filtered = crn.apply(fill_gaps(samples, measured), centres)
 
-
-def _simultaneous(a: Phases, b: Phases) -> tuple[Ints, Ints]:
-    """The rows of each series at the epochs that both have."""
-    in_b = np.minimum(np.searchsorted(b.time, a.time), len(b.time) - 1)
-    in_a = np.flatnonzero(b.time[in_b] == a.time)
-    if not len(in_a):
-        spans = (f"{format_time(side.time[0])} to {format_time(side.time[-1])}" for side in (a, b))
-        raise NoDataError(f"the two spacecraft's phases share no epoch: {' and '.join(spans)}")
-    return in_a, in_b[in_a]
+    filled = np.flatnonzero(np.bincount(samples) == 0)
+    extrapolated = samples[a.clock_extrapolated | b.clock_extrapolated]
+    flags = _window_flags("filled", filled, centres, crn.half_length)
+    flags |= _window_flags("clock_extrapolated", extrapolated, centres, crn.half_length)
+    ranges = {f"range{end}": column for end, column in zip(RATES, filtered.T, strict=True)}
+    return ranges | {
+        "ka_snr_a": _snr(samples, a.ka_snr, centres),
+        "ka_snr_b": _snr(samples, b.ka_snr, centres),
+        "flags": flags,
+    }
 
 
 def _window_flags(name: str, marked: Ints, centres: Ints, half_length: int) -> Ints:
     """The bits for marked samples in the window: within 5 s of its centre, and further out."""
     near = count_near(marked, centres, min(_NEAR, half_length))
     far = count_near(marked, centres, half_length) - near
-    return _mask(f"{name}_near") * (near > 0) | _mask(f"{name}_far") * (far > 0)
+    return KBR1C.mask(f"{name}_near") * (near > 0) | KBR1C.mask(f"{name}_far") * (far > 0)
 
 
 def _snr(samples: Ints, snr: Floats, centres: Ints) -> Floats:

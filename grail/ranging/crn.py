@@ -25,6 +25,12 @@ class CRNFilter(DataObject):
 
     The filter is an ideal low-pass under a window that is a rectangle convolved with itself
     `order` times. The output at t is the sum of weight(lag) x(t + lag).
+
+    Examples
+    --------
+    >>> crn = CRNFilter.from_parameters()
+    >>> crn.name, bool(crn.ripple("0.1 Hz") < 1e-6)
+    ('CRN-9-747', True)
     """
 
     @classmethod
@@ -38,11 +44,26 @@ class CRNFilter(DataObject):
         unit_gain_at: QuantityLike = 0.28e-3,
         bins: int | None = None,
     ) -> Self:
-        """Design a filter of an odd `length` in samples. The defaults are GRAIL's CRN-9-747.
+        """Design a filter. The defaults are GRAIL's CRN-9-747.
 
-        `bins` is the number of the transform's frequencies in the pass band, zero aside. It
-        defaults to bandwidth x length / sample_rate rounded down, since only that gives both of
-        the ATBD's filters the ripple and aliasing it claims; how JPL rounds is not published.
+        Parameters
+        ----------
+        order
+            How many times the window's rectangle is convolved with itself.
+        length
+            The window's, in samples; an odd number.
+        bandwidth, sample_rate
+            In Hz.
+        unit_gain_at
+            The frequency, in Hz, at which the response is exact.
+        bins
+            The number of the transform's frequencies in the pass band, zero aside. By default
+            bandwidth x length / sample_rate rounded down, since only that gives both of the
+            ATBD's filters the ripple and aliasing it claims; how JPL rounds is not published.
+
+        Returns
+        -------
+        CRNFilter
         """
         band = si_float(bandwidth, "Hz", "bandwidth", positive=True)
         rate = si_float(sample_rate, "Hz", "sample_rate", positive=True)
@@ -83,40 +104,71 @@ class CRNFilter(DataObject):
         return f"CRN-{self.data.attrs['order']}-{self.data.attrs['length']}"
 
     @property
+    def description(self) -> str:
+        """The name, the bandwidth and the sample rate."""
+        attrs = self.data.attrs
+        return f"{self.name}, {attrs['bandwidth']:g} Hz wide at {attrs['sample_rate']:g} Hz"
+
+    @property
     def half_length(self) -> int:
         """The number of samples that the window reaches to either side."""
         return self.data.sizes["lag"] // 2
 
     def gain(self, frequency: QuantityLike) -> Floats:
-        """The value filter's signed response G(f), which is 1 at ``unit_gain_at``."""
+        """Return the value filter's signed response G at each `frequency`, in Hz."""
         angles = np.multiply.outer(si_array(frequency, "Hz", "frequency"), self.data.lag.values)
         return np.cos(2 * np.pi * angles) @ self.data.value.values
 
     def ripple(self, frequency: QuantityLike) -> Floats:
-        """The gain's departure from one, abs(G(f) - 1)."""
+        """Return the gain's departure from one, abs(G - 1), at each `frequency`, in Hz."""
         return np.abs(self.gain(frequency) - 1)
 
-    def aliasing(self, frequency: QuantityLike, step: QuantityLike = None) -> Floats:
-        """The root sum of squares of the gains at all other frequencies that fold onto f.
+    def aliasing(self, frequency: QuantityLike, step: QuantityLike | None = None) -> Floats:
+        """Find the root sum of squares of the gains at all frequencies that fold onto one.
 
-        `step` is the output's spacing. It defaults to the whole number of samples nearest to
-        1 / (2 bandwidth): 2 s for GRAIL.
+        Parameters
+        ----------
+        frequency
+            In Hz; one or many.
+        step
+            The output's spacing in seconds. By default the whole number of samples nearest to
+            1 / (2 bandwidth): 2 s for GRAIL.
+
+        Returns
+        -------
+        numpy.ndarray
         """
-        rate, band = self.data.attrs["sample_rate"], self.data.attrs["bandwidth"]
+        rate = self.data.attrs["sample_rate"]
+        band = self.data.attrs["bandwidth"]
         images = round(rate / (2 * band)) if step is None else samples_in(step, rate)
         base = si_array(frequency, "Hz", "frequency")
         squares = (self.gain(base + n * rate / images) ** 2 for n in range(1, images))
         return np.sqrt(sum(squares, np.zeros_like(base)))
 
     def apply(self, values: Floats, centres: Ints) -> Floats:
-        """Value, rate and acceleration (n, 3) of evenly spaced `values`, at indices `centres`."""
-        values, centres = si_array(values, "", "values"), np.asarray(centres)
+        """Filter a series.
+
+        Parameters
+        ----------
+        values
+            Evenly spaced, at the filter's sample rate.
+        centres
+            The n indices at which to filter.
+
+        Returns
+        -------
+        numpy.ndarray
+            The value, the rate and the acceleration, of shape (n, 3).
+        """
+        values = si_array(values, "", "values")
+        centres = np.asarray(centres)
         if values.ndim != 1 or centres.ndim != 1 or centres.dtype.kind not in "iu":
             raise InputError("a filter takes one series of values and a list of indices into it")
         half = self.half_length
-        for centre in centres[(centres < half) | (centres >= len(values) - half)][:1]:
+        outside = centres[(centres < half) | (centres >= len(values) - half)]
+        if len(outside):
             raise CoverageError(
-                f"{self.name} needs {half} samples on both sides of sample {centre}, "
+                f"{self.name} needs {half} samples on both sides of sample {outside[0]}, "
                 f"but the series has {len(values)} in all"
             )
         weights = np.column_stack([self.data[name].values[half:] for name in _WEIGHTS])
@@ -126,7 +178,8 @@ class CRNFilter(DataObject):
         """Draw the gain, and below the bandwidth the ripple and the aliasing."""
         band = self.data.attrs["bandwidth"]
         figure, axes = panels(self._describe(), "frequency (Hz)", "|gain|", "relative error")
-        wide, low = np.linspace(0, 3 * band, 1501), np.linspace(0, band, 501)[1:]
+        wide = np.linspace(0, 3 * band, 1501)
+        low = np.linspace(0, band, 501)[1:]
         axes[0].semilogy(wide, np.abs(self.gain(wide)), linewidth=1)
         axes[1].semilogy(low, self.ripple(low), linewidth=1, label="ripple")
         axes[1].semilogy(low, self.aliasing(low), linewidth=1, label="aliasing")
@@ -136,9 +189,7 @@ class CRNFilter(DataObject):
         return figure
 
     def _describe(self) -> str:
-        return "{}, {bandwidth:g} Hz wide at {sample_rate:g} Hz".format(
-            self.name, **self.data.attrs
-        )
+        return self.description
 
 
 def samples_in(step: QuantityLike, sample_rate: float) -> int:
@@ -154,7 +205,8 @@ def samples_in(step: QuantityLike, sample_rate: float) -> int:
 
 def _design(order: int, bins: int, lag: Floats, rate: float, reference: float) -> list[Floats]:
     """The three sets of weights, each with the exact response at the `reference` frequency."""
-    length, half = len(lag), len(lag) // 2
+    length = len(lag)
+    half = length // 2
     shifts = np.arange(-half - bins, half + bins + 1)
     window = (np.sinc(shifts / order) / np.sinc(shifts / length)) ** order
     response = np.convolve(window, np.ones(2 * bins + 1), "valid")[half:]

@@ -1,6 +1,7 @@
 """Light times between the spacecraft, and the time-of-flight correction that they give."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -15,12 +16,22 @@ from grail.core.vectors import norm
 from grail.od.orbits.orbit import Orbit
 from grail.od.orbits.sampling import multiples, segments_between_gaps
 from grail.products.product import Product
+from grail.products.provenance import provenance_of
 from grail.ranging.carrier import Carrier
 from grail.ranging.crn import CRNFilter
 from grail.ranging.series import low_pass
 
 # Each pass gains a factor v/c, or 1e-4.
 _PASSES = 4
+
+
+class LightPaths(NamedTuple):
+    """The `distance` in metres at each epoch, and both light times for reception then."""
+
+    time: Times
+    distance: Floats
+    a_to_b: Floats
+    b_to_a: Floats
 
 
 def travel_time(
@@ -67,11 +78,22 @@ def time_of_flight(
 
 
 def light_times(orbit: Orbit, partner: Orbit, step: QuantityLike = 1.0) -> Product:
-    """The PLT1A of `orbit`'s spacecraft as the receiver, where both orbits are known.
+    """Make one spacecraft's PLT1A: the light times of what it receives from its partner.
 
     About the Moon the light travels in the solar system's barycentric frame, in which the Moon
     moves, and is delayed by the Sun, the Earth and the Moon. For GRACE-FO the frame is the
     geocentric one, with the Earth's delay alone.
+
+    Parameters
+    ----------
+    orbit, partner
+        The receiver's orbit and the transmitter's.
+    step
+        In seconds. There is a record at each multiple that both orbits cover.
+
+    Returns
+    -------
+    Product
     """
     times = shared_times(orbit, partner, si_float(step, "s", "step", positive=True))
     return _light_times(orbit, partner, times)
@@ -115,31 +137,41 @@ def _light_times(orbit: Orbit, partner: Orbit, times: Times) -> Product:
             "velocity": (("time", "xyz"), velocity),
         },
         coords={"time": time_coordinate(times, orbit.scale)},
+        attrs=provenance_of(orbit, partner),
     )
     return Product.from_data("PLT1A", data, orbit.spacecraft)
 
 
-def filtered_time_of_flight(
-    sources: Sequence[Orbit | Product], carriers: Sequence[Carrier], times: Times, crn: CRNFilter
-) -> Floats:
-    """The correction with its rate and acceleration (n, 3), from two orbits or two PLT1A.
-
-    A row is NaN if its window reaches past the light times or into a gap in them.
-    """
-    a, b = sources
+def light_paths(a: Orbit | Product, b: Orbit | Product, times: Times, crn: CRNFilter) -> LightPaths:
+    """The paths that filtering at `times` draws on, from two orbits or two PLT1A."""
     if isinstance(a, Orbit) and isinstance(b, Orbit):
-        epochs = shared_times(a, b, 1.0, window_span(times, crn))
-        a, b = [_light_times(own, other, epochs) for own, other in ((a, b), (b, a))]
+        seconds = shared_times(a, b, 1.0, window_span(times, crn))
+        return light_paths(_light_times(a, b, seconds), _light_times(b, a, seconds), times, crn)
     epochs, in_a, in_b = np.intersect1d(a.data.time.values, b.data.time.values, return_indices=True)
     if not len(epochs):
         raise CoverageError(f"{a!r} and {b!r} share no epoch")
-    distance = norm(a.data.position.values[in_a] - b.data.position.values[in_b])
-    at_a, at_b = a.data.travel_time.values[in_a], b.data.travel_time.values[in_b]
-    if (np.minimum(at_a, at_b) <= 0).any():
+    paths = LightPaths(
+        epochs,
+        distance=norm(a.data.position.values[in_a] - b.data.position.values[in_b]),
+        a_to_b=b.data.travel_time.values[in_b],
+        b_to_a=a.data.travel_time.values[in_a],
+    )
+    if (np.minimum(paths.a_to_b, paths.b_to_a) <= 0).any():
         raise InputError("a light time is not positive; a PLT1A file must hold its negative")
-    change = carriers[0].change(epochs) + carriers[1].change(epochs)
-    correction = time_of_flight(distance, at_b, at_a, carriers[0].mean, carriers[1].mean, change)
-    return low_pass(epochs, correction, segments_between_gaps(epochs), times, crn)
+    return paths
+
+
+def filtered_time_of_flight(
+    paths: LightPaths, carriers: Sequence[Carrier], times: Times, crn: CRNFilter
+) -> Floats:
+    """The correction with its rate and acceleration (n, 3).
+
+    A row is NaN if its window reaches past the light times or into a gap in them.
+    """
+    a, b = carriers
+    change = a.change(paths.time) + b.change(paths.time)
+    correction = time_of_flight(paths.distance, paths.a_to_b, paths.b_to_a, a.mean, b.mean, change)
+    return low_pass(paths.time, correction, segments_between_gaps(paths.time), times, crn)
 
 
 def window_span(times: Times, crn: CRNFilter) -> Times:

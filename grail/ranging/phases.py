@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 
 from grail.core.errors import CoverageError, InputError, NoDataError
-from grail.core.time import duration, format_time, time_coordinate
+from grail.core.time import duration, format_time, seconds_since, time_coordinate
 from grail.core.types import Bools, Floats, Ints, Times
 from grail.products.layouts import layout_of
 from grail.products.product import Product
-from grail.ranging.series import TICK, changes, grid_times, resample, runs, ticks_between
+from grail.ranging.series import TICK, changes, grid_times, resample, runs, ticks, ticks_between
 from grail.timing.clock.clock import Clock
 
 #: The onboard count of cycles wraps at this number, about every 149 s.
@@ -20,8 +20,9 @@ MODULUS = 1e8
 #: A longer interval between two records is a phase break.
 LONGEST_GAP = np.timedelta64(21, "s")
 
-_mask = layout_of("KBR1A").mask
-_PHASE_BREAK, _POSSIBLE_BREAK = _mask("phase_break"), _mask("possible_break")
+_KBR1A = layout_of("KBR1A")
+PHASE_BREAK = _KBR1A.mask("phase_break")
+POSSIBLE_BREAK = _KBR1A.mask("possible_break")
 _STENCIL = 3
 
 #: Records that a step left out, by cause.
@@ -45,12 +46,9 @@ class Phases(NamedTuple):
             raise NoDataError(f"{name} holds no Ka-band phase")
         if (np.diff(product.data.time.values) <= np.timedelta64(0)).any():
             product = Product.join([product])
-        data, times = product.data, product.data.time.values
-        steps = np.diff(times)
-        for time in times[1:][steps == np.timedelta64(0)][:1]:
-            raise InputError(f"{name} holds different records for one time, {format_time(time)}")
-        if len(steps) and abs((usual := np.median(steps.view(np.int64)) / 1e9) - 0.1) > 0.01:
-            raise InputError(f"the records of {name} are {usual:g} s apart, not 0.1 s")
+        data = product.data
+        times = data.time.values
+        _require_ten_hertz(times, name)
         snr = data.ka_snr.values if "ka_snr" in data else np.full(len(times), np.nan)
         phases = cls(times, data.ka_phase.values, snr, data.flags.values, np.zeros(len(snr), bool))
         return phases, {key: data.attrs.get(key, 0) for key in ("duplicates", "superseded")}
@@ -62,7 +60,8 @@ class Phases(NamedTuple):
 
     def to_dataset(self, side: str, scale: str) -> xr.Dataset:
         """The inverse of `from_dataset`."""
-        dim, units = f"time_{side}", {"ka_phase": {"units": "cycle"}, "ka_snr": {"units": "1"}}
+        dim = f"time_{side}"
+        units = {"ka_phase": {"units": "cycle"}, "ka_snr": {"units": "1"}}
         variables = {
             f"{name}_{side}": (dim, getattr(self, name), units.get(name))
             for name in self._fields[1:]
@@ -71,7 +70,7 @@ class Phases(NamedTuple):
 
     def biases(self) -> Ints:
         """Number the records' biases: each phase break starts a new one."""
-        return np.cumsum(self.flags & _PHASE_BREAK != 0)
+        return np.cumsum(self.flags & PHASE_BREAK != 0)
 
     def select(self, rows: Bools | Ints) -> Phases:
         """Some of the records."""
@@ -84,14 +83,15 @@ def debreak(phases: Phases) -> tuple[Phases, Dropped]:
     A cycle slip changes the bias just as a break does, so it is flagged as one too. A break on a
     record that is left out passes to the next that is kept.
     """
-    insane, missing = phases.flags & _mask("insane") != 0, ~np.isfinite(phases.ka_phase)
-    broken = phases.flags & _mask("phase_break", "cycle_slip") != 0
+    insane = phases.flags & _KBR1A.mask("insane") != 0
+    missing = ~np.isfinite(phases.ka_phase)
+    broken = phases.flags & _KBR1A.mask("phase_break", "cycle_slip") != 0
     keep = ~(insane | missing)
     kept = phases.select(keep)
     steps = np.diff(kept.time, prepend=kept.time[:1])
-    flags = kept.flags | _PHASE_BREAK * (broken[keep] | changes(np.cumsum(broken)[keep]))
-    flags[steps > LONGEST_GAP] |= _PHASE_BREAK
-    flags[(steps > TICK * 1.5) & (steps <= LONGEST_GAP)] |= _POSSIBLE_BREAK
+    flags = kept.flags | PHASE_BREAK * (broken[keep] | changes(np.cumsum(broken)[keep]))
+    flags[steps > LONGEST_GAP] |= PHASE_BREAK
+    flags[(steps > TICK * 1.5) & (steps <= LONGEST_GAP)] |= POSSIBLE_BREAK
     dropped = {"insane": int(insane.sum()), "no_phase": int((missing & ~insane).sum())}
     return kept._replace(flags=flags), dropped
 
@@ -116,34 +116,22 @@ def order(
     # Where a clock's solution steps back, two records claim the same instant.
     instants = phases.time[timed] + duration(offsets[timed])
     forward = np.r_[True, instants[1:] > np.maximum.accumulate(instants)[:-1]]
-    used, instants = timed[forward], instants[forward]
+    used = timed[forward]
 
     bias = phases.biases()[used] + table.segment.values[used]
-    starts = changes(bias) | (phases.flags[used] & _POSSIBLE_BREAK != 0)
+    starts = changes(bias) | (phases.flags[used] & POSSIBLE_BREAK != 0)
     starts[1:] |= np.diff(used) > 1
-    every_run = list(runs(np.cumsum(starts)))
-    usable = [run for run in every_run if run.stop - run.start >= _STENCIL]
+    run_numbers = np.cumsum(starts)
+    usable = [run for run in runs(run_numbers) if run.stop - run.start >= _STENCIL]
     if not usable:
         raise NoDataError(f"spacecraft {clock.spacecraft} has no three phases in a row to resample")
 
-    times, values, sources = [], [], []
-    for run in usable:
-        rows, grid = used[run], grid_times(ticks_between(instants[run][0], instants[run][-1]))
-        times.append(grid)
-        values.append(
-            resample(
-                phases.time[rows], phases.ka_phase[rows], grid, _STENCIL, offsets[rows], MODULUS
-            )
-        )
-        middles = instants[run][:-1] + np.diff(instants[run]) // 2
-        sources.append(run.start + np.searchsorted(middles, grid))
-    source, time = np.concatenate(sources), np.concatenate(times)
+    time, phase, source = _on_grid(phases.select(used), offsets[used], instants[forward], usable)
     nearest = used[source]
-
     broken = changes(bias[source])
-    flags = phases.flags[nearest] & ~(_PHASE_BREAK | _POSSIBLE_BREAK) | _PHASE_BREAK * broken
-    flags[changes(np.cumsum(starts)[source]) & ~broken] |= _POSSIBLE_BREAK
-    phase = np.fmod(np.concatenate(values), MODULUS)
+    flags = phases.flags[nearest] & ~(PHASE_BREAK | POSSIBLE_BREAK)
+    flags[broken] |= PHASE_BREAK
+    flags[changes(run_numbers[source]) & ~broken] |= POSSIBLE_BREAK
     dropped = {
         "no_clock": len(offsets) - len(timed),
         "clock_overlap": len(timed) - len(used),
@@ -151,3 +139,55 @@ def order(
     }
     extrapolated = table.extrapolated.values[nearest]
     return Phases(time, phase, phases.ka_snr[nearest], flags, extrapolated), dropped
+
+
+def common_tracks(a: Phases, b: Phases) -> list[tuple[Ints, Ints]]:
+    """For each range bias, the rows of two ordered series at the epochs that both have."""
+    in_b = np.minimum(np.searchsorted(b.time, a.time), len(b.time) - 1)
+    in_a = np.flatnonzero(b.time[in_b] == a.time)
+    if not len(in_a):
+        spans = (f"{format_time(side.time[0])} to {format_time(side.time[-1])}" for side in (a, b))
+        raise NoDataError(f"the two spacecraft's phases share no epoch: {' and '.join(spans)}")
+    in_b = in_b[in_a]
+    # Gaps of the two spacecraft can chain into a long one. Resampling widens a gap by one sample.
+    numbers = ticks(a.time[in_a])
+    long_gap = np.diff(numbers, prepend=numbers[0]) > LONGEST_GAP // TICK + 1
+    bias = a.biases()[in_a] + b.biases()[in_b] + np.cumsum(long_gap)
+    return [(in_a[run], in_b[run]) for run in runs(bias)]
+
+
+def unwrapped(cycles: Floats) -> Floats:
+    """A change of phase, with its wraps taken out."""
+    return cycles - MODULUS * np.rint(cycles / MODULUS)
+
+
+def _on_grid(
+    records: Phases, offsets: Floats, instants: Times, stretches: list[slice]
+) -> tuple[Times, Floats, Ints]:
+    """The grid points within each stretch, the phase at each, and the row of its nearest record."""
+    times, values, nearest = [], [], []
+    for rows in stretches:
+        own = instants[rows]
+        grid = grid_times(ticks_between(own[0], own[-1]))
+        times.append(grid)
+        values.append(
+            resample(
+                records.time[rows], records.ka_phase[rows], grid, _STENCIL, offsets[rows], MODULUS
+            )
+        )
+        middles = own[:-1] + np.diff(own) // 2
+        nearest.append(rows.start + np.searchsorted(middles, grid))
+    return np.concatenate(times), np.fmod(np.concatenate(values), MODULUS), np.concatenate(nearest)
+
+
+def _require_ten_hertz(times: Times, name: str) -> None:
+    steps = seconds_since(times[1:], times[:-1])
+    repeated = times[1:][steps == 0]
+    if len(repeated):
+        raise InputError(
+            f"{name} holds different records for one time, {format_time(repeated[0])}: its time "
+            "tags step back, or two files contradict each other"
+        )
+    usual = np.median(steps) if len(steps) else 0.1
+    if abs(usual - 0.1) > 0.01:
+        raise InputError(f"the records of {name} are {usual:g} s apart, not 0.1 s")

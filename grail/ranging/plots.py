@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from grail.core.plotting import time_panels
-from grail.core.time import scale_of
-from grail.ranging.phases import MODULUS, Phases
+from grail.core.time import SECOND, scale_of
+from grail.ranging.phases import Phases, unwrapped
 from grail.ranging.series import TICK, runs
 
 if TYPE_CHECKING:
@@ -20,13 +20,13 @@ def plot_phases(data: xr.Dataset, title: str) -> Figure:
     """Each spacecraft's beat frequency about its median, and its signal-to-noise ratio."""
     labels = "beat - median (Hz)", "SNR (dB-Hz)"
     figure, axes = time_panels(title, scale_of(data, "time_a"), *labels)
-    for side, letter in zip("ab", data.attrs["pair"], strict=True):
+    for side, key in zip("ab", data.attrs["pair"], strict=True):
         phases = Phases.from_dataset(data, side)
-        steps, cycles = np.diff(phases.time), np.diff(phases.ka_phase)
-        beat = (cycles - MODULUS * np.rint(cycles / MODULUS)) / (steps / np.timedelta64(1, "s"))
+        steps = np.diff(phases.time)
+        beat = unwrapped(np.diff(phases.ka_phase)) / (steps / SECOND)
         gap = (steps > TICK * 1.5) | (np.diff(phases.biases()) != 0) | np.isnan(beat)
         median = np.median(beat[~gap]) if not gap.all() else 0.0
-        label = f"{letter}, median {median:,.0f} Hz"
+        label = f"{key}, median {median:,.0f} Hz"
         axes[0].plot(phases.time[1:], np.where(gap, np.nan, beat - median), lw=1, label=label)
         axes[1].plot(phases.time[1:], np.where(gap, np.nan, phases.ka_snr[1:] / 10), lw=1)
     figure.legend(loc="outside lower center", ncols=2)
@@ -50,7 +50,8 @@ def plot_range(data: xr.Dataset, title: str) -> Figure:
     for panel, values, colour, label in curves:
         for run in runs(data.segment.values):
             panel.plot(times[run], values[run], colour, lw=1, label=None if run.start else label)
-    if (flagged := data.flags.values != 0).any():
+    flagged = data.flags.values != 0
+    if flagged.any():
         axes[1].plot(times[flagged], data.range_rate[flagged], "C3.", ms=3, label="flagged")
     figure.legend(loc="outside lower center", ncols=3)
     return figure

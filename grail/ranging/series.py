@@ -78,15 +78,16 @@ def resample(
     separately (Level-1 ATBD, Data Resampling). Values may wrap at a `modulus`.
     """
     offsets = np.zeros(len(epochs)) if offsets is None else offsets
-    nanoseconds = epochs.view(np.int64), times.view(np.int64)
-    return _lagrange(*nanoseconds, offsets, values, min(points, len(epochs)), modulus)
+    points = min(points, len(epochs))
+    return _lagrange(epochs.view(np.int64), times.view(np.int64), offsets, values, points, modulus)
 
 
 @compiled
 def _lagrange(
     epochs: Ints, times: Ints, offsets: Floats, values: Floats, points: int, modulus: float
 ) -> Floats:
-    result, nodes = np.empty(len(times)), np.empty(points)
+    result = np.empty(len(times))
+    nodes = np.empty(points)
     first = 0
     for row, time in enumerate(times):
         # The stencil moves on while it gains a nearer sample than it loses.
@@ -98,7 +99,8 @@ def _lagrange(
             first += 1
         for i in range(points):
             nodes[i] = (epochs[first + i] - time) / 1e9 + offsets[first + i]
-        middle, change = values[first + points // 2], 0.0
+        middle = values[first + points // 2]
+        change = 0.0
         for i in range(points):
             above = below = 1.0
             for m in range(points):
@@ -118,10 +120,12 @@ def low_pass(epochs: Times, values: Floats, segment: Ints, times: Times, crn: CR
 
     `times` lie on the grid. A row is NaN unless one `segment` spans the filter's whole window.
     """
-    result, reach = np.full((len(times), 3), np.nan), crn.half_length * TICK
+    result = np.full((len(times), 3), np.nan)
+    reach = crn.half_length * TICK
     for run in runs(segment):
         rows = within(times, epochs[run][0] + reach, epochs[run][-1] - reach)
-        if len(wanted := times[rows]):
+        wanted = times[rows]
+        if len(wanted):
             grid = ticks_between(wanted[0] - reach, wanted[-1] + reach)
             dense = resample(epochs[run], values[run], grid_times(grid))
             result[rows] = crn.apply(dense, ticks(wanted) - grid[0])
@@ -136,19 +140,22 @@ def tabulated(
     Interpolation is of seventh order between regular records, and linear across a gap of up to
     `longest_gap` seconds; other rows are NaN. Also returns the records on either side of each time.
     """
-    epochs, what = data.time.values, data.attrs.get("source") or f"the {name} correction"
+    epochs = data.time.values
+    what = data.attrs.get("source") or f"the {name} correction"
     if not len(epochs):
         raise NoDataError(f"{what} holds no records")
     steps = seconds_since(epochs[1:], epochs[:-1])
-    for time in epochs[:-1][steps <= 0][:1]:
-        raise InputError(f"the times of {what} do not increase after {format_time(time)}")
+    stalled = epochs[:-1][steps <= 0]
+    if len(stalled):
+        raise InputError(f"the times of {what} do not increase after {format_time(stalled[0])}")
     before = np.maximum(np.searchsorted(epochs, times, side="right") - 1, 0)
     after = np.minimum(np.searchsorted(epochs, times), len(epochs) - 1)
     table = np.column_stack([data[name + end].values for end in RATES])
     if (epochs[before] == times).all():
         return table[before], before, after
 
-    seconds, known = seconds_since(times, epochs[0]), seconds_since(epochs, epochs[0])
+    seconds = seconds_since(times, epochs[0])
+    known = seconds_since(epochs, epochs[0])
     result = np.column_stack([np.interp(seconds, known, c, np.nan, np.nan) for c in table.T])
     result[known[after] - known[before] > longest_gap] = np.nan
     gaps = steps > 1.5 * np.median(steps) if len(steps) else steps

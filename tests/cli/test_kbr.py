@@ -3,9 +3,10 @@ import shutil
 
 import numpy as np
 import pytest
-from ranging import analytic
+from ranging import analytic, slewing
 from typer.testing import CliRunner
 
+import grail
 from grail.cli import app
 
 
@@ -89,3 +90,20 @@ def test_bad_arguments_exit_with_status_2(data, tmp_path):
         result = run(*arguments, "-o", output)
         assert (result.exit_code, output.exists()) == (2, False)
         assert message in result.stderr
+
+
+def test_slews_give_a_vkb1b_of_each_spacecraft(tmp_path):
+    arc, attitudes = slewing.slewing()
+    for source in (arc, *attitudes, *slewing.orbits()):
+        source.to_product().write(f"{tmp_path}/in/")
+    arguments = ["boresight", str(tmp_path / "in"), "-o", str(tmp_path / "out"), "--json"]
+    result = CliRunner().invoke(app, arguments)
+    facts = json.loads(result.stdout)
+    assert (result.exit_code, facts["verdict"], len(facts["files"])) == (0, "good", 4)
+    vkb1b = grail.read(tmp_path / "out/vkb1b_2012_04_10_b_04.asc").data
+    error = (vkb1b.length * vkb1b.direction).values[0] - slewing.ANTENNAS["B"]
+    assert np.abs(error[:2]).max() < 3 * facts["antennas"]["B"]["direction_error"]
+
+    result = CliRunner().invoke(app, [*arguments, "--end", "2012-04-10 00:02 TDB"])
+    assert result.exit_code == 2
+    assert "holds no boresight slew" in result.stderr

@@ -10,12 +10,15 @@ from grail import Clock, CRNFilter, KBRArc, Product
 from grail import units as u
 from grail.core.errors import CoverageError, InputError, NoDataError, TimeScaleError
 from grail.core.time import duration, from_j2000, seconds_since
+from grail.products.provenance import is_simulated
+from grail.products.record import EventRecord, MissionEvent
 from grail.ranging.compression import fill_gaps
 
 ORIGIN = from_j2000(analytic.START)
 RANGES = ["range", "range_rate", "range_acceleration"]
 # KBR1A's and KBR1C's bits, as the ATBD numbers them.
 POSSIBLE_BREAK, BREAK, SLIP, INSANE, LOW_SNR = 1, 2, 8, 16, 128
+UNRELIABLE = 2
 NEW_BIAS, CLOCK_FAR, CLOCK_NEAR, TAG_BIAS, FILLED_FAR, FILLED_NEAR = 1, 8, 16, 32, 64, 128
 
 
@@ -274,7 +277,7 @@ def test_steps_out_of_order_say_what_is_needed(records, case, tmp_path):
 
 def test_unusable_phases_name_the_cause(records, case):
     a, b = records.values()
-    with pytest.raises(InputError, match="spacecraft B's KBR1A is missing"):
+    with pytest.raises(InputError, match="the KBR1A must be one of A and one of B, but are of A"):
         raw({"A": a})
     with pytest.raises(InputError, match="are 1 s apart, not 0.1 s"):
         raw({"A": a.isel(time=slice(None, None, 10)), "B": b})
@@ -292,11 +295,11 @@ def test_unusable_clocks_name_the_cause(records, case):
 
     arc = raw(records).debreak()
     a, b = clocks_with(case, lambda data: data)
-    with pytest.raises(InputError, match="spacecraft B's Clock is missing"):
+    with pytest.raises(InputError, match="the clocks must be one of A and one of B"):
         arc.order([a])
-    with pytest.raises(InputError, match="spacecraft A has more than one Clock"):
+    with pytest.raises(InputError, match="spacecraft A comes more than once in the clocks"):
         arc.order([a, a])
-    with pytest.raises(InputError, match="expected each spacecraft's Clock, not None"):
+    with pytest.raises(InputError, match="the clocks must be Clock objects, not None"):
         arc.order(None)
     with pytest.raises(CoverageError, match="use the CLK1B of their day"):
         arc.order(clocks_with(case, shifted))
@@ -305,3 +308,52 @@ def test_unusable_clocks_name_the_cause(records, case):
     b.data.time.attrs["scale"] = "BTC"
     with pytest.raises(TimeScaleError, match="must be tagged in LGRS"):
         arc.order([a, b])
+
+
+def test_a_slew_of_the_event_record_is_flagged_through_any_correction(records, case, tmp_path):
+    slew = MissionEvent.at("2012-04-10 00:04 TDB", "boresight_slew", "B", duration=60)
+    ordered = raw(records).debreak().order(case)
+    arc = ordered.compress(events=EventRecord.from_events(slew)).correct(case, case)
+    np.testing.assert_array_equal(seconds(arc, UNRELIABLE), np.r_[204:337:2])
+    assert [note.code for note in arc.notes] == ["boresight_slew"]
+    again = KBRArc.from_product(arc.write(tmp_path)).correct(None, case)
+    np.testing.assert_array_equal(seconds(again, UNRELIABLE), np.r_[204:337:2])
+
+
+def test_the_missions_slews_are_flagged_in_flight_data_only(records, case):
+    ordered = raw(records).debreak().order(case).data
+    to_a_slew = np.datetime64("2012-04-03T19:29") - np.datetime64("2012-04-10")  # A's, at 19:30 UTC
+    moved = {name: ordered[name].copy(data=ordered[name] + to_a_slew) for name in ordered.coords}
+    flight = KBRArc(ordered.assign_coords(moved))
+    assert flight.compress().summary()["flags"]["antenna_unreliable"] == len(np.r_[90:563:2])
+    assert not (flight.compress(events=None).data.flags & UNRELIABLE).any()
+    simulated = KBRArc(flight.data.assign_attrs(simulated=1)).compress()
+    assert not (simulated.data.flags & UNRELIABLE).any()
+
+
+def test_the_simulated_mark_reaches_the_kbr1c(records, case, tmp_path):
+    assert not is_simulated(compressed(records, case))
+    records["B"].attrs["simulated"] = 1
+    assert is_simulated(KBRArc.from_product(compressed(records, case).write(tmp_path)))
+
+
+def test_an_archive_kbr1c_has_a_new_bias_at_each_gap_that_no_flag_marks(records, case, tmp_path):
+    data = compressed(records, case).to_product().data.drop_vars("segment")
+    data.flags[:] = 0
+    data.flags[20:30] = UNRELIABLE
+    data["range"][150:] += 3e4
+    path = Product.from_data("KBR1C", without(data, 100, 150), "X").write(tmp_path)
+    arc = KBRArc.from_product(path)
+    assert np.flatnonzero(np.diff(arc.data.segment)).tolist() == [99]
+    assert arc.summary()["flags"] == {"antenna_unreliable": 10}
+    assert arc.verdict == "good"
+
+
+def test_every_stage_selects(records, case):
+    assert raw(records).select(end="2012-04-09 23:59:53 LGRS").data.sizes["time_b"] == 600
+    ordered = raw(records).debreak().order(case).select("2012-04-10 00:05 TDB")
+    part = ordered.compress().select(end="2012-04-10 00:06 TDB").select("2012-04-09 23:58:53")
+    np.testing.assert_array_equal(seconds(part), np.r_[338:361:2])
+    assert seconds(part.select("2012-04-10 00:05:50 TDB"), NEW_BIAS).tolist() == [350]
+    with pytest.raises(NoDataError, match="lacks a spacecraft's phases"):
+        ordered.select(end="2012-04-10 00:01 TDB")

@@ -141,8 +141,15 @@ def test_nominal_pointing_gives_the_length_along_the_boresight(arc, orbits):
     craft = [Spacecraft.from_name(letter) for letter in "AB"]
     craft = [one.with_antenna("ka_band", 1.1 * one.boresight) for one in craft]
     np.testing.assert_allclose(arc.correct(orbits, attitudes, craft).data.antenna, 2.2, rtol=1e-12)
-    with pytest.raises(InputError, match="science frame is needed"):
-        arc.correct(orbits, attitudes, [vkb1b("A"), vkb1b("B")])
+    carried = [one.with_spacecraft(own) for one, own in zip(attitudes, craft, strict=True)]
+    np.testing.assert_allclose(arc.correct(orbits, carried).data.antenna, 2.2, rtol=1e-12)
+
+
+def test_a_vkb1b_goes_with_an_attitude_of_either_frame(arc, orbits):
+    attitudes = [nodding(letter, np.arange(-100, 701.0)) for letter in "AB"]
+    as_flown = [Attitude.from_product(attitude.to_product()) for attitude in attitudes]
+    assert as_flown[0].frame == "mechanical"
+    assert_nodding(arc.correct(orbits, as_flown, [vkb1b("A"), vkb1b("B")]).data, 2)
 
 
 def test_short_attitude_gaps_are_flagged_and_long_ones_drop_epochs(arc, orbits):
@@ -189,7 +196,7 @@ def test_unusable_corrections_name_the_cause(arc, case, orbits):
         arc.correct(orbits, attitudes, VECTOR)
     with pytest.raises(InputError, match="needs both orbits"):
         arc.correct(plt1a, attitudes, [VECTOR, VECTOR])
-    with pytest.raises(InputError, match="expected each spacecraft's Attitude or PCI1A or SCA1B"):
+    with pytest.raises(InputError, match="must be each spacecraft's Attitude or PCI1A or SCA1B"):
         arc.correct(attitudes, orbits)
     with pytest.raises(InputError, match="both spacecraft's alike"):
         arc.correct([orbits[0], plt1a[1]], None)
