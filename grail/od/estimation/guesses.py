@@ -1,20 +1,22 @@
 """First guesses of the orbits, and the state that each gives at the start of an arc."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
 from grail.core.constants import DAY, GM
 from grail.core.ephemeris import Ephemeris
 from grail.core.errors import ConvergenceError, InputError, NoDataError
-from grail.core.spacecraft import Spacecraft, spacecraft_letter
-from grail.core.time import Epoch, require_scale, seconds_since
-from grail.core.types import AnyPath, Floats
-from grail.od.estimation.inputs import flattened, opened
+from grail.core.spacecraft import Spacecraft
+from grail.core.time import Epoch, Span, seconds_since
+from grail.core.types import Floats
+from grail.od.estimation.arguments import GuessLike, OrbitSource, flattened
+from grail.od.estimation.inputs import Inputs, opened
+from grail.od.estimation.kernels import Kernels
 from grail.od.forces import Force
 from grail.od.least_squares.columns import Columns
 from grail.od.orbits.elements import period
@@ -23,89 +25,146 @@ from grail.od.orbits.spk import is_spk, spk_spans
 from grail.od.propagation.dynamics import Dynamics
 from grail.od.propagation.integrator import integrate
 from grail.od.solution.solution import Solution
-from grail.od.state.arc import Flight
+from grail.od.state.arc import SpacecraftArc, require_lunar
 from grail.products.folder import Folder
 from grail.products.product import Product
+
+#: A guess once it is opened. A path is that of an SPK, of which little needs to be read.
+OpenedGuess: TypeAlias = Orbit | Solution | Path
 
 #: Seconds from an arc beyond which a guess is of no use: the field has reshaped its orbit by then.
 FARTHEST = 60 * DAY
 
+_INSIDE = 1e-3  # seconds by which a state keeps clear of the end of an SPK's segment
+_AS_NEAR = 60.0  # seconds within which a better source counts as just as near as a worse one
+
 
 @dataclass(frozen=True)
 class Guess:
-    """One spacecraft's orbits or SPK files, of which only the state nearest an epoch is read."""
+    """One spacecraft's orbits or SPK files, the best first."""
 
-    spacecraft: str
-    sources: Sequence[Orbit | AnyPath]
+    craft: Spacecraft
+    sources: Sequence[Orbit | Path]
+
+    @property
+    def spacecraft(self) -> str:
+        """The spacecraft's key."""
+        return self.craft.key
 
     def nearest(self, epoch: Epoch) -> Orbit:
         """The state at a TDB epoch if a source covers it, and else the one closest in time."""
-        states = (self._nearest_in(source, epoch) for source in self.sources)
-        return min(states, key=lambda state: abs(state.start - epoch))
+        source = self.source_for(epoch)
+        when = self._nearest_epoch(source, epoch)
+        if isinstance(source, Path):
+            return Orbit.from_spk(source, self.craft, when, when)
+        times = source.data.time.values
+        if when.time in times:
+            return Orbit(source.data.isel(time=times == when.time))
+        return source.at(when)
 
-    def _nearest_in(self, source: Orbit | AnyPath, epoch: Epoch) -> Orbit:
-        if isinstance(source, Orbit):
-            require_scale(source.data, "TDB", "a guess")
-            times = source.data.time.values
-            if len(times) > 1 and source.covers(np.array([epoch.time]))[0]:
-                return source.at(epoch)
-            return Orbit(source.data.isel(time=[np.abs(times - epoch.time).argmin()]))
-        spans = spk_spans(source)[Spacecraft.from_name(self.spacecraft).naif_id]
-        inside = [np.clip(epoch.et, first + 1e-3, last - 1e-3) for first, last in spans]
-        when = Epoch.from_et(min(inside, key=lambda et: abs(et - epoch.et)))
-        return Orbit.from_spk(source, self.spacecraft, when, when)
+    def source_for(self, epoch: Epoch) -> Orbit | Path:
+        """The best of the sources that come nearest to a TDB epoch."""
+        waits = [abs(self._nearest_epoch(source, epoch) - epoch) for source in self.sources]
+        return self.sources[int(np.argmax(np.array(waits) <= min(waits) + _AS_NEAR))]
+
+    def spans(self, source: Orbit | Path) -> list[Span]:
+        """What each segment of one source covers."""
+        if isinstance(source, Path):
+            ends = spk_spans(source)[self.craft.naif_id]
+            return [Span(Epoch.from_et(a + _INSIDE), Epoch.from_et(b - _INSIDE)) for a, b in ends]
+        require_lunar(source)
+        starts = np.flatnonzero(np.diff(source.data.segment.values)) + 1
+        segments = np.split(source.data.time.values, starts)
+        return [Span(Epoch(times[0], "TDB"), Epoch(times[-1], "TDB")) for times in segments]
+
+    def _nearest_epoch(self, source: Orbit | Path, epoch: Epoch) -> Epoch:
+        inside = (min(max(epoch, span.start), span.end) for span in self.spans(source))
+        return min(inside, key=lambda when: abs(when - epoch))
 
 
-def opened_guesses(guess: Any) -> list[Orbit | Solution | Path]:
-    """One guess or a collection, each as an `Orbit`, a `Solution` or the path of an SPK.
+def opened_guesses(guess: GuessLike | None) -> list[OpenedGuess]:
+    """One guess or a collection, opened. A folder stands for its SPKs and GNI1B, the best first."""
+    if guess is None:
+        return []
+    return [found for item in flattened(guess) for found in _opened_guess(item)]
 
-    A folder stands for the GNI1B files in it.
-    """
-    found: list[Orbit | Solution | Path] = []
-    for item in flattened(() if guess is None else guess):
-        if isinstance(item, str | os.PathLike) and Path(item).is_dir():
-            if not (files := Folder(item).files("GNI1B")):
-                raise NoDataError(f"{item} holds no GNI1B to guess from; name an SPK itself")
-            found += opened_guesses(files)
-        elif isinstance(item, str | os.PathLike) and is_spk(item):
-            found.append(Path(item))
-        elif isinstance(held := opened(item), Orbit | Solution):
-            found.append(held)
-        elif isinstance(held, Product) and "position" in held.data:
-            found.append(Orbit.from_product(held))
-        else:
-            raise InputError(
-                f"a guess is an Orbit, a Solution, a GNI1B or an SPK file, not {held!r:.120}"
-            )
+
+def _opened_guess(item: object) -> Iterable[OpenedGuess]:
+    if isinstance(item, str | os.PathLike):
+        if Path(item).is_dir():
+            return _folder_guesses(Folder(item))
+        if is_spk(item):
+            return [Path(item)]
+    held = opened(item)
+    if isinstance(held, Orbit | Solution):
+        return [held]
+    if isinstance(held, Product) and "position" in held.data:
+        return [Orbit.from_product(held)]
+    if isinstance(held, OrbitSource) and not callable(held.orbits):
+        return held.orbits.values()
+    raise InputError(
+        f"a guess is an Orbit, a Solution, a GNI1B, an OEM or an SPK file, not {held!r:.120}"
+    )
+
+
+def _folder_guesses(folder: Folder) -> list[OpenedGuess]:
+    positions = [Orbit.from_product(file) for file in folder.files("GNI1B")]
+    found = _ranked(Kernels.among(folder.paths), positions)
+    if not found:
+        raise NoDataError(f"{folder.path} holds no SPK or GNI1B to guess from")
     return found
 
 
-def sort_guesses(guesses: Sequence[Orbit | Solution | Path]) -> dict[str, Guess]:
-    """The guesses by spacecraft."""
-    found: list[tuple[str, Orbit | AnyPath]] = []
+def _ranked(kernels: Kernels, positions: Iterable[Orbit]) -> list[OpenedGuess]:
+    """A GNI1B samples the science orbit, so it comes after that SPK and before any other."""
+    return [*kernels.science_orbits, *positions, *kernels.other_orbits]
+
+
+def sort_guesses(
+    guesses: Iterable[OpenedGuess], known: Collection[Spacecraft] = ()
+) -> dict[str, Guess]:
+    """The guesses by spacecraft, in their order. One of a `known` spacecraft's number is its."""
+    crafts: dict[str, Spacecraft] = {}
+    sources: dict[str, list[Orbit | Path]] = {}
     for item in guesses:
-        if isinstance(item, Path):
-            bodies = spk_spans(item)
-            letters = [letter for letter in "AB" if Spacecraft.from_name(letter).naif_id in bodies]
-            if not letters:
-                raise InputError(f"{item} holds neither GRAIL-A (-177) nor GRAIL-B (-181)")
-            found += [(letter, item) for letter in letters]
-        else:
-            orbits = item.orbits.values() if isinstance(item, Solution) else [item]
-            found += [(spacecraft_letter(orbit.spacecraft), orbit) for orbit in orbits]
-    return {
-        letter: Guess(letter, [source for owner, source in found if owner == letter])
-        for letter in sorted({letter for letter, _ in found})
-    }
+        for owner, source in _owned(item):
+            craft = next((other for other in known if _is_same(other, owner)), owner)
+            crafts.setdefault(craft.key, craft)
+            sources.setdefault(craft.key, []).append(source)
+    return {key: Guess(crafts[key], sources[key]) for key in sorted(crafts)}
 
 
-def earlier_values(guesses: Sequence[Any], start: Epoch, columns: Columns) -> dict[str, Floats]:
+def _owned(guess: OpenedGuess) -> Iterator[tuple[Spacecraft, Orbit | Path]]:
+    if isinstance(guess, Path):
+        bodies = [body for body in spk_spans(guess) if body < 0]
+        if not bodies:
+            raise InputError(f"{guess} holds no spacecraft; give a planets' SPK as a kernel")
+        yield from ((Spacecraft.from_any(body), guess) for body in bodies)
+        return
+    for orbit in guess.orbits.values() if isinstance(guess, Solution) else [guess]:
+        require_lunar(orbit)
+        yield Spacecraft.from_attributes(orbit.data.attrs), orbit
+
+
+def _is_same(first: Spacecraft, second: Spacecraft) -> bool:
+    return first.key == second.key or first.naif_id == second.naif_id
+
+
+def guesses_for(inputs: Inputs, given: Sequence[OpenedGuess]) -> dict[str, Guess]:
+    """The user's guesses, and for the other spacecraft the orbits that came with the data."""
+    known = inputs.spacecraft.values()
+    with_data = _ranked(inputs.kernels, inputs.positions.values())
+    return sort_guesses(with_data, known) | sort_guesses(given, known)
+
+
+def earlier_values(
+    guesses: Sequence[OpenedGuess], start: Epoch, columns: Columns
+) -> dict[str, Floats]:
     """Values to start from: the a priori, or those of a solution of an arc with the same start."""
     known: dict[str, float] = {}
-    for solution in (
-        item for item in guesses if isinstance(item, Solution) and item.start == start
-    ):
-        known |= zip(solution.data.parameter.values, solution.data.value.values, strict=True)
+    for guess in guesses:
+        if isinstance(guess, Solution) and guess.start == start:
+            known |= zip(guess.data.parameter.values, guess.data.value.values, strict=True)
     pairs = zip(columns.names, columns.a_priori, strict=True)
     changes = columns.split(np.array([known.get(name, value) - value for name, value in pairs]))
     return {name: group.value + changes[name] for name, group in columns.groups.items()}
@@ -113,7 +172,8 @@ def earlier_values(guesses: Sequence[Any], start: Epoch, columns: Columns) -> di
 
 def carry(guess: Orbit, epoch: Epoch, spacecraft: Spacecraft, forces: Sequence[Force]) -> Floats:
     """A single state, propagated to a TDB epoch."""
-    state, start = guess.states[0], float(seconds_since(guess.start.time, epoch.time))
+    state = guess.states[0]
+    start = float(seconds_since(guess.start.time, epoch.time))
     revolution = float(period(state, GM["MOON"]))
     if not revolution < 10 * DAY:
         raise InputError(
@@ -130,7 +190,7 @@ def carry(guess: Orbit, epoch: Epoch, spacecraft: Spacecraft, forces: Sequence[F
     if abs(start) < 1e-6:
         return state - start * np.r_[state[3:], 0, 0, 0]
     span = min(start, 0.0), max(start, 0.0)
-    flight = Flight(spacecraft, Ephemeris(epoch.time, *span), *span, revolution)
+    flight = SpacecraftArc(spacecraft, Ephemeris(epoch.time, *span), *span, revolution)
     try:
         return integrate(Dynamics(flight, forces), state, start, 0.0)(np.zeros(1))[0]
     except ConvergenceError as error:

@@ -1,68 +1,83 @@
 """The last iterate of a fit, laid out as the dataset of a `Solution`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import xarray as xr
 
 from grail.core.dataset import XYZ
+from grail.core.notes import Note, note_attributes
 from grail.core.spice import lunar_frame
-from grail.core.time import Epoch, convert, time_coordinate
-from grail.core.types import Bools, Floats
-from grail.gravity.field import GravityField
+from grail.core.time import convert, time_coordinate
+from grail.core.types import Floats
+from grail.od.estimation.records import ArcRecords
 from grail.od.least_squares.estimator import Fit, Iterate
-from grail.od.observables import Computed, Observable, Sensitivity
-from grail.od.propagation.propagator import to_orbit
+from grail.od.observables import Computed, Sensitivity
+from grail.od.orbits.orbit import Orbit
 from grail.od.solution.solution import STATE, Solution, prefixed
-from grail.od.strategy.strategy import Strategy
 
 _COVARIANCE_STEP = 120.0  # seconds
 _EPOCHS_AT_ONCE = 256
-_SUSPECT = 10.0  # times its weighting sigma, at which an observable's rms earns a warning
-_MANY_REJECTED = 0.1
-_LONG_RUN = 10  # outliers in a row, which no noise explains
 # What a count keeps beside its residual; the rest is in the `Tracking`.
 _NOT_KEPT = ("turnaround", "receiver_delay", "transmitter_delay", "reference_frequency")
 
 
-def solution_of(
-    fit: Fit, strategy: Strategy, field: GravityField, notes: Sequence[str]
-) -> Solution:
-    """Parameters, covariance, orbits and residuals, all of the one iterate."""
-    iterate, root = fit.iterate, fit.filter.covariance_root()
-    flight = next(iter(iterate.trajectories.values())).flight
-    steps = int(np.ceil((flight.end - flight.start) / _COVARIANCE_STEP))
-    seconds = np.linspace(flight.start, flight.end, steps + 1)
-    letters = list(iterate.trajectories)
-    mapped = np.array([_state_covariance(iterate, letter, seconds, root) for letter in letters])
+def solution_of(fit: Fit, arc: ArcRecords, orbits: Mapping[str, Orbit]) -> Solution:
+    """Parameters, covariance, orbits and residuals, all of the one iterate, and not yet judged."""
+    iterate = fit.iterate
+    root = fit.filter.covariance_root()
+    steps = int(np.ceil(arc.span.seconds / _COVARIANCE_STEP))
+    seconds = np.linspace(0.0, arc.span.seconds, steps + 1)
     data = _parameters(iterate, root).assign_coords(
-        time=time_coordinate(flight.ephemeris.times(seconds), "TDB"),
-        spacecraft=letters,
+        time=time_coordinate(arc.ephemeris.times(seconds), "TDB"),
+        spacecraft=list(orbits),
         state=list(STATE),
         state_2=list(STATE),
         xyz=XYZ,
     )
+    mapped = np.array([_state_covariance(iterate, key, seconds, root) for key in orbits])
     data["state_covariance"] = ("spacecraft", "time", "state", "state_2"), mapped
-    for letter, trajectory in iterate.trajectories.items():
-        data = data.merge(prefixed(to_orbit(trajectory).data, letter))
+    for key, orbit in orbits.items():
+        data = data.merge(prefixed(orbit.data[["position", "velocity", "segment"]], key))
     names = list(dict.fromkeys(item.name for item in iterate.problem.observables))
     for name in names:
         data = data.merge(prefixed(_residuals(fit, name), name))
-    data.attrs = {
+
+    fitted = bool(iterate.problem.states)
+    data.attrs = _attributes(arc) | {
         "observables": " ".join(names),
         "iterations": fit.iterations,
-        "strategy": strategy.to_toml(),
-        "field": f"{field.name} to degree {field.degree}",
-        "field_frame": field.frame,
+        "orbits_fitted": int(fitted),
+    }
+    listed = ", ".join(names)
+    done = f"fitted {listed}" if fitted else f"formed residuals of {listed} about a given orbit"
+    how = f"with the strategy {arc.strategy.name}, in {data.attrs['field']}"
+    return Solution._create(data, f"{done} {how}")
+
+
+def judged(solution: Solution, notes: Iterable[Note], error_scale: float) -> Solution:
+    """A solution with its notes, the most severe first, and the scale of its errors."""
+    ordered = sorted(notes, key=lambda note: -note.severity)
+    return Solution(solution.data.assign_attrs(note_attributes(ordered), error_scale=error_scale))
+
+
+def _attributes(arc: ArcRecords) -> dict[str, str | int]:
+    attrs: dict[str, str | int] = {
+        "strategy": arc.strategy.to_toml(),
+        "field": f"{arc.field.name} to degree {arc.field.degree}",
+        "field_frame": arc.field.frame,
         "kernel_frame": lunar_frame(),
     }
-    data.attrs["notes"] = "\n".join([*notes, *_warnings(fit)])
-    return Solution._create(data, f"fitted {', '.join(names)} with the strategy {strategy.name}")
+    for key, craft in arc.crafts.items():
+        if "spacecraft_definition" in craft.attributes:
+            attrs[f"{key}_spacecraft_definition"] = craft.attributes["spacecraft_definition"]
+    if arc.inputs.simulated:
+        attrs["simulated"] = 1
+    return attrs
 
 
 def _parameters(iterate: Iterate, root: Floats) -> xr.Dataset:
-    columns = iterate.problem.columns
-    flight = next(iter(iterate.trajectories.values())).flight
+    columns, flight = iterate.problem.columns, iterate.flight
     covariance = root @ root.T
     start, end = flight.ephemeris.times(np.clip(columns.spans, flight.start, flight.end)).T
     variables = {
@@ -70,94 +85,76 @@ def _parameters(iterate: Iterate, root: Floats) -> xr.Dataset:
         "sigma": np.sqrt(np.diag(covariance)),
         "a_priori": columns.a_priori,
         "a_priori_sigma": columns.sigma,
-        "unit": np.array(columns.units),
+        "unit": np.array(columns.units, str),
         "valid_from": start,
         "valid_to": end,
     }
+    names = np.array(columns.names, str)
     data = xr.Dataset(
         {name: ("parameter", values) for name, values in variables.items()},
-        coords={"parameter": columns.names, "parameter_2": columns.names},
+        coords={"parameter": names, "parameter_2": names},
     )
     return data.assign(covariance=(("parameter", "parameter_2"), covariance))
 
 
-def _state_covariance(iterate: Iterate, letter: str, seconds: Floats, root: Floats) -> Floats:
+def state_partials(iterate: Iterate, key: str, seconds: Floats) -> Floats:
+    """The partials (n, 6, k) of one spacecraft's states for the fit's leading k parameters."""
+    weights = np.tile(np.eye(6), (len(seconds), 1))
+    states = Computed(weights[:, 0], [Sensitivity(key, np.repeat(seconds, 6), weights)])
+    partials = iterate.design(states, np.arange(len(weights)))
+    return partials.reshape(len(seconds), 6, partials.shape[1])
+
+
+def _state_covariance(iterate: Iterate, key: str, seconds: Floats, root: Floats) -> Floats:
     """The covariance (n, 6, 6) of one spacecraft's state, from that of every parameter."""
     parts = []
     for times in np.array_split(seconds, len(seconds) // _EPOCHS_AT_ONCE + 1):
-        weights = np.tile(np.eye(6), (len(times), 1))
-        states = Computed(weights[:, 0], [Sensitivity(letter, np.repeat(times, 6), weights)])
-        partials = iterate.design(states, np.arange(len(weights)))
-        mapped = (partials @ root[: partials.shape[1]]).reshape(len(times), 6, -1)
+        partials = state_partials(iterate, key, times)
+        width = partials.shape[2]
+        mapped = partials.reshape(6 * len(times), width) @ root[:width]
+        mapped = mapped.reshape(len(times), 6, len(root))
         parts.append(mapped @ mapped.transpose(0, 2, 1))
     return np.concatenate(parts)
 
 
 def _residuals(fit: Fit, name: str) -> xr.Dataset:
     """The records of every observable of one name, in order of time."""
-    iterate = fit.iterate
-    parts: list[xr.Dataset] = []
-    for index, item in enumerate(iterate.problem.observables):
-        if item.name != name:
-            continue
-        computed, used = iterate.computed[index], fit.used[index]
-        unit = {"units": item.data.observed.attrs.get("units", "1")}
-        part = item.data.drop_vars(_NOT_KEPT, errors="ignore").drop_attrs(deep=False)
-        part["spacecraft"] = "time", np.full(len(used), item.spacecraft)
-        part["residual"] = "time", iterate.residuals[index], unit
-        part["sigma"] = "time", np.full(len(used), item.sigma), unit
-        flags = computed.unusable | {"used": used, "outlier": iterate.candidates[index] & ~used}
-        if (missing := ~np.isfinite(item.data.observed.values)).any():
-            flags["missing"] = missing
-        part = part.assign({key: ("time", rows) for key, rows in flags.items()})
-        part = part.assign({k: ("time", share, unit) for k, share in computed.corrections.items()})
-        for key, (values, units) in computed.geometry.items():
-            part[key] = "time", values, {"units": units}
-        scale = (parts[0] if parts else part).time.attrs["scale"]
-        times = convert(part.time.values, part.time.attrs["scale"], scale)
-        parts.append(part.assign_coords(time=time_coordinate(times, scale)))
+    observables = fit.iterate.problem.observables
+    parts = [_records(fit, index) for index, item in enumerate(observables) if item.name == name]
+    scale = parts[0].time.attrs["scale"]
     # A flag or a correction that only one spacecraft has is false or zero for the other.
-    blanks = {key: part[key] for part in parts for key in part.data_vars}
-    parts = [
-        part.assign(
-            {
-                key: ("time", np.zeros(part.sizes["time"], like.dtype), like.attrs)
-                for key, like in blanks.items()
-                if key not in part
-            }
-        )
-        for part in parts
-    ]
-    data = xr.concat(parts, "time")
+    variables = {key: part[key] for part in parts for key in part.data_vars}
+    aligned = []
+    for part in parts:
+        for key in variables.keys() - part.data_vars.keys():
+            like = variables[key]
+            part[key] = "time", np.zeros(part.sizes["time"], like.dtype), like.attrs
+        times = convert(part.time.values, part.time.attrs["scale"], scale)
+        aligned.append(part[list(variables)].assign_coords(time=time_coordinate(times, scale)))
+    data = xr.concat(aligned, "time")
     return data.isel(time=np.argsort(data.time.values, kind="stable"))
 
 
-def _warnings(fit: Fit) -> Iterator[str]:
+def _records(fit: Fit, index: int) -> xr.Dataset:
+    """One observable's records, with their residuals, flags and corrections."""
     iterate = fit.iterate
-    parts = iterate.problem.observables, iterate.residuals, iterate.candidates, fit.used
-    for item, residuals, candidates, used in zip(*parts, strict=True):
-        who = f"Warning: {item.name} of {item.spacecraft}"
-        if (share := 1 - used.mean()) > _MANY_REJECTED:
-            yield f"{who} has {share:.0%} of its records left out of the fit."
-        if run := _longest_run(item, candidates, used):
-            yield (
-                f"{who} has {run}. If a thruster fired near either time, give it as a Burn or "
-                "with --burn; until then the orbit may be far outside its formal errors."
-            )
-        if used.any() and (size := np.sqrt(np.mean(residuals[used] ** 2))) > _SUSPECT * item.sigma:
-            yield (
-                f"{who} fits {size / item.sigma:.0f} times worse than its weight assumes, so the "
-                "formal errors are too small."
-            )
+    item = iterate.problem.observables[index]
+    computed = iterate.computed[index]
+    used = fit.used[index]
+    unit = {"units": item.data.observed.attrs.get("units", "1")}
 
-
-def _longest_run(item: Observable, candidates: Bools, used: Bools) -> str:
-    """The longest unbroken run of outliers in words, if it is long."""
-    edges = np.flatnonzero(np.diff(~used[candidates], prepend=False, append=False))
-    runs = zip(edges[::2], edges[1::2], strict=True)
-    start, stop = max(runs, key=lambda run: run[1] - run[0], default=(0, 0))
-    if stop - start < _LONG_RUN:
-        return ""
-    times = item.data.time.values[candidates].astype("M8[s]")
-    first, last = (Epoch(times[index], item.scale) for index in (start, stop - 1))
-    return f"{stop - start:,} outliers in a row, from {first} to {last}"
+    part = item.data.drop_vars(_NOT_KEPT, errors="ignore").drop_attrs(deep=False)
+    part["spacecraft"] = "time", np.full(len(used), item.spacecraft)
+    part["residual"] = "time", iterate.residuals[index], unit
+    part["sigma"] = "time", np.full(len(used), item.sigma), unit
+    flags = computed.unusable | {"used": used, "outlier": iterate.candidates[index] & ~used}
+    missing = ~np.isfinite(item.data.observed.values)
+    if missing.any():
+        flags["missing"] = missing
+    for name, rows in flags.items():
+        part[name] = "time", rows
+    for name, share in computed.corrections.items():
+        part[name] = "time", share, unit
+    for name, (values, units) in computed.geometry.items():
+        part[name] = "time", values, {"units": units}
+    return part

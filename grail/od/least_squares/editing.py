@@ -1,15 +1,26 @@
-"""Which records stay out of a fit: outliers, and those taken while a wheel shook the spacecraft."""
+"""Which records stay out of a fit as outliers, without hiding an error of the model.
+
+A record far from the others is either a fault of the data or a fault of the model. Editing the
+second kind away leaves a small rms and a wrong orbit: with a poor field it discards the far side.
+The two differ in shape. Faults of the data are spikes, noise, or offsets that begin and end at
+once. An orbit's error is smooth, and fades in or out.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
-import xarray as xr
+from scipy.ndimage import median_filter
 
-from grail.core.time import convert, scale_of, seconds_since
-from grail.core.types import Bools, Floats
-
-#: The wheel speed near which JPL saw outliers, in rad/s (Level-1 ATBD, Momentum Wheels).
-RESONANT_SPEED = 628.0
+from grail.core.types import Bools, Floats, Ints
+from grail.od.observables import Observable
 
 _MAD_TO_SIGMA = 1.4826
+_WINDOW = 15  # records in a neighbourhood; a run of up to half as many is a spike
+_ELEVATED = 3.0  # times the spread of all, at which a neighbourhood misfits as a whole
+_ROUGH = 0.5  # the share of a stretch's level that is white, beyond which it is noise
+_ABRUPT = 5.0  # times a stretch's usual step, at which its edge is a jump
+# The largest share of a series that one offset may take, between good records or at an end.
+_LONGEST_FAULT, _LONGEST_AT_END = 0.2, 0.05
 
 
 def spread(residuals: Floats) -> float:
@@ -27,15 +38,66 @@ def outliers(residuals: Floats, among: Bools, threshold: float, floor: float) ->
     return among & (np.abs(residuals - np.median(residuals[among])) > limit)
 
 
-def near_resonance(wheels: xr.Dataset, time: xr.DataArray, band: float) -> Bools:
-    """At which times any wheel turns within `band` rad/s of the resonance, either way.
+def series_of(item: Observable, rows: Bools) -> Iterator[Ints]:
+    """The indices among `rows` of each series in time: one for each station, or for each axis."""
+    labels = np.zeros(len(rows))
+    for name in ("station", "axis"):
+        if name in item.data:
+            labels = item.data[name].values
+    for label in np.unique(labels[rows]):
+        yield np.flatnonzero(rows & (labels == label))
 
-    `wheels` has ``wheel_speed`` on ``time`` and a wheel dimension. Speeds are interpolated
-    linearly, and times outside the table are not flagged.
+
+def faulty_records(
+    item: Observable, residuals: Floats, among: Bools, threshold: float, offsets: bool = True
+) -> Bools:
+    """The `outliers` that are faults of the data, and not an error of the model.
+
+    Without `offsets`, a smooth stretch is never a fault, even if it begins and ends at once.
     """
-    origin = wheels.time.values[0]
-    table = seconds_since(wheels.time.values, origin)
-    wanted = seconds_since(convert(time.values, scale_of(time), scale_of(wheels)), origin)
-    speeds = wheels.wheel_speed.transpose("time", ...).values.reshape(len(table), -1).T
-    at = np.array([np.interp(wanted, table, row, np.nan, np.nan) for row in speeds])
-    return (np.abs(np.abs(at) - RESONANT_SPEED) <= band).any(axis=0)
+    faulty = outliers(residuals, among, threshold, item.sigma)
+    if not faulty.any():
+        return faulty
+    deviations = residuals - np.median(residuals[among])
+    noise = max(spread(residuals[among]), item.sigma / threshold)
+    for rows in series_of(item, among):
+        values = deviations[rows]
+        level = _MAD_TO_SIGMA * median_filter(np.abs(values), _WINDOW, mode="mirror")
+        for start, stop in runs(level > _ELEVATED * noise):
+            if _is_noise(values[start:stop]):
+                continue
+            if offsets and _is_offset(values, start, stop, threshold * noise, among.sum()):
+                continue
+            # The stretch is the model's error, so only what stands out from it remains a fault.
+            part = slice(max(start - _WINDOW // 2, 0), stop + _WINDOW // 2)
+            limit = threshold * np.maximum(level[part], _ELEVATED * noise)
+            faulty[rows[part]] &= np.abs(values[part]) > limit
+    return faulty
+
+
+def runs(mask: Bools) -> list[tuple[int, int]]:
+    """The start and the stop of each run of true values."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def white_noise(values: Floats) -> float:
+    """The standard deviation of the white part of a series, from its second differences."""
+    return spread(np.diff(values, 2)) / np.sqrt(6)
+
+
+def _is_noise(values: Floats) -> bool:
+    return white_noise(values) > _ROUGH * _MAD_TO_SIGMA * np.median(np.abs(values))
+
+
+def _is_offset(values: Floats, start: int, stop: int, limit: float, total: int) -> bool:
+    """Whether a stretch of a series is short, and is entered and left by jumps beyond `limit`."""
+    inner = [edge for edge in (start, stop) if 0 < edge < len(values)]
+    longest = _LONGEST_FAULT if len(inner) == 2 else _LONGEST_AT_END
+    if stop - start > longest * total or stop - start < 2:
+        return False
+    stretch = values[start:stop]
+    if np.abs(stretch).min() < limit / 2:  # an offset does not pass through zero
+        return False
+    least = max(limit, _ABRUPT * np.median(np.abs(np.diff(stretch))))
+    return all(abs(values[edge] - values[edge - 1]) > least for edge in inner)

@@ -1,8 +1,8 @@
-"""The figures of a `Solution`."""
+"""The figures of a `Solution`, drawn from its tables."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,37 +18,40 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from grail.od.solution.solution import Solution
-
 _MOST_PANELS = 12
 
 
-def residuals(solution: Solution) -> Figure:
-    """A panel for each observable, and a colour for each spacecraft and station."""
-    tables = {name: _readable(solution, name) for name in solution.observables}
+def plot_residuals(tables: Mapping[str, xr.Dataset], verdict: str) -> Figure:
+    """A panel for each observable's table, and a colour for each spacecraft and station."""
     labels = (f"{name} ({data.residual.attrs['units']})" for name, data in tables.items())
-    figure, axes = time_panels("Residuals, observed minus computed", "UTC", *labels)
+    figure, axes = time_panels(f"Residuals, observed minus computed: {verdict}", "UTC", *labels)
     colours: dict[str, str] = {}
     for panel, data in zip(axes, tables.values(), strict=True):
-        values, used, times = data.residual.values, data.used.values, _utc(data)
-        edge = 1.15 * np.abs(values[used]).max(initial=0.0) or 1.0
-        for label, rows in _series(data):
-            colour = colours.setdefault(label, f"C{len(colours)}")
-            panel.plot(times[rows & used], values[rows & used], ".", ms=2, c=colour, label=label)
-        if not used.all():
-            held = np.clip(np.nan_to_num(values[~used]), -edge, edge)
-            panel.plot(times[~used], held, "x", ms=3, c="black", lw=0.5, label="rejected")
-        if "wheel_speed" in data and (flagged := data.wheel_speed.values).any():
-            panel.plot(times[flagged], np.full(flagged.sum(), -edge), "|", c="grey", label="wheel")
-        if used.any():
-            panel.set_ylabel(f"{panel.get_ylabel()}\nrms {np.sqrt(np.mean(values[used] ** 2)):.3g}")
+        _draw_residuals(panel, data, colours)
         _legend(panel)
     return figure
 
 
-def corrections(solution: Solution, observable: str) -> Figure:
-    """A panel for each correction that is not zero throughout."""
-    data = _readable(solution, observable)
+def _draw_residuals(panel: Axes, data: xr.Dataset, colours: dict[str, str]) -> None:
+    values = data.residual.values
+    used = data.used.values
+    times = _utc(data)
+    edge = 1.15 * np.abs(values[used]).max(initial=0.0) or 1.0
+    for label, rows in _series(data):
+        colour = colours.setdefault(label, f"C{len(colours)}")
+        panel.plot(times[rows & used], values[rows & used], ".", ms=2, c=colour, label=label)
+    if not used.all():
+        held = np.clip(np.nan_to_num(values[~used]), -edge, edge)
+        panel.plot(times[~used], held, "x", ms=3, c="black", lw=0.5, label="rejected")
+    if "wheel_speed" in data and data.wheel_speed.any():
+        flagged = times[data.wheel_speed.values]
+        panel.plot(flagged, np.full(len(flagged), -edge), "|", c="grey", label="wheel")
+    if used.any():
+        panel.set_ylabel(f"{panel.get_ylabel()}\nrms {np.sqrt(np.mean(values[used] ** 2)):.3g}")
+
+
+def plot_corrections(data: xr.Dataset, observable: str) -> Figure:
+    """A panel for each correction in an observable's table that is not zero throughout."""
     unit = data.residual.attrs["units"]
     names = [
         str(name)
@@ -68,47 +71,46 @@ def corrections(solution: Solution, observable: str) -> Figure:
     return figure
 
 
-def parameters(solution: Solution, pattern: str) -> Figure:
+def plot_parameters(table: xr.Dataset, pattern: str) -> Figure:
     """A panel for each last name; a bar spans the time for which the parameter holds."""
-    table = solution.parameters(pattern)
     names = table.parameter.values.tolist()
-    kinds = [name.rpartition("/")[2] for name in names]
-    owners = [name.partition("/")[0] for name in names]
-    panels = list(dict.fromkeys(zip(kinds, table.unit.values.tolist(), strict=True)))
+    kinds = np.array([name.rpartition("/")[2] for name in names])
+    owners = np.array([name.partition("/")[0] for name in names])
+    units = table.unit.values
+    panels = list(dict.fromkeys(zip(kinds.tolist(), units.tolist(), strict=True)))
     if len(panels) > _MOST_PANELS:
         raise InputError(f"{pattern!r} matches {len(panels)} kinds of parameter; narrow it")
-    labels = (kind.replace("_", " ") + f"\n({unit})" * (unit != "1") for kind, unit in panels)
-    figure, axes = time_panels(pattern, "TDB", *labels)
+
+    figure, axes = time_panels(pattern, "TDB", *(_axis_label(*panel) for panel in panels))
     for panel, (kind, unit) in zip(axes, panels, strict=True):
-        for index, owner in enumerate(dict.fromkeys(owners)):
-            rows = (np.array(kinds) == kind) & (np.array(owners) == owner) & (table.unit == unit)
-            part = table.isel(parameter=rows.values)
+        for index, owner in enumerate(dict.fromkeys(owners.tolist())):
+            part = table.isel(parameter=(kinds == kind) & (owners == owner) & (units == unit))
             half = (part.valid_to.values - part.valid_from.values) / 2
-            bars = part.valid_from.values + half, part.value, part.sigma, half
-            panel.errorbar(*bars, fmt=".", lw=0.8, c=f"C{index}", label=plain(owner))
+            middle = part.valid_from.values + half
+            style = {"fmt": ".", "lw": 0.8, "c": f"C{index}", "label": plain(owner)}
+            panel.errorbar(middle, part.value, yerr=part.sigma, xerr=half, **style)
     _legend(axes[0])
     return figure
 
 
-def uncertainty(solution: Solution) -> Figure:
-    """A panel for each direction, and a line for each spacecraft."""
+def plot_uncertainty(sigmas: Mapping[str, xr.Dataset], error_scale: float) -> Figure:
+    """A panel for each direction, and a line for each spacecraft, by its name."""
+    title = "Formal error of the position, one sigma"
+    if error_scale >= 1.5:
+        title += f"; the misfit scales it by {error_scale:.3g}"
     labels = (f"{name.replace('_', '-')} (m)" for name in DIRECTIONS)
-    figure, axes = time_panels("Formal error of the position, one sigma", "TDB", *labels)
-    for letter in solution.orbits:
-        sigmas = solution.uncertainty(letter)
-        for panel, name in zip(axes, DIRECTIONS, strict=True):
-            panel.plot(sigmas.time, sigmas[name], lw=1, label=f"GRAIL-{letter}")
-    for panel in axes:
+    figure, axes = time_panels(title, "TDB", *labels)
+    for panel, direction in zip(axes, DIRECTIONS, strict=True):
+        for name, table in sigmas.items():
+            panel.plot(table.time, table[direction], lw=1, label=plain(name))
         panel.set_ylim(bottom=0)
     _legend(axes[0])
     return figure
 
 
-def _readable(solution: Solution, observable: str) -> xr.Dataset:
-    data = solution.residuals(observable)
-    if data.residual.attrs["units"] != "m/s":
-        return data
-    return solution.residuals(observable, "µm/s" if observable == "KBRR" else "mm/s")
+def _axis_label(kind: str, unit: str) -> str:
+    words = kind.replace("_", " ")
+    return words if unit == "1" else f"{words}\n({unit})"
 
 
 def _utc(data: xr.Dataset) -> Times:

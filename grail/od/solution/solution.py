@@ -6,52 +6,56 @@ import difflib
 from fnmatch import fnmatchcase
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import xarray as xr
 
-from grail.core.dataset import DataObject
-from grail.core.errors import InputError
-from grail.core.quantities import compact, quantity, si_float
-from grail.core.spacecraft import Spacecraft, spacecraft_letter
+from grail.core.dataset import TimeSeries
+from grail.core.errors import GrailError, InputError
+from grail.core.notes import Judged
+from grail.core.pair import Pair
+from grail.core.quantities import compact, parse_unit, quantity, si_float
+from grail.core.spacecraft import SpacecraftLike
 from grail.core.staging import staged_folder
-from grail.core.types import AnyPath
+from grail.core.time import Span, epoch_in
+from grail.core.types import AnyPath, Bools, EpochLike, Quantity, Summary
 from grail.core.vectors import orbit_axes
 from grail.od.orbits.difference import DIRECTIONS, OrbitDifference
 from grail.od.orbits.orbit import Orbit
-from grail.od.orbits.spk import write_spk
-from grail.od.solution import plots as solution_plots
+from grail.od.orbits.spk import is_spk, spk_spans, write_spk
+from grail.od.solution import plots
 from grail.od.strategy.strategy import Strategy
+from grail.products.provenance import provenance_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 #: Labels of a Moon-centred J2000 state.
 STATE = ("x", "y", "z", "vx", "vy", "vz")
+#: The files that `Solution.write` leaves in its folder.
+ORBIT_FILE, SOLUTION_FILE = "orbit.bsp", "solution.nc"
 
 _PARAMETERS = ["value", "sigma", "a_priori", "a_priori_sigma", "unit", "valid_from", "valid_to"]
 
 
-class Solution(DataObject):
+class Solution(TimeSeries, Judged):
     """Orbits, parameters, covariances and residuals, all of one iterate of a fit.
 
-    A parameter's name is a path, such as ``B/state/x`` or ``KBRR/time_tag/0/bias``. The dataset
-    holds their ``covariance``, and the ``state_covariance`` that it maps to along the arc.
+    Read `verdict` first: a fit can converge and be wrong, and `warnings` then gives the likely
+    cause and the way out. A parameter's name is a path, such as ``B/state/x`` or
+    ``KBRR/time_tag/0/bias``. The dataset holds their ``covariance``, and the ``state_covariance``
+    that it maps to along the arc.
     """
 
     @cached_property
-    def orbits(self) -> dict[str, Orbit]:
-        """Each spacecraft's orbit, by its letter."""
-        attrs = {"centre": "MOON", "frame": "J2000", "history": self.data.attrs["history"]}
-        return {
-            letter: Orbit(self._part(letter).assign_attrs(attrs, spacecraft=letter))
-            for letter in self.data.spacecraft.values.tolist()
-        }
+    def orbits(self) -> Pair[Orbit]:
+        """The orbit of each spacecraft."""
+        return Pair((key, self._orbit(key)) for key in self.data.spacecraft.values.tolist())
 
     @property
     def observables(self) -> list[str]:
-        """The names of the observables that were fitted."""
+        """The names of the observables, such as "F2" and "KBRR"."""
         return str(self.data.attrs["observables"]).split()
 
     @property
@@ -60,35 +64,83 @@ class Solution(DataObject):
         return Strategy.from_toml(self.data.attrs["strategy"])
 
     @property
-    def notes(self) -> list[str]:
-        """What the fit assumed, left out or warns of."""
-        return str(self.data.attrs["notes"]).splitlines()
+    def orbits_fitted(self) -> bool:
+        """Whether the orbits were estimated; those of `compute_residuals` were given."""
+        return bool(self.data.attrs.get("orbits_fitted", True))
+
+    @property
+    def error_scale(self) -> float:
+        """By how much the misfit says that the formal errors are too small; at least 1.
+
+        It is the largest ratio of any observable's residuals to its weighting sigma, either record
+        by record or in means over five minutes. The means bring out correlated residuals.
+        """
+        if "error_scale" in self.data.attrs:
+            return float(self.data.attrs["error_scale"])
+        return float(np.nanmax([1.0, *map(self.misfit, self.observables)]))
 
     def parameters(self, pattern: str = "*") -> xr.Dataset:
-        """Value, formal sigma, a priori, SI unit and span in TDB of those that match a pattern.
+        """Return the estimated parameters whose names match a pattern.
 
-        The pattern is a shell's, such as ``"B/periodic/*/along_track_constant"``.
+        Parameters
+        ----------
+        pattern
+            A shell's, such as ``"B/periodic/*/along_track_constant"``.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``value``, the formal ``sigma``, ``scaled_sigma`` (times `error_scale`), ``a_priori``
+            and ``a_priori_sigma``, all in the SI ``unit``; ``valid_from`` and ``valid_to`` in TDB.
         """
+        if not isinstance(pattern, str):
+            raise InputError(f"a parameter's name is text, not {pattern!r:.80}")
         names = self.data.parameter.values.tolist()
-        if not (chosen := [name for name in names if fnmatchcase(name, pattern)]):
+        chosen = [name for name in names if fnmatchcase(name, pattern)]
+        if not chosen:
             close = ", ".join(difflib.get_close_matches(pattern, names, cutoff=0.3))
             raise InputError(f"no parameter matches {pattern!r}; the nearest are {close or 'none'}")
-        return self.data[_PARAMETERS].sel(parameter=chosen).drop_attrs(deep=False)
+        table = self.data[_PARAMETERS].sel(parameter=chosen).drop_attrs(deep=False)
+        return table.assign(scaled_sigma=table.sigma * self.error_scale)
 
-    def estimate(self, name: str) -> tuple[Any, Any]:
-        """One parameter's value and formal sigma, as quantities."""
-        if (found := self.parameters(name)).sizes["parameter"] > 1:
+    def estimate(self, name: str, *, scaled: bool = False) -> tuple[Quantity, Quantity]:
+        """Return one parameter's value and its standard deviation.
+
+        Parameters
+        ----------
+        name
+            Such as ``"KBRR/time_tag/0/bias"``.
+        scaled
+            Whether the formal error is multiplied by `error_scale`.
+
+        Returns
+        -------
+        value, sigma : pint.Quantity
+        """
+        found = self.parameters(name)
+        if found.sizes["parameter"] > 1:
             raise InputError(f"{name!r} matches several parameters; use .parameters()")
         unit = found.unit.item()
-        return quantity(found.value.item(), unit), quantity(found.sigma.item(), unit)
+        sigma = found.scaled_sigma if scaled else found.sigma
+        return quantity(found.value.item(), unit), quantity(sigma.item(), unit)
 
     def residuals(self, observable: str, unit: str | None = None) -> xr.Dataset:
-        """One observable's records: ``residual`` is observed minus computed.
+        """Return one observable's records.
 
-        Each correction is a variable of its own, and so is each reason for a record not being
-        ``used``. They are in SI unless a `unit` is given, such as "mm/s", or "Hz" for Doppler.
+        Parameters
+        ----------
+        observable
+            One of `observables`.
+        unit
+            Such as "mm/s", or "Hz" for Doppler; by default SI.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``residual`` is observed minus computed. Each correction is a variable of its own, and
+            so is each reason for a record not being ``used``.
         """
-        if observable not in self.observables:
+        if not isinstance(observable, str) or observable not in self.observables:
             raise InputError(f"the fit has {', '.join(self.observables)}, but no {observable!r}")
         data = self._part(observable)
         if unit is None:
@@ -97,39 +149,94 @@ class Solution(DataObject):
         if unit == "Hz" and "hertz" in data:
             factor = data.hertz.values
         else:
-            factor = 1 / si_float(_one(unit), own, f"the unit of {observable}")
+            one = quantity(1.0, parse_unit(unit))
+            factor = 1 / si_float(one, own, f"the unit of {observable}")
         for name in [name for name in data if data[name].attrs.get("units") == own]:
             data[name] = "time", data[name].values * factor, {"units": unit}
         return data
 
-    def rms(self, observable: str) -> Any:
-        """The root mean square of the residuals that the fit used."""
+    def rms(self, observable: str) -> Quantity:
+        """Return the root mean square of the residuals of `observable` that the fit used."""
         data = self.residuals(observable)
         return quantity(_rms(data.residual, data.used), data.residual.attrs["units"])
 
-    def uncertainty(self, spacecraft: str | int | Spacecraft) -> xr.Dataset:
-        """The formal sigma of the position along the arc: radial, along-track and cross-track."""
-        if (letter := spacecraft_letter(spacecraft)) not in self.orbits:
-            raise InputError(f"the fit has no orbit of GRAIL-{letter}")
-        axes = orbit_axes(*self.orbits[letter].interpolate(self.data.time.values))
-        covariance = self.data.state_covariance.sel(spacecraft=letter).values[:, :3, :3]
+    def misfit(self, observable: str) -> float:
+        """Return the `rms` of `observable` over its weighting sigma, which is 1 if they agree."""
+        data = self.residuals(observable)
+        return _rms(data.residual / data.sigma, data.used)
+
+    def uncertainty(self, spacecraft: SpacecraftLike, *, scaled: bool = False) -> xr.Dataset:
+        """Return the standard deviation of a spacecraft's position along the arc.
+
+        Parameters
+        ----------
+        spacecraft
+            One of those that were fitted.
+        scaled
+            Whether the formal errors, which assume white noise of the strategy's weights and a
+            perfect model, are multiplied by `error_scale`.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``radial``, ``along_track`` and ``cross_track`` in m, against ``time`` in TDB.
+        """
+        if not self.orbits_fitted:
+            raise InputError("these orbits were given and not fitted, so they have no uncertainty")
+        orbit = self.orbits[spacecraft]
+        axes = orbit_axes(*orbit.interpolate(self.data.time.values))
+        covariance = self.data.state_covariance.sel(spacecraft=orbit.spacecraft).values[:, :3, :3]
         sigmas = np.sqrt(np.einsum("nik,nij,njk->kn", axes, covariance, axes))
+        if scaled:
+            sigmas *= self.error_scale
         variables = zip(DIRECTIONS, sigmas, strict=True)
         return xr.Dataset(
             {name: ("time", sigma, {"units": "m"}) for name, sigma in variables},
             coords={"time": self.data.time},
         )
 
-    def overlap(self, other: Solution) -> dict[str, OrbitDifference]:
-        """The orbits minus another solution's where both have them, by spacecraft."""
-        if not (shared := [letter for letter in self.orbits if letter in other.orbits]):
+    def overlap(self, other: Solution) -> Pair[OrbitDifference]:
+        """Return the orbits minus those of the solution `other`, where both have them."""
+        if not isinstance(other, Solution):
+            raise InputError(f"an overlap is with another Solution, not {other!r:.80}")
+        shared = [key for key in self.orbits if key in other.orbits]
+        if not shared:
             raise InputError("the two solutions have no spacecraft in common")
-        return {letter: self.orbits[letter].compare(other.orbits[letter]) for letter in shared}
+        return Pair((key, self.orbits[key].compare(other.orbits[key])) for key in shared)
 
-    def summary(self) -> dict[str, Any]:
-        """The facts that ``grail od`` prints, as plain values."""
+    def select(self, start: EpochLike | None = None, end: EpochLike | None = None) -> Self:
+        """Keep the orbits, their covariance and the residuals from `start` to `end`.
+
+        The parameters and the notes remain those of the whole fit.
+
+        Parameters
+        ----------
+        start, end
+            By default the arc's own. Text is UTC unless it ends in a scale's name, and a bare
+            ``datetime64`` is TDB.
+
+        Returns
+        -------
+        Solution
+        """
+        span = self._selected_span(start, end)
+        data = self.data
+        for name in (*self.orbits, *self.observables):
+            data = data.isel({f"{name}_time": _within(data[f"{name}_time"], span)})
+        times = data.time.values
+        covered = _within(data.time, span)
+        for key in self.orbits:
+            samples = data[f"{key}_time"].values
+            covered &= times >= samples.min(initial=span.end.time)
+            covered &= times <= samples.max(initial=span.start.time)
+        if not covered.any():
+            raise InputError(f"{span} is too short a part of {self!r}; select 5 minutes or more")
+        return self._derive(data.isel(time=covered), f"selected {span}")
+
+    def summary(self) -> Summary:
+        """Return the facts that ``grail od`` prints, as plain values."""
         attrs = self.data.attrs
-        return {
+        facts = self._judgement() | {
             "product": "Solution",
             "converged": True,  # a fit that does not converge raises instead
             "iterations": int(attrs["iterations"]),
@@ -140,44 +247,94 @@ class Solution(DataObject):
             "parameters": self.data.sizes["parameter"],
             "strategy": self.strategy.name,
             **{key: attrs[key] for key in ("field", "field_frame", "kernel_frame")},
-            "observables": {name: self._statistics(name) for name in self.observables},
-            "notes": self.notes,
+            "orbits_fitted": self.orbits_fitted,
+            "error_scale": self.error_scale,
         }
+        if self.orbits_fitted:
+            facts["position_errors"] = {key: self._position_errors(key) for key in self.orbits}
+        facts["observables"] = {name: self._statistics(name) for name in self.observables}
+        return facts | {"notes": self.notes}
 
     def write(self, folder: AnyPath) -> Path:
-        """Write ``orbit.bsp`` and ``solution.nc`` into a folder: both or neither."""
+        """Write ``orbit.bsp`` and ``solution.nc``: both whole, or neither.
+
+        Parameters
+        ----------
+        folder
+            It is made if need be. An ``orbit.bsp`` in it is not replaced if it holds a spacecraft
+            that this solution lacks.
+
+        Returns
+        -------
+        pathlib.Path
+            The folder.
+        """
+        _refuse_losing_orbits(Path(folder, ORBIT_FILE), self.orbits)
         with staged_folder(folder) as stage:
-            write_spk(stage / "orbit.bsp", self.orbits.values())
-            self.save(stage / "solution.nc")
+            write_spk(stage / ORBIT_FILE, self.orbits.values())
+            self.save(stage / SOLUTION_FILE)
         return Path(folder)
 
     def plot(self) -> Figure:
         """Draw each observable's residuals; rejected ones are crosses, held at the panel's edge."""
-        return solution_plots.residuals(self)
+        tables = {name: self._readable(name) for name in self.observables}
+        return plots.plot_residuals(tables, self.verdict)
 
     def plot_corrections(self, observable: str) -> Figure:
-        """Draw each correction of one observable in a panel of its own."""
-        return solution_plots.corrections(self, observable)
+        """Draw each correction of one `observable` in a panel of its own."""
+        return plots.plot_corrections(self._readable(observable), observable)
 
     def plot_parameters(self, pattern: str) -> Figure:
-        """Draw the parameters that match a pattern against time, with their formal errors."""
-        return solution_plots.parameters(self, pattern)
+        """Draw the parameters that match a `pattern` against time, with their formal errors."""
+        return plots.plot_parameters(self.parameters(pattern), pattern)
 
     def plot_uncertainty(self) -> Figure:
         """Draw the formal error of the positions."""
-        return solution_plots.uncertainty(self)
+        sigmas = {orbit.craft.name: self.uncertainty(key) for key, orbit in self.orbits.items()}
+        return plots.plot_uncertainty(sigmas, self.error_scale)
 
-    def _statistics(self, name: str) -> dict[str, Any]:
+    def _selected_span(self, start: EpochLike | None, end: EpochLike | None) -> Span:
+        self._rows_between(start, end)  # refuses a span that is reversed, or outside the arc
+        first = self.start if start is None else epoch_in("TDB", start)
+        last = self.end if end is None else epoch_in("TDB", end)
+        return Span(first, last)
+
+    def _orbit(self, key: str) -> Orbit:
+        attrs = self.data.attrs
+        history = f"{attrs['history']}\nthe verdict on that was {self.verdict}"
+        own = {"spacecraft": key, "centre": "MOON", "frame": "J2000", "history": history}
+        if f"{key}_spacecraft_definition" in attrs:
+            own["spacecraft_definition"] = attrs[f"{key}_spacecraft_definition"]
+        return Orbit(self._part(key).assign_attrs(own | provenance_of(self)))
+
+    def _readable(self, observable: str) -> xr.Dataset:
+        """The records in the unit in which people quote them."""
+        data = self.residuals(observable)
+        if data.residual.attrs["units"] != "m/s":
+            return data
+        return self.residuals(observable, "µm/s" if observable == "KBRR" else "mm/s")
+
+    def _position_errors(self, key: str) -> Summary:
+        sigmas = self.uncertainty(key).to_dataarray().values
+        formal = float(np.sqrt(np.mean(np.sum(sigmas**2, axis=0))))
+        return {"formal_m": formal, "scaled_m": formal * self.error_scale}
+
+    def _statistics(self, name: str) -> Summary:
         data = self._part(name)
-        size, used = _rms(data.residual, data.used), int(data.used.sum())
+        size = _rms(data.residual, data.used)
         unit = data.residual.attrs["units"]
-        facts = {"rms_mm_s": 1e3 * size} if unit == "m/s" else {f"rms_{unit}": size}
+        sizes = {"rms_mm_s": 1e3 * size} if unit == "m/s" else {f"rms_{unit}": size}
         if "hertz" in data:
-            facts["rms_hz"] = _rms(data.residual * data.hertz, data.used)
-        counts = {"used": used, "rejected": data.sizes["time"] - used}
-        flags = (k for k in data if data[k].dtype == bool and k != "used" and data[k].any())
-        counts |= {f"flagged_{flag}": int(data[flag].sum()) for flag in flags}
-        return {key: value if used else None for key, value in facts.items()} | counts
+            sizes["rms_hz"] = _rms(data.residual * data.hertz, data.used)
+        sizes["misfit"] = self.misfit(name)
+
+        used = int(data.used.sum())
+        facts: Summary = dict(sizes) if used else dict.fromkeys(sizes)
+        facts |= {"used": used, "rejected": data.sizes["time"] - used}
+        for flag, rows in data.items():
+            if rows.dtype == bool and flag != "used" and rows.any():
+                facts[f"flagged_{flag}"] = int(rows.sum())
+        return facts
 
     def _part(self, prefix: str) -> xr.Dataset:
         """The inverse of `prefixed`."""
@@ -188,8 +345,8 @@ class Solution(DataObject):
 
     def _describe(self) -> str:
         fits = ", ".join(f"{name} {compact(self.rms(name))}" for name in self.observables)
-        span = self._span().partition(", ")[2]
-        return f"{' and '.join(self.orbits)}, {span}; {fits} rms"
+        held = "" if self.orbits_fitted else " about the given orbit"
+        return f"{' and '.join(self.orbits)}, {Span(self.start, self.end)}; {fits} rms{held}"
 
 
 def prefixed(data: xr.Dataset, prefix: str) -> xr.Dataset:
@@ -198,12 +355,25 @@ def prefixed(data: xr.Dataset, prefix: str) -> xr.Dataset:
     return data.rename(names).drop_attrs(deep=False)
 
 
+def _refuse_losing_orbits(path: Path, orbits: Pair[Orbit]) -> None:
+    if not path.is_file() or not is_spk(path):
+        return
+    try:
+        bodies = spk_spans(path).keys()
+    except GrailError:  # a damaged file has nothing to lose
+        return
+    lost = sorted(bodies - {orbit.craft.naif_id for orbit in orbits.values()})
+    if lost:
+        raise InputError(
+            f"{path} holds the orbit of body {', '.join(map(str, lost))}, which this solution "
+            "lacks and would erase; write to another folder, or remove that file first"
+        )
+
+
+def _within(time: xr.DataArray, span: Span) -> Bools:
+    first, last = span.to(time.attrs["scale"])
+    return (time.values >= first.time) & (time.values <= last.time)
+
+
 def _rms(values: xr.DataArray, rows: xr.DataArray) -> float:
     return float(np.sqrt(np.mean(values.values[rows.values] ** 2))) if rows.any() else np.nan
-
-
-def _one(unit: str) -> Any:
-    try:
-        return quantity(1.0, unit)
-    except Exception:  # pint's parser raises errors of many kinds
-        raise InputError(f"{unit!r} is not a unit") from None

@@ -1,7 +1,5 @@
 """Fits to simulated flights, whose signals are traced by code that od/ does not share."""
 
-import re
-
 import numpy as np
 import pytest
 import xarray as xr
@@ -126,7 +124,7 @@ def test_errors_of_twenty_seeds_agree_with_the_formal_covariance():
     flight = grail.Scenario.primary(duration=2 * u.h, degree=4).fly()
     free = grail.Strategy(
         degree=4, f2_sigma=1e-4, f1_sigma=1e-4, kbrr_sigma=3e-8, time_tag_sigma=100.0,
-        kbrr_bias_sigma=1.0, oscillator_sigma=(100.0, 1.0, 0.0),
+        kbrr_bias_sigma=1.0, oscillator_sigma=(100.0, 1.0, 0.0), antenna_offsets=False,
     )  # fmt: skip
     of_parameters, of_last_state = [], []
     for seed in range(20):
@@ -288,7 +286,7 @@ def test_a_fit_that_diverges_says_so(flight, products):
         (["ODF"], {"guess": 3.0}, "a guess is an Orbit"),
         (["ODF"], {"strategy": "best"}, "no strategy is named"),
         (["ODF"], {"strategy": None}, "a strategy is a Strategy"),
-        (["ODF"], {"field": 660}, "the field is a GravityField"),
+        (["ODF"], {"field": 660}, "a field is a GravityField"),
         (["ODF"], {"corrections": ["cable"]}, "expected Correction objects"),
         (["ODF"], {"start": "2012-04-09 20:00", "end": "2012-04-09 19:00"}, "not after its start"),
         (["ODF", "GNI1B"], {"strategy": strategy(observables="F1S")}, "the fit is of F1S"),
@@ -306,15 +304,6 @@ def notes_before_fitting(data, guess, settings, **more):
     return "\n".join(arc.notes)
 
 
-def test_an_unmodelled_firing_is_dated_in_a_warning():
-    burn = Burn("B", "2012-04-09 19:40", [3e-4, 3e-4, -3e-4], 20)
-    flight = grail.Scenario.primary(duration=2 * u.h, degree=DEGREE, forces=[burn]).fly()
-    data = only(flight.products(), "ODF", "KBR1C", "SCA1B")
-    notes = grail.determine_orbits(data, flight.orbits, strategy()).notes
-    (start,) = re.findall(r"KBRR of AB has \d+ outliers in a row, from (.*?) to", "\n".join(notes))
-    assert abs(Epoch.parse(start) - burn.start) < 30
-
-
 def test_notes_tell_what_the_fit_cannot_use(flight, products):
     ranges = only(products, "KBR1C")[0].data[["range_rate"]]
     data, early = [*only(products, "ODF"), ranges], Burn("A", "2012-04-01", sigma=0.01)
@@ -325,7 +314,7 @@ def test_notes_tell_what_the_fit_cannot_use(flight, products):
         "longer than 1 s",
         "is outside the fit",
         "GRAIL-B's orbit is extrapolated for 2.0 h before its first record",
-        "the records of GRAIL-A span only 59",
+        "The records of GRAIL-A span only 59",
     ):
         assert words in notes
     notes = notes_before_fitting(data, flight.orbits, strategy(observables="F2"), end=span["end"])
@@ -362,5 +351,5 @@ def test_an_antenna_switch_takes_effect_inside_the_arc(flight, products):
     np.testing.assert_array_equal(shares != 0, arc.observables[0].data.time > times[1])
     assert np.abs(shares).max() < 1e-3  # a metre that turns once a revolution, and no jump
     early = Inputs.sort(craft).between(Epoch.parse("2012-04-01"), Epoch.parse("2012-04-02"))
-    with pytest.raises(GrailError, match="add the product of an earlier day"):
-        early.craft("B").antenna("s_band", "2012-04-01")
+    (note,) = early.craft("B").held_backwards(Epoch.parse("2012-04-01"))
+    assert note.code == "history_held_backwards"
