@@ -5,7 +5,11 @@ BIN := $(VENV)/bin
 # The month of gravity needs arguments, so it is run by hand.
 BENCHMARKS := $(filter-out %_month.py,$(wildcard benchmarks/bench_*.py))
 
-.PHONY: demo test lint benchmark
+# The commits whose public names and manuals must keep working.
+RELEASES := 2b718db
+RELEASED_NAMES := ../shared/released/check.py
+
+.PHONY: demo test lint released benchmark
 
 demo: $(VENV)/.installed
 	$(BIN)/grail demo
@@ -18,6 +22,15 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+released: $(VENV)/.installed-test
+	if [ -f $(RELEASED_NAMES) ]; then $(BIN)/python $(RELEASED_NAMES); fi
+	set -e; for commit in $(RELEASES); do \
+		manual=$(abspath $(VENV))/manual-$$commit; mkdir -p $$manual; \
+		git archive $$commit README.md docs examples | tar -x -C $$manual; \
+		GRAIL_MANUAL=$$manual OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest tests/test_docs.py \
+			-n auto --maxprocesses 2 -k "examples_run or tutorial_gives"; \
+	done
 
 benchmark: $(VENV)/.installed-benchmark
 	set -e; for script in $(BENCHMARKS); do $(BIN)/python $$script; done

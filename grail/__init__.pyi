@@ -51,6 +51,7 @@ from .od.estimation.determination import determine_orbits as determine_orbits
 from .od.orbits.attitude import Attitude as Attitude
 from .od.orbits.difference import OrbitDifference as OrbitDifference
 from .od.orbits.orbit import Orbit as Orbit
+from .od.residuals import compute_residuals as compute_residuals
 from .od.solution.solution import Solution as Solution
 from .od.strategy.strategy import Strategy as Strategy
 from .od.tracking.tracking import Tracking as Tracking
@@ -61,6 +62,7 @@ from .products.record import EventRecord as EventRecord
 from .products.record import MissionEvent as MissionEvent
 from .products.telemetry import Telemetry as Telemetry
 from .ranging.arc import KBRArc as KBRArc
+from .ranging.boresight.calibration import BoresightCalibration as BoresightCalibration
 from .ranging.crn import CRNFilter as CRNFilter
 from .reading import read as read
 from .recovery.direct.normals import NormalEquations as NormalEquations

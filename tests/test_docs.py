@@ -1,6 +1,7 @@
 """The manual: its code runs, its links lead somewhere, and its API page is current."""
 
 import json
+import os
 import re
 import runpy
 import socket
@@ -10,7 +11,8 @@ import pytest
 
 import grail
 
-ROOT = Path(__file__).parents[1]
+# `make released` names a copy of a released manual here, whose code must still run.
+ROOT = Path(os.environ.get("GRAIL_MANUAL") or Path(__file__).parents[1])
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 TUTORIAL = ROOT / "docs/tutorial.md"
 

@@ -22,6 +22,7 @@ from grail.core.types import EpochLike, Floats, Ints, QuantityLike, Times, Times
 
 if TYPE_CHECKING:
     import xarray as xr
+    from astropy.time import Time
 
 #: Scales that convert into one another without a clock model.
 UNIVERSAL_SCALES = ("UTC", "TAI", "TT", "GPS", "TDB")
@@ -201,14 +202,11 @@ class Epoch:
             return cls(_reading(value.astimezone(datetime.UTC).replace(tzinfo=None)), "UTC")
         if isinstance(value, datetime.date | np.datetime64):
             return cls(_reading(value), scale)
-        if hasattr(value, "dims") and not value.dims and value.dtype.kind == "M":
-            return cls(value.values[()], value.attrs.get("scale", scale))
-        if hasattr(value, "jd1") and value.isscalar:
-            if value.scale in ("ut1", "local"):
-                raise TimeScaleError(f"cannot use a time in {value.scale.upper()}; give it in UTC")
-            value = value.copy() if value.scale.upper() in UNIVERSAL_SCALES else value.tdb.copy()
-            value.precision = 9
-            return _parse_text(value.isot, value.scale.upper())
+        foreign: Any = value  # known by its attributes, so that its library is not imported
+        if hasattr(foreign, "dims") and not foreign.dims and foreign.dtype.kind == "M":
+            return cls(foreign.values[()], foreign.attrs.get("scale", scale))
+        if hasattr(foreign, "jd1") and foreign.isscalar:
+            return _from_astropy(foreign)
         raise InputError(
             f"cannot read {value!r} as a time; give text such as '2012-04-10 07:00:00 TDB', "
             "a datetime, a datetime64 or an astropy Time, or use Epoch.from_et for SPICE seconds"
@@ -301,6 +299,14 @@ def is_single(value: TimesLike) -> bool:
 def _reading(value: datetime.date | np.datetime64) -> np.datetime64:
     """A date as a datetime64. A pandas Timestamp is a datetime that also has nanoseconds."""
     return value.to_datetime64() if hasattr(value, "to_datetime64") else np.datetime64(value)
+
+
+def _from_astropy(time: Time) -> Epoch:
+    if time.scale in ("ut1", "local"):
+        raise TimeScaleError(f"cannot use a time in {time.scale.upper()}; give it in UTC")
+    exact = time.copy() if time.scale.upper() in UNIVERSAL_SCALES else time.tdb.copy()
+    exact.precision = 9
+    return _parse_text(exact.isot, exact.scale.upper())
 
 
 def _parse_text(text: str, default_scale: str) -> Epoch:

@@ -3,7 +3,7 @@
 import datetime
 from collections.abc import Sequence
 from os import PathLike
-from typing import TYPE_CHECKING, Any, ForwardRef, TypeAlias
+from typing import TYPE_CHECKING, Any, ForwardRef, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,13 +13,27 @@ if TYPE_CHECKING:
     from astropy.time import Time
     from pint import Quantity as Quantity
     from xarray import DataArray
-
-    from grail.core.time import Epoch
 else:
     Time = ForwardRef("astropy.time.Time")
     Quantity = ForwardRef("pint.Quantity")
     DataArray = ForwardRef("xarray.DataArray")
-    Epoch = ForwardRef("grail.Epoch")
+
+
+@runtime_checkable
+class Instant(Protocol):
+    """An `Epoch`, as the modules below its own know it."""
+
+    @property
+    def time(self) -> np.datetime64:
+        """The reading."""
+
+    @property
+    def scale(self) -> str:
+        """What it was read on."""
+
+    def to(self, scale: str) -> "Instant":
+        """The same instant in another scale."""
+
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
@@ -40,7 +54,7 @@ QuantityLike: TypeAlias = (
     | Sequence["QuantityLike"]
 )
 #: One instant, in any form that `Epoch.parse` accepts.
-EpochLike: TypeAlias = Epoch | Time | str | datetime.date | np.datetime64
+EpochLike: TypeAlias = Instant | Time | str | datetime.date | np.datetime64
 #: One instant or many, in any form that `times_in` accepts.
 TimesLike: TypeAlias = EpochLike | DataArray | Times | Sequence[EpochLike]
 #: What a `summary` returns and a command prints: text, numbers, and lists and mappings of those.

@@ -74,6 +74,7 @@ def test_a_history_that_starts_late_is_held_backwards_with_a_note(data):
     (note,) = craft.held_backwards(grail.Epoch.parse("2012-08-29 18:00"))
     assert "starts at 2012-08-29 23:59:07" in note
     assert not craft.held_backwards(grail.Epoch.parse("2012-08-30 01:00"))
+    assert not EBB.with_mass(220).held_backwards(grail.Epoch.parse("2012-04-10"))
 
 
 def test_the_nominal_mass_follows_the_flight_files(data):

@@ -463,9 +463,10 @@ class Spacecraft(DataObject):
         for name in names or ("mass", *ANTENNAS):
             if name not in self.data or self.data[name].attrs["source"] == "nominal":
                 continue
-            first = Epoch(self.records(name)[0][0], "TDB")
-            if first > start:
-                second = Epoch(first.time.astype("M8[s]"), "TDB")
+            earliest = self.records(name)[0][0]
+            if earliest > start.time:
+                first = Epoch(earliest, "TDB")
+                second = Epoch(earliest.astype("M8[s]"), "TDB")
                 text = (
                     f"The {name} history of {self.name} starts at {second}; "
                     "its first record is held backwards."

@@ -94,7 +94,7 @@ class BurnEstimate(TimeSeries):
             raise InputError(f"{orbit!r} begins after the burn, at {design.start}")
         start = max(design.start - si_float(before, "s", "before", positive=True), orbit.start)
         end = design.start + design.duration + si_float(after, "s", "after", positive=True)
-        strategy = Strategy(
+        strategy = Strategy().replace(
             observables=("F2",),
             degree=degree,
             f2_sigma=doppler_sigma,
