@@ -1,17 +1,17 @@
 """``grail gravity``: the commands for gravity fields."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from grail.cli.output import JsonFlag, reporting_errors, show
 from grail.cli.recover import recover
+from grail.core.types import Floats
 
 app = typer.Typer(help="Compare and recover gravity fields.", no_args_is_help=True)
 app.command()(recover)
-
-_SPECTRA = ("signal", "error", "difference", "correlation")
 
 
 @app.command()
@@ -48,31 +48,31 @@ def compare(
     from grail.gravity.report import Assessment
     from grail.gravity.topography import CRUST_DENSITY, Topography
 
-    def load(name: str) -> GravityField:
-        return GravityField.default() if name == "default" else GravityField.from_file(name)
-
     with reporting_errors(as_json):
         if not topography and (topography_frame or density is not None):
             raise InputError("--density and --topography-frame need --topography")
         if output:
             require_folder(output)
         assessment = Assessment(
-            load(field),
-            None if other is None else load(other),
+            GravityField.from_any(field),
+            None if other is None else GravityField.from_any(other),
             Topography.from_file(topography, frame=topography_frame) if topography else None,
             degree,
             CRUST_DENSITY if density is None else density,
         )
         facts = assessment.summary()
         facts["report"] = str(assessment.write_report(output)) if output else None
-    show(facts if as_json else _abridged(facts, assessment.table_degrees()), as_json)
+    if not as_json:
+        facts = {key: item for key, item in facts.items() if key not in assessment.spectra}
+        facts["spectra"] = _table(assessment.spectra, assessment.table_degrees())
+    show(facts, as_json)
 
 
-def _abridged(facts: dict[str, Any], degrees: list[int]) -> dict[str, Any]:
-    """The facts with their long lists cut to a table of a few degrees."""
-    lines = [f"{'n':>4}" + "".join(f"{name:>13}" for name in _SPECTRA)]
+def _table(spectra: Mapping[str, Floats], degrees: list[int]) -> list[str]:
+    """The spectra at a few degrees, as lines of text."""
+    lines = [f"{'n':>4}" + "".join(f"{name:>13}" for name in spectra)]
     for n in degrees:
-        *amplitudes, correlation = (facts[name][n] for name in _SPECTRA)
+        *amplitudes, correlation = (values[n] for values in spectra.values())
         cells = "".join(f"{value:13.3e}" for value in amplitudes) + f"{correlation:13.4f}"
         lines.append(f"{n:4d}{cells}".replace("nan", "  -"))
-    return {key: item for key, item in facts.items() if key not in _SPECTRA} | {"spectra": lines}
+    return lines

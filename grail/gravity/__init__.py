@@ -1,1 +1,6 @@
-"""Spherical-harmonic gravity fields and the kernel that evaluates them."""
+"""Spherical-harmonic gravity fields and topography: their evaluation, spectra and maps.
+
+``io`` holds the file formats and ``kernel`` the compiled synthesis. The rich classes are in
+``field``, ``topography``, ``comparison`` and ``maps``, over plain arrays in ``coefficients``.
+Nothing here knows of orbits: a field becomes a force in ``grail.od.forces``.
+"""

@@ -2,23 +2,23 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import xarray as xr
 
 from grail.core.dataset import DataObject
 from grail.core.errors import InputError
-from grail.core.plotting import panels, plain
-from grail.core.types import Floats
+from grail.core.notes import Note, Severity, note_attributes
+from grail.core.types import Floats, Summary
 from grail.gravity import plots
 from grail.gravity.arrays import UNKNOWN
+from grail.gravity.coefficients import Coefficients, variable
 from grail.gravity.spectra import amplitudes, correlation, rescaled
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from grail.gravity.field import GravityField
 
 _SPECTRA = ("signal", "error", "other_signal", "other_error", "difference", "correlation")
 
@@ -30,23 +30,19 @@ class FieldComparison(DataObject):
     (``signal``), its formal errors (``error``), the same of the other field (``other_signal``,
     ``other_error``) and of their ``difference``, and the ``correlation`` (Arnold et al. 2015,
     equations 8 and 9). What is undefined is NaN. ``delta_c`` and ``delta_s`` are the field's
-    coefficients minus the other's. All are dimensionless.
+    coefficients minus the other's. All are dimensionless. `GravityField.compare` makes one.
+
+    Examples
+    --------
+    >>> grail.GravityField.default(10).compare("default")
+    <FieldComparison GRGM1200A against GRGM1200A, to degree 10>
     """
 
     @classmethod
-    def _between(cls, field: GravityField, other: GravityField) -> Self:
+    def _between(cls, field: Coefficients, other: Coefficients) -> Self:
         """Compare fields of one degree."""
-        first, second = field._stack(), other._stack()
-        notes = _frame_notes(field, other)
-        if silent := [each.name for each in (field, other) if not each._has_constants()]:
-            notes.append(f"No GM or radius is known for {' and '.join(silent)}: none was rescaled.")
-        elif not 0.9 < other.constants[1] / field.constants[1] < 1.1:
-            raise InputError(
-                f"{field.name} and {other.name} are not of one body: their reference radii are "
-                f"{field.constants[1] / 1e3:g} and {other.constants[1] / 1e3:g} km"
-            )
-        else:
-            second = rescaled(second, other.constants, field.constants)
+        first = field.stack
+        second = _on_constants_of(field, other)
         delta = first[:2] - second[:2]
         spectra = (
             *_signal_and_error(first),
@@ -54,29 +50,24 @@ class FieldComparison(DataObject):
             amplitudes(delta),
             correlation(first[:2], second[:2]),
         )
-        unit = {"units": "1"}
-        data = xr.Dataset(
-            {name: ("degree", values, unit) for name, values in zip(_SPECTRA, spectra, strict=True)}
-            | {"delta_c": (("degree", "order"), delta[0], unit)}
-            | {"delta_s": (("degree", "order"), delta[1], unit)},
-            field.data.coords,
-            {
-                "name": field.name,
-                "frame": field.frame,
-                "other_name": other.name,
-                "other_frame": other.frame,
-                "notes": "\n".join(notes),
-            },
-        )
+        variables = {
+            name: xr.Variable("degree", values, {"units": "1"})
+            for name, values in zip(_SPECTRA, spectra, strict=True)
+        }
+        variables |= {"delta_c": variable(delta[0], "1"), "delta_s": variable(delta[1], "1")}
+        attrs = {
+            "name": field.name,
+            "frame": field.frame,
+            "other_name": other.name,
+            "other_frame": other.frame,
+            **note_attributes(_limits(field, other)),
+        }
+        index = np.arange(field.degree + 1)
+        data = xr.Dataset(variables, {"degree": index, "order": index}, attrs)
         return cls._create(data, f"compared {field.name} with {other.name}")
 
-    @property
-    def notes(self) -> list[str]:
-        """What had to be assumed, or limits the comparison."""
-        return str(self.data.attrs["notes"]).splitlines()
-
-    def summary(self) -> dict[str, Any]:
-        """The names, frames and notes, and each spectrum as a list indexed by degree."""
+    def summary(self) -> Summary:
+        """Return the names, frames and notes, and each spectrum as a list indexed by degree."""
         names = ("name", "frame", "other_name", "other_frame")
         return {
             **{key: self.data.attrs[key] for key in names},
@@ -87,24 +78,7 @@ class FieldComparison(DataObject):
 
     def plot(self) -> Figure:
         """Draw the degree amplitudes and the correlation, from degree 2."""
-        data = self.data.isel(degree=slice(2, None))
-        figure, (top, bottom) = panels(self._title, "degree", "degree amplitude", "correlation")
-        figure.set_figheight(6.5)
-        name, other = data.attrs["name"], data.attrs["other_name"]
-        for variable, label, style in (
-            ("signal", name, "C0-"),
-            ("other_signal", other, "C1-"),
-            ("difference", "difference", "k-"),
-            ("error", f"errors of {name}", "C0:"),
-            ("other_error", f"errors of {other}", "C1:"),
-        ):
-            if (positive := data[variable] > 0).any():
-                top.semilogy(data.degree, data[variable].where(positive), style, label=plain(label))
-        if top.lines:
-            top.legend(fontsize="small")
-        bottom.plot(data.degree, data.correlation, "k")
-        bottom.ticklabel_format(axis="y", useOffset=False)
-        return figure
+        return plots.comparison(self.data, self._title)
 
     def plot_triangle(self) -> Figure:
         """Draw the size of each coefficient's difference."""
@@ -119,12 +93,38 @@ class FieldComparison(DataObject):
         return f"{self._title}, to degree {self.data.sizes['degree'] - 1}"
 
 
-def _frame_notes(field: GravityField, other: GravityField) -> list[str]:
-    if unknown := [each.name for each in (field, other) if each.frame == UNKNOWN]:
-        return [f"No frame is stated for {' and '.join(unknown)}: both are taken to share one."]
-    if field.frame != other.frame:
-        return [f"The rotation between {field.frame} and {other.frame} is not removed."]
-    return []
+def _on_constants_of(field: Coefficients, other: Coefficients) -> Floats:
+    """The stack of `other` for the GM and radius of `field`, if both state theirs."""
+    if field.lacks_constants or other.lacks_constants:
+        return other.stack
+    radius, other_radius = field.constants[1], other.constants[1]
+    if not 0.9 < other_radius / radius < 1.1:
+        raise InputError(
+            f"{field.name} and {other.name} are not of one body: their reference radii are "
+            f"{radius / 1e3:g} and {other_radius / 1e3:g} km"
+        )
+    return rescaled(other.stack, other.constants, field.constants)
+
+
+def _limits(field: Coefficients, other: Coefficients) -> Iterator[Note]:
+    """What had to be assumed, and what is left in the difference besides the fields' errors."""
+    unknown = " and ".join(each.name for each in (field, other) if each.frame == UNKNOWN)
+    if unknown:
+        text = f"No frame is stated for {unknown}: both are taken to share one."
+        yield Note(text, "field_frame_assumed")
+    elif field.frame != other.frame:
+        far_apart = field.frame.startswith("MOON_PA") != other.frame.startswith("MOON_PA")
+        text = f"The rotation between {field.frame} and {other.frame} is not removed."
+        yield Note(text, "frames_differ", Severity.WARNING if far_apart else Severity.INFO)
+
+    systems = field.tide_system, other.tide_system
+    if UNKNOWN not in systems and systems[0] != systems[1]:
+        text = "The permanent tide between {} and {} fields is left in C20 and C22."
+        yield Note(text.format(*systems), "tide_systems_differ")
+
+    silent = " and ".join(each.name for each in (field, other) if each.lacks_constants)
+    if silent:
+        yield Note(f"No GM or radius is known for {silent}: none was rescaled.", "not_rescaled")
 
 
 def _signal_and_error(stack: Floats) -> tuple[Floats, Floats]:

@@ -2,25 +2,36 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Self
+from dataclasses import replace
+from typing import TYPE_CHECKING, Literal, Self, TypedDict
 
 import numpy as np
 
 from grail.core.dataset import DataObject
 from grail.core.errors import InputError
 from grail.core.quantities import si_float, whole_number
-from grail.core.types import Floats, QuantityLike
+from grail.core.types import QuantityLike
 from grail.gravity import plots, transforms
+from grail.gravity.coefficients import Coefficients
+from grail.gravity.comparison import FieldComparison
+from grail.gravity.evaluation import require_outside
 from grail.gravity.spectra import rescaled
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from grail.gravity.field import GravityField
-
 _MGAL = 1e-5
 # Degree n of the potential T is weighted by n plus this: -∂T/∂r, or -∂T/∂r - 2T/r.
 _KINDS = {"disturbance": 1, "anomaly": -1}
+
+
+class MapOptions(TypedDict, total=False):
+    """The options of a map, which `GravityMap` explains."""
+
+    kind: Literal["disturbance", "anomaly"]
+    lowest: int
+    radius: QuantityLike | None
+    per_degree: int | None
 
 
 class GravityMap(DataObject):
@@ -29,58 +40,61 @@ class GravityMap(DataObject):
     It is positive over excess mass. The attributes name the field, its frame, the degrees summed
     and the sphere's radius in metres.
 
-    `GravityField.free_air` and `Topography.bouguer` make maps, and take these options:
+    `GravityField.free_air` and `Topography.bouguer` make maps, and take these options.
 
+    Other Parameters
+    ----------------
     kind
         With T the potential of the degrees summed, "disturbance", the default, is ``-∂T/∂r``.
         "anomaly" is ``-∂T/∂r - 2T/r``, Heiskanen and Moritz's (1967) spherical approximation.
     lowest
         The lowest degree summed; 1 by default, which leaves the flattening in.
     radius
-        The sphere's; the field's reference radius by default.
+        The sphere's, in m; the field's reference radius by default.
     per_degree
         Nodes to a degree of arc; by default the fewest, from 2, that resolve the field.
     """
 
     @classmethod
-    def _bouguer(cls, field: GravityField, relief: GravityField, **options: Any) -> Self:
-        compared = field.compare(relief)
+    def _bouguer(
+        cls, field: Coefficients, relief: Coefficients, source: str, options: MapOptions
+    ) -> Self:
+        """Map `field` less `relief`, of the same degree; `source` says how that was computed."""
+        compared = FieldComparison._between(field, relief)
         delta = np.array([compared.data.delta_c.values, compared.data.delta_s.values])
-        mapped = cls._of(field, delta, "Bouguer", **options)
-        notes = [relief.history[-1], *compared.notes]
-        return mapped._derive(mapped.data, "less the " + "\n".join(notes))
+        mapped = cls._of(replace(field, stack=delta), "Bouguer", options)
+        return mapped._derive(mapped.data, f"less the {source}")._with_notes(compared.notes)
 
     @classmethod
-    def _of(
-        cls,
-        field: GravityField,
-        coefficients: Floats,
-        reduction: str,
-        *,
-        kind: str = "disturbance",
-        lowest: int = 1,
-        radius: QuantityLike = None,
-        per_degree: int | None = None,
-    ) -> Self:
-        """Map `coefficients`, which have the degree, GM and radius of `field`."""
-        gm, reference = field.constants
-        r = reference if radius is None else si_float(radius, "m", "radius", positive=True)
-        field._points([r, 0.0, 0.0])  # refuses a sphere deep inside the body
-        if kind not in _KINDS:
+    def _of(cls, field: Coefficients, reduction: str, options: MapOptions) -> Self:
+        """Map a `field`, which is called by its `reduction`: "free-air" or "Bouguer"."""
+        known = list(MapOptions.__annotations__)
+        unknown = [name for name in options if name not in known]
+        if unknown:
+            raise InputError(f"a map has no option {unknown[0]}; it has {', '.join(known)}")
+        kind = options.get("kind", "disturbance")
+        if not isinstance(kind, str) or kind not in _KINDS:
             raise InputError(f"kind must be {' or '.join(_KINDS)}, but is {kind!r}")
-        if whole_number(lowest, "the degree") > field.degree:
+        lowest = whole_number(options.get("lowest", 1), "the degree")
+        if lowest > field.degree:
             raise InputError(f"the lowest degree, {lowest}, is above the highest, {field.degree}")
+        gm, reference = field.constants
+        given = options.get("radius")
+        radius = reference if given is None else si_float(given, "m", "radius", positive=True)
+        require_outside(radius, reference, field.degree)
+
         n = np.arange(field.degree + 1)[:, None]
-        weights = gm / r**2 * (n + _KINDS[kind]) * (n >= lowest)
-        series = weights * rescaled(coefficients, (gm, reference), (gm, r))
-        data = transforms.synthesise(series, per_degree, "m/s**2").to_dataset(name="gravity")
+        weights = np.where(n >= lowest, gm / radius**2 * (n + _KINDS[kind]), 0.0)
+        series = weights * rescaled(field.stack[:2], (gm, reference), (gm, radius))
+        grid = transforms.synthesise(series, options.get("per_degree"), "m/s**2")
+        data = grid.to_dataset(name="gravity")
         data.attrs = {
             "name": field.name,
             "frame": field.frame,
             "quantity": f"{reduction} {kind}",
             "lowest_degree": lowest,
             "degree": field.degree,
-            "radius": r,
+            "radius": radius,
         }
         return cls._create(data, f"mapped {field.name}")
 

@@ -29,6 +29,29 @@ def spectrum(title: str, stack: Floats, unit: str) -> Figure:
     return figure
 
 
+def comparison(data: xr.Dataset, title: str) -> Figure:
+    """The degree amplitudes and the correlation of a `FieldComparison`, from degree 2."""
+    data = data.isel(degree=slice(2, None))
+    figure, (top, bottom) = panels(title, "degree", "degree amplitude", "correlation")
+    figure.set_figheight(6.5)
+    name, other = data.attrs["name"], data.attrs["other_name"]
+    for variable, label, style in (
+        ("signal", name, "C0-"),
+        ("other_signal", other, "C1-"),
+        ("difference", "difference", "k-"),
+        ("error", f"errors of {name}", "C0:"),
+        ("other_error", f"errors of {other}", "C1:"),
+    ):
+        positive = data[variable] > 0
+        if positive.any():
+            top.semilogy(data.degree, data[variable].where(positive), style, label=plain(label))
+    if top.lines:
+        top.legend(fontsize="small")
+    bottom.plot(data.degree, data.correlation, "k")
+    bottom.ticklabel_format(axis="y", useOffset=False)
+    return figure
+
+
 def triangle(c: Floats, s: Floats, title: str, label: str) -> Figure:
     """Magnitudes from degree 2 downwards, S to the left of order 0 and C to its right."""
     from matplotlib import colors, pyplot, ticker

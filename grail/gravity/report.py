@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from grail.core.errors import InputError
+from grail.core.notes import merged
 from grail.core.report import inline_figure, write_page
-from grail.core.types import AnyPath, QuantityLike
+from grail.core.types import AnyPath, Floats, QuantityLike, Summary
 from grail.gravity.field import GravityField
-from grail.gravity.maps import GravityMap
-from grail.gravity.topography import CRUST_DENSITY, Topography
+from grail.gravity.topography import CRUST_DENSITY, Topography, bouguer_map
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,20 +45,24 @@ class Assessment:
                 f"there is nothing to compare {field.name} with; give a second field or topography"
             )
 
-    def summary(self) -> dict[str, Any]:
-        """What was compared, and the spectra as lists indexed by degree from 0."""
-        first, last = self.comparisons[0].summary(), self.comparisons[-1].summary()
-        notes = [note for each in self.comparisons for note in each.notes]
+    @property
+    def spectra(self) -> dict[str, Floats]:
+        """The signal, the error, the difference and the correlation, indexed by degree from 0."""
+        first, last = self.comparisons[0].data, self.comparisons[-1].data
+        amplitudes = {name: first[name].values for name in ("signal", "error", "difference")}
+        return amplitudes | {"correlation": last.correlation.values}
+
+    def summary(self) -> Summary:
+        """What was compared, and the spectra as lists."""
         return {
             "field": self.field.name,
             "frame": self.field.frame,
             "degree": self.field.degree,
-            "difference_from": first["other_name"],
-            "correlation_with": last["other_name"],
+            "difference_from": self.comparisons[0].data.attrs["other_name"],
+            "correlation_with": self.comparisons[-1].data.attrs["other_name"],
             "topography": self.relief.history[-1] if self.relief else None,
-            "notes": list(dict.fromkeys(notes)),
-            **{name: first[name] for name in ("signal", "error", "difference")},
-            "correlation": last["correlation"],
+            "notes": merged(note for each in self.comparisons for note in each.notes),
+            **{name: values.tolist() for name, values in self.spectra.items()},
         }
 
     def table_degrees(self) -> list[int]:
@@ -83,9 +87,9 @@ class Assessment:
             yield f"Degree amplitudes and correlation, against {other}.", compared.plot()
         first = self.comparisons[0]
         yield "The difference of each coefficient.", first.plot_triangle()
-        if not self.field._has_constants() or self.field.degree == 0:
+        if self.field._coefficients.lacks_constants or self.field.degree == 0:
             return
         yield "Free-air gravity, with the nearside in the middle.", self.field.free_air().plot()
         if self.relief:
-            bouguer = GravityMap._bouguer(self.field, self.relief)
+            bouguer = bouguer_map(self.field, self.relief, {})
             yield "The same, less the gravity of the relief.", bouguer.plot()

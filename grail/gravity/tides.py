@@ -1,8 +1,10 @@
 """What a static field states about tides: its Love numbers and its tide system."""
 
 import re
+from collections.abc import Mapping
 
 from grail.core.errors import InputError
+from grail.core.notes import Note
 from grail.core.quantities import si_array, si_float
 from grail.core.types import QuantityLike
 from grail.gravity.arrays import UNKNOWN
@@ -40,3 +42,24 @@ def tide_system_named(text: str) -> str:
         f"the tide system {text!r} is none of {', '.join(TIDE_SYSTEMS)}; "
         "state one with GravityField.from_file(path, tide_system=...)"
     )
+
+
+def stated_love_numbers(stated: Mapping[str, float]) -> tuple[dict[str, float], tuple[Note, ...]]:
+    """Return a field's Love numbers from those that a file names, such as "k2" or "k31".
+
+    An order of degree 2 that is left out has the value of "k2", or else of the first that is
+    given. The note names any number that the tides have no place for.
+    """
+    second = [stated[name] for name in ("k2", *BY_ORDER) if name in stated]
+    by_order = [stated.get(name, second[0]) for name in BY_ORDER] if second else []
+    k2 = by_order if len(set(by_order)) > 1 else next(iter(by_order), None)
+    k3 = next((stated[name] for name in sorted(stated) if name.startswith("k3")), None)
+    unused = [
+        name
+        for name, value in stated.items()
+        if name not in LOVE_NUMBERS and value != (k3 if name.startswith("k3") else 0)
+    ]
+    if not unused:
+        return love_numbers(k2, k3), ()
+    text = f"{', '.join(unused)} are not used: the tides have one Love number above degree 2, k3."
+    return love_numbers(k2, k3), (Note(text, "love_numbers_unused"),)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self, Unpack
 
 import numpy as np
 import xarray as xr
@@ -12,65 +12,111 @@ from grail.core.constants import FIELD_RADIUS, GM, MOON_RADIUS
 from grail.core.dataset import DataObject
 from grail.core.errors import FormatError, InputError
 from grail.core.quantities import quantity, si_float, whole_number
-from grail.core.types import AnyPath, Floats, QuantityLike
+from grail.core.types import AnyPath, Floats, Quantity, QuantityLike, Summary
 from grail.gravity import plots, transforms
 from grail.gravity.arrays import UNKNOWN, stacked
-from grail.gravity.field import GravityField
+from grail.gravity.coefficients import SHAPE
+from grail.gravity.field import FieldLike, GravityField
 from grail.gravity.frames import euler_angles, loaded_frame
-from grail.gravity.io import lola
-from grail.gravity.io.formats import SHAPE, is_gravity_file, read_field
-from grail.gravity.maps import GravityMap
+from grail.gravity.io import archives, lola
+from grail.gravity.io.formats import is_gravity_file, is_saved, read_field, wrapped_kind
+from grail.gravity.maps import GravityMap, MapOptions
 from grail.gravity.spectra import rescaled
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pyshtools import SHCoeffs
 
 #: The density of the highland crust in kg/m³ that Arnold et al. (2015, section 4.6) use.
 CRUST_DENSITY = 2560.0
 _REFERENCE = (GM["MOON"], FIELD_RADIUS)
-_POWERS, _MAX_POWERS = 9, 20
+_POWERS = 9
+_MAX_POWERS = 20
 
 
 class Topography(DataObject):
     """The Moon's radius in metres, as coefficients ``c`` and ``s`` on (degree, order).
 
     They are normalised as a `GravityField`'s, so ``c[0, 0]`` is the mean radius.
+
+    Examples
+    --------
+    >>> c = [[1737151.0, 0.0], [138.0, -1028.0]]
+    >>> Topography.from_arrays(c, [[0.0, 0.0], [0.0, -422.0]], frame="MOON_ME").mean_radius
+    <Quantity(1737151.0, 'meter')>
     """
 
     @classmethod
     def from_file(
         cls, path: AnyPath, degree: int | None = None, *, frame: str | None = None
     ) -> Self:
-        """Read a LOLA image or its PDS3 label, or a table of ``n m C S`` in metres.
+        """Read a shape, recognising its format by content.
 
-        An image of n lines resolves degree n/2 - 1. `frame` replaces the label's; a table has none.
+        Parameters
+        ----------
+        path
+            A LOLA image or its PDS3 label; a table of ``n m C S``, or a file of pyshtools, that
+            starts with the mean radius; or one that `save` wrote. It may be packed by gzip or zip.
+        degree
+            The highest degree kept. An image of n lines resolves degree n/2 - 1.
+        frame
+            In place of the label's, such as "MOON_ME"; a bare table states none.
+
+        Returns
+        -------
+        Topography
         """
-        note = f"read {Path(path).name}"
-        if lola.is_image_label(path) or lola.is_image(path):
+        if is_saved(path):
+            shape = cls.load(path)
+        elif lola.is_image_label(path) or lola.is_image(path):
             image = lola.read_image(path)
             stack = transforms.expand_pixels(image.radii, image.west)
-            shape = cls._from_stack(stack, image.name, frame or image.frame, note)
+            shape = cls._from_stack(stack, image.name, image.frame, f"read {Path(path).name}")
             shape.data.attrs["lines"] = len(image.radii)
-        elif is_gravity_file(path) and (table := read_field(path)).format == SHAPE:
-            shape = cls._from_stack(table.coefficients[:2], Path(path).name, frame, note)
         else:
-            raise FormatError.at(
-                path, "this is no LOLA image or label, nor a table that starts with a mean radius"
-            )
+            shape = cls._from_table(path)
+        if frame:
+            shape = cls(shape.data.assign_attrs(frame=str(frame)))
         return shape if degree is None else shape.truncate(degree)
 
     @classmethod
+    def _from_table(cls, path: AnyPath) -> Self:
+        holds_series = archives.is_zip(path) or wrapped_kind(path) or is_gravity_file(path)
+        table = read_field(path) if holds_series else None
+        if table is None or table.format != SHAPE:
+            raise FormatError.at(
+                path, "this is no LOLA image or label, nor a table that starts with a mean radius"
+            )
+        in_kilometres = np.isclose(1e3 * table.stack[0, 0, 0], MOON_RADIUS, rtol=0.1)
+        stack = table.stack[:2] * (1e3 if in_kilometres else 1.0)
+        return cls._from_stack(stack, table.name, table.frame, f"read {Path(path).name}")
+
+    @classmethod
     def from_arrays(
-        cls, c: Floats, s: Floats, *, name: str = "shape", frame: str | None = None
+        cls, c: QuantityLike, s: QuantityLike, *, name: str = "shape", frame: str | None = None
     ) -> Self:
-        """Wrap square arrays of lengths, indexed [degree, order]."""
+        """Wrap arrays of fully normalised coefficients.
+
+        Parameters
+        ----------
+        c, s
+            Squares indexed [degree, order], in m.
+        name
+            The model's.
+        frame
+            SPICE's name of the body-fixed frame, such as "MOON_ME".
+
+        Returns
+        -------
+        Topography
+        """
         return cls._from_stack(stacked(c, s, unit="m"), name, frame, "built from arrays")
 
     @classmethod
-    def from_pyshtools(cls, shape: Any, *, frame: str | None = None) -> Self:
-        """Convert a ``pyshtools.SHCoeffs`` of radii in metres, in any normalisation and phase."""
-        shape = transforms.in_our_convention(shape, "SHCoeffs")
-        return cls.from_arrays(*shape.coeffs, name=shape.name or "shape", frame=frame)
+    def from_pyshtools(cls, shape: SHCoeffs, *, frame: str | None = None) -> Self:
+        """Convert pyshtools' `shape` in metres, of any normalisation and phase, in a `frame`."""
+        found = transforms.from_pyshtools(shape, "SHCoeffs")
+        return cls.from_arrays(*found.stack[:2], name=found.name or "shape", frame=frame)
 
     @classmethod
     def _from_stack(cls, stack: Floats, name: str, frame: str | None, note: str) -> Self:
@@ -103,7 +149,7 @@ class Topography(DataObject):
         return str(self.data.attrs["frame"])
 
     @property
-    def mean_radius(self) -> Any:
+    def mean_radius(self) -> Quantity:
         """The radius, averaged over the sphere."""
         return quantity(float(self.data.c[0, 0]), "m")
 
@@ -113,7 +159,18 @@ class Topography(DataObject):
         return self._derive(self.data.isel(degree=keep, order=keep), f"truncated to {degree}")
 
     def heights(self, per_degree: int | None = None) -> xr.DataArray:
-        """Metres above the 1737.4 km sphere, on latitude and east longitude in degrees."""
+        """Grid the heights above the 1737.4 km sphere.
+
+        Parameters
+        ----------
+        per_degree
+            Nodes to a degree of arc; by default the fewest, from 2, that resolve the shape.
+
+        Returns
+        -------
+        xarray.DataArray
+            In m, on latitude and east longitude in degrees.
+        """
         stack = self._stack()
         stack[0, 0, 0] -= MOON_RADIUS
         grid = transforms.synthesise(stack, per_degree, "m")
@@ -127,12 +184,28 @@ class Topography(DataObject):
         frame: str = "MOON_PA",
         powers: int = _POWERS,
     ) -> GravityField:
-        """The field of the relief about the mean sphere, at one density, turned into `frame`.
+        """Compute the field of the relief about the mean sphere, at one density.
 
-        The finite-amplitude series of Wieczorek and Phillips (1998) is summed over `powers` powers
-        of the relief, all of whose degrees take part. The field has the Moon's GM, a radius of
-        1738 km and, in place of the central term, the relief's small net mass. A shape whose own
-        frame is unknown is not turned, and its field's frame is unknown too.
+        The finite-amplitude series of Wieczorek and Phillips (1998) is summed over powers of the
+        relief, all of whose degrees take part.
+
+        Parameters
+        ----------
+        degree
+            The field's highest; by default the shape's.
+        density
+            In kg/m³.
+        frame
+            The field's. A shape whose own frame is unknown is not turned, and gives a field whose
+            frame is unknown too.
+        powers
+            How many are summed.
+
+        Returns
+        -------
+        GravityField
+            With the Moon's GM, a radius of 1738 km and, in place of the central term, the relief's
+            small net mass.
         """
         degree = self.degree if degree is None else self._resolved(degree)
         rho = si_float(density, "kg/m**3", "the density", positive=True)
@@ -142,7 +215,8 @@ class Topography(DataObject):
             raise InputError(f"powers must be from 1 to {_MAX_POWERS}, but is {powers!r}")
         source = target = UNKNOWN
         if self.frame != UNKNOWN:
-            source, target = loaded_frame(self.frame), loaded_frame(frame)
+            source = loaded_frame(self.frame)
+            target = loaded_frame(frame)
         gm = _REFERENCE[0]
         stack, mean = transforms.relief_potential(self._stack(), degree, rho, gm, powers)
         if source != target:
@@ -156,35 +230,49 @@ class Topography(DataObject):
         return field._derive(field.data, note)
 
     def gravity_for(
-        self, field: GravityField, degree: int, density: QuantityLike = CRUST_DENSITY
+        self, field: FieldLike, degree: int, density: QuantityLike = CRUST_DENSITY
     ) -> GravityField:
-        """`gravity` in the frame of `field`, or in the principal axes if that is unknown."""
-        frame = "MOON_PA" if field.frame == UNKNOWN else field.frame
-        return self.gravity(degree, density=density, frame=frame)
+        """Return `gravity` in the frame of `field`, or on the principal axes if that is unknown."""
+        frame = GravityField.from_any(field).frame
+        return self.gravity(degree, density=density, frame="MOON_PA" if frame == UNKNOWN else frame)
 
     def bouguer(
         self,
-        field: GravityField,
+        field: FieldLike,
         degree: int | None = None,
         *,
         density: QuantityLike = CRUST_DENSITY,
-        **options: Any,
+        **options: Unpack[MapOptions],
     ) -> GravityMap:
-        """Map `field` less the gravity of this relief, to `degree` or as far as both go.
+        """Map a field less the gravity of this relief.
 
-        `GravityMap` lists the `options`.
+        Parameters
+        ----------
+        field
+            A `GravityField`, its file, or "default".
+        degree
+            The highest summed; by default as far as both go.
+        density
+            The relief's, in kg/m³.
+        **options
+            As `GravityMap` lists them.
+
+        Returns
+        -------
+        GravityMap
         """
+        field = GravityField.from_any(field)
         field = field.truncate(min(field.degree, self.degree) if degree is None else degree)
-        return GravityMap._bouguer(field, self.gravity_for(field, field.degree, density), **options)
+        return bouguer_map(field, self.gravity_for(field, field.degree, density), options)
 
-    def to_pyshtools(self) -> Any:
-        """The shape as a ``pyshtools.SHCoeffs``."""
+    def to_pyshtools(self) -> SHCoeffs:
+        """Return the shape as pyshtools' class, in metres."""
         import pyshtools
 
         return pyshtools.SHCoeffs.from_array(self._stack(), name=self.name, units="m")
 
-    def summary(self) -> dict[str, Any]:
-        """The facts that ``grail info`` prints."""
+    def summary(self) -> Summary:
+        """Return the facts that ``grail info`` prints."""
         return {
             "product": "topography",
             "name": self.name,
@@ -205,7 +293,8 @@ class Topography(DataObject):
         if whole_number(degree, "the degree") <= self.degree:
             return degree
         limit = f"{self.name} ends at degree {self.degree}"
-        if (lines := self.data.attrs.get("lines")) == 2 * self.degree + 2:
+        lines = self.data.attrs.get("lines")
+        if lines == 2 * self.degree + 2:
             limit = f"the {lines} lines of {self.name}'s grid resolve only degree {self.degree}"
         raise InputError(f"degree {degree} was asked for, but {limit}")
 
@@ -214,3 +303,9 @@ class Topography(DataObject):
 
     def _describe(self) -> str:
         return f"{self.name}, degree {self.degree}, frame {self.frame}"
+
+
+def bouguer_map(field: GravityField, relief: GravityField, options: MapOptions) -> GravityMap:
+    """Map `field` less the gravity of a `relief` of the same degree."""
+    source = relief.history[-1]
+    return GravityMap._bouguer(field._coefficients, relief._coefficients, source, options)

@@ -4,8 +4,10 @@ Coefficients are fully normalised, without the Condon-Shortley phase, and indexe
 [C or S, degree, order].
 """
 
+from __future__ import annotations
+
 from importlib.util import find_spec
-from typing import Any
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import xarray as xr
@@ -13,7 +15,11 @@ import xarray as xr
 from grail.core.errors import InputError
 from grail.core.quantities import whole_number
 from grail.core.types import Floats
-from grail.gravity.io.formats import MAX_DEGREE
+from grail.gravity.arrays import MAX_DEGREE, stacked
+from grail.gravity.coefficients import Coefficients
+
+if TYPE_CHECKING:
+    from pyshtools import SHCoeffs, SHGravCoeffs
 
 # Without ducc0, pyshtools rotates with a table of 8 (degree + 1)³ bytes: 3 GB at this degree.
 _MAX_TABLE_DEGREE = 720
@@ -49,7 +55,8 @@ def synthesise(coefficients: Floats, per_degree: int | None, unit: str) -> xr.Da
     grid = pyshtools.expand.MakeGridDH(
         coefficients, lmax=90 * nodes - 1, lmax_calc=degree, sampling=2, extend=True
     )
-    angles, attrs = np.arange(360 * nodes) / nodes, {"units": "degree"}
+    angles = np.arange(360 * nodes) / nodes
+    attrs = {"units": "degree"}
     axes = [("latitude", 90 - angles[: len(grid)], attrs), ("longitude", angles, attrs)]
     return xr.DataArray(grid[:, :-1], axes, attrs={"units": unit})
 
@@ -86,30 +93,28 @@ def relief_potential(
     return potential, float(radius)
 
 
-def in_our_convention(series: Any, kind: str) -> Any:
+def from_pyshtools(
+    series: SHCoeffs | SHGravCoeffs, kind: Literal["SHCoeffs", "SHGravCoeffs"]
+) -> Coefficients:
     """A real pyshtools object of the class `kind`, converted to our normalisation and phase."""
     import pyshtools
 
     if not isinstance(series, getattr(pyshtools, kind)) or series.kind != "real":
         raise InputError(f"a real pyshtools.{kind} is needed, not {type(series).__name__}")
-    return series.convert(normalization="4pi", csphase=1)
+    series = series.convert(normalization="4pi", csphase=1)
+    errors = () if series.errors is None else np.abs(series.errors)  # the phase signs them
+    stack = stacked(*series.coeffs, *errors)
+    name = series.name or ""
+    if kind == "SHCoeffs":
+        return Coefficients("arrays", stack, name=name)
+    return Coefficients("arrays", stack, float(series.gm), float(series.r0), name)
 
 
-def field_arguments(field: Any) -> dict[str, Any]:
-    """The arguments of `GravityField.from_arrays` for a ``pyshtools.SHGravCoeffs``."""
-    field = in_our_convention(field, "SHGravCoeffs")
-    arguments = {"gm": field.gm, "radius": field.r0, "name": field.name or "field"}
-    arguments["c"], arguments["s"] = field.coeffs
-    if field.errors is not None:
-        arguments["sigma_c"], arguments["sigma_s"] = np.abs(field.errors)  # the phase signs them
-    return arguments
-
-
-def pyshtools_field(stack: Floats, gm: float, radius: float, name: str) -> Any:
-    """A ``pyshtools.SHGravCoeffs`` of C, S and any errors."""
+def pyshtools_field(field: Coefficients) -> SHGravCoeffs:
+    """A field as pyshtools' class, with any errors."""
     import pyshtools
 
-    errors = stack[2:] if len(stack) > 2 else None
+    errors = field.stack[2:] if len(field.stack) > 2 else None
     return pyshtools.SHGravCoeffs.from_array(
-        stack[:2], gm, radius, errors=errors, name=name, set_degree0=False
+        field.stack[:2], *field.constants, errors=errors, name=field.name, set_degree0=False
     )

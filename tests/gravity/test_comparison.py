@@ -62,7 +62,7 @@ def test_what_is_assumed_is_noted(tmp_path):
     ("call", "cause"),
     [
         (lambda field: field.compare(field, 4), "ends at degree 3"),
-        (lambda field: field.compare("default"), "not with str"),
+        (lambda field: field.compare(660), "or 'default', not int"),
         (lambda field: field.compare(sparse({}, gm=3.986e14, radius=6378e3)), "not of one body"),
         (lambda field: field.plot_triangle(errors=True), "no formal errors"),
         (lambda _: sparse({}, sigma_c=np.tri(4)), "come together"),

@@ -12,6 +12,7 @@ from grail import GravityField
 from grail import units as u
 from grail.core.errors import InputError
 from grail.core.files import package_file
+from grail.gravity.coefficients import Coefficients
 from grail.gravity.io import default
 
 LOW = 1738e3 + 23e3  # the extended mission's mean altitude
@@ -149,16 +150,22 @@ def test_the_default_is_the_archives_file_and_label(full):
     assert full.frame == parsed.frame == "MOON_PA_DE430"
 
 
-def test_a_damaged_cache_is_rebuilt_and_then_used(full, tmp_path, monkeypatch):
-    small, parses = default.FieldFile("SHADR", np.ones((4, 1, 1)), *full.constants), []
+def test_a_cache_with_any_damage_is_rebuilt_and_then_used(tmp_path, monkeypatch):
+    small, parses = Coefficients("SHADR", np.arange(16.0).reshape(4, 2, 2), 4.9e12, 1738e3), []
     monkeypatch.setenv("GRAIL_CACHE", str(tmp_path))
     monkeypatch.setattr(default, "_parse", lambda: parses.append(1) or small)
     load = default.default_field.__wrapped__
     load()
     (cache,) = tmp_path.iterdir()
-    cache.write_bytes(cache.read_bytes()[:200])
-    assert load().gm == load().gm == small.gm
-    assert len(parses) == 2
+    whole = cache.read_bytes()
+    flipped = [whole[:i] + bytes([whole[i] ^ 1 << i % 8]) + whole[i + 1 :] for i in range(152)]
+    damaged = [b"", whole[:100], bytes(len(whole)), *flipped]
+    for content in damaged:
+        cache.write_bytes(content)
+        for found in (load(), load()):
+            assert found.constants == small.constants
+            assert np.array_equal(found.stack, small.stack)
+    assert len(parses) == 1 + len(damaged)
 
 
 def test_saved_and_pickled(full, tmp_path):

@@ -1,4 +1,4 @@
-"""LOLA's gridded shape: a PDS3 label, and the global cylindrical image that it describes."""
+"""LOLA's gridded shape: a global cylindrical image, and the PDS3 label before or beside it."""
 
 import re
 from dataclasses import dataclass
@@ -7,23 +7,22 @@ from pathlib import Path
 import numpy as np
 
 from grail.core.errors import FormatError
-from grail.core.files import PDS3_LABEL, beside, read_bytes, read_text, unpacked_name
-from grail.core.types import AnyPath, Floats
-from grail.gravity.io.formats import MAX_DEGREE
+from grail.core.files import read_bytes, unpacked_name
+from grail.core.types import AnyPath, Bools, Floats
+from grail.gravity.arrays import MAX_DEGREE
+from grail.gravity.io import archives
+from grail.gravity.io.labels import METRES, Label
 
-_LABEL_BYTES = 65_536
-_LABEL = re.compile(PDS3_LABEL.decode())
-_STATEMENT = re.compile(
-    r"""/\*.*?\*/|^[ \t]*(\^?\w+)\s*=\s*("[^"]*"|\{[^}]*\}|\([^)]*\)|'[^']*'|[^\s<]+)""",
-    re.MULTILINE | re.DOTALL,
-)
-_SAMPLES = {
-    ("LSB_INTEGER", 16): "<i2",
-    ("MSB_INTEGER", 16): ">i2",
-    ("PC_REAL", 32): "<f4",
-    ("IEEE_REAL", 32): ">f4",
+# The byte order and the kind of each SAMPLE_TYPE, as numpy writes them.
+_SAMPLE_TYPES = {
+    "LSB_INTEGER": "<i",
+    "PC_INTEGER": "<i",
+    "MSB_INTEGER": ">i",
+    "LSB_UNSIGNED_INTEGER": "<u",
+    "MSB_UNSIGNED_INTEGER": ">u",
+    "PC_REAL": "<f",
+    "IEEE_REAL": ">f",
 }
-_METRES = {"METER": 1.0, "KILOMETER": 1e3}
 _AXES = {"MEAN EARTH": "MOON_ME", "PRINCIPAL AX": "MOON_PA"}
 
 
@@ -32,64 +31,47 @@ class ShapeImage:
     """Radii in metres at the centres of n by 2n pixels, from the north and eastwards."""
 
     radii: Floats
-    west: float  # the east longitude of the first column's edge, in degrees
+    #: The east longitude of the first column's edge, in degrees.
+    west: float
     name: str
     frame: str | None
 
 
-class _Label:
-    """The statements of a label, whatever object they lie in."""
-
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        statements = _STATEMENT.findall(read_text(path, _LABEL_BYTES))
-        self.values = {key: " ".join(value.strip("\"'").split()) for key, value in statements}
-
-    def text(self, key: str, default: str | None = None) -> str:
-        if (value := self.values.get(key, default)) is None:
-            raise FormatError.at(self.path, f"the label has no {key}; is it whole, and a shape's?")
-        return value
-
-    def number(self, key: str, default: str | None = None) -> float:
-        if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d\d?)?", self.text(key, default)):
-            raise self.refusal(key, "a number")
-        return float(self.text(key, default))
-
-    def refusal(self, key: str, wanted: str) -> FormatError:
-        return FormatError.at(self.path, f"{key} is {self.text(key)}, where {wanted} is needed")
-
-
 def is_image_label(path: AnyPath) -> bool:
-    """Whether a file is the PDS3 label of an image."""
-    head = read_text(path, _LABEL_BYTES)
-    return bool(_LABEL.match(head)) and "^IMAGE" in head
+    """Return whether a file begins with the PDS3 label of an image."""
+    label = Label.heading(path)
+    return label is not None and "^IMAGE" in label.values
 
 
 def is_image(path: AnyPath) -> bool:
-    """Whether a file is named like an image, whose bytes have no signature."""
+    """Return whether a file is named like an image, which has no signature, or zips up one."""
+    if archives.is_zip(path):
+        with archives.unzipped(path) as files:
+            return bool(archives.matching(files, is_image_label))
     return unpacked_name(path).suffix.lower() == ".img"
 
 
 def read_image(path: AnyPath) -> ShapeImage:
-    """Read a shape, given its label or the image beside that label."""
-    path = Path(path)
-    if is_image_label(path):
-        label = _Label(path)
-        name = Path(label.text("^IMAGE")).name
-        if (image := beside(path, name)) is None:
-            raise FormatError.at(path, f"its image, {name}, is missing; put it beside the label")
-    elif found := beside(path, name := f"{unpacked_name(path).stem}.LBL"):
-        label, image = _Label(found), path
-    else:
+    """Read a shape, given its label, its image, or a zip archive of them."""
+    if archives.is_zip(path):
+        with archives.unzipped(path) as files:
+            labels = archives.matching(files, is_image_label)
+            return read_image(archives.only(path, labels, "labelled image"))
+    label = Label.heading(path)
+    image = label.target("^IMAGE", "image") if label else Path(path)
+    label = label or Label.beside(path)
+    if label is None:
         raise FormatError.at(
-            path, f"its label, {name}, is missing, and only that gives the image's size and scale"
+            path,
+            f"its label, {unpacked_name(path).stem}.LBL, is missing, "
+            "and only that gives the image's size and scale",
         )
-    radii = _radii(label, image, _lines(label))
+    radii = _radii(label, image)
     name = label.text("PRODUCT_ID", image.stem)
     return ShapeImage(radii, label.number("WESTERNMOST_LONGITUDE"), name, _frame(label))
 
 
-def _lines(label: _Label) -> int:
+def _lines(label: Label) -> int:
     """The number of lines, once the label is known to describe a global grid of pixel centres."""
     if label.text("MAP_PROJECTION_TYPE").upper().replace("_", " ") != "SIMPLE CYLINDRICAL":
         raise label.refusal("MAP_PROJECTION_TYPE", "SIMPLE CYLINDRICAL")
@@ -98,43 +80,74 @@ def _lines(label: _Label) -> int:
     lines = int(label.number("LINES"))
     if lines % 2 or not 2 <= lines <= 2 * MAX_DEGREE + 2:
         raise label.refusal("LINES", f"an even number up to {2 * MAX_DEGREE + 2}")
-    for key, value in {
+    whole_globe = {
         "MAXIMUM_LATITUDE": 90,
         "MINIMUM_LATITUDE": -90,
         "EASTERNMOST_LONGITUDE": label.number("WESTERNMOST_LONGITUDE") + 360,
         "LINE_SAMPLES": 2 * lines,
-    }.items():
+    }
+    for key, value in whole_globe.items():
         if label.number(key) != value:
             raise label.refusal(key, f"{value:g}, for a grid of the whole globe,")
     return lines
 
 
-def _radii(label: _Label, image: Path, lines: int) -> Floats:
-    kind = _SAMPLES.get((label.text("SAMPLE_TYPE"), int(label.number("SAMPLE_BITS"))))
-    if kind is None:
-        raise label.refusal("SAMPLE_TYPE", "a signed 16-bit integer or a 32-bit real")
-    if (metres := _METRES.get(label.text("UNIT").upper())) is None:
+def _radii(label: Label, image: Path) -> Floats:
+    metres = METRES.get(label.text("UNIT").upper())
+    if metres is None:
         raise label.refusal("UNIT", "METER or KILOMETER")
-    content, size = read_bytes(image), 2 * lines**2 * np.dtype(kind).itemsize
-    if len(content) != size:
-        fault = "is cut short" if len(content) < size else "is too long"
-        raise FormatError.at(
-            image, f"the image {fault}: it has {len(content):,} bytes, and its label says {size:,}"
-        )
-    samples = np.frombuffer(content, kind).reshape(lines, -1).astype(float)
-    gaps = ~np.isfinite(samples)
-    if "MISSING_CONSTANT" in label.values:
-        gaps |= samples == np.float32(label.number("MISSING_CONSTANT"))
+    samples = _samples(label, image)
+    gaps = _gaps(label, samples)
     if gaps.any():
         raise FormatError.at(image, f"{gaps.sum():,} pixels have no value; fill them first")
-    radii = metres * (samples * label.number("SCALING_FACTOR", "1") + label.number("OFFSET"))
+    scaled = samples.astype(float) * label.number("SCALING_FACTOR", "1")
+    radii = metres * (scaled + label.number("OFFSET"))
     if np.abs(radii / (1e3 * label.number("A_AXIS_RADIUS")) - 1).max() > 0.1:
         raise FormatError.at(image, "its values are not radii near the label's A_AXIS_RADIUS")
     return radii
 
 
-def _frame(label: _Label) -> str | None:
+def _samples(label: Label, image: Path) -> np.ndarray:
+    """The stored numbers, line by line, from where the label points."""
+    lines = _lines(label)
+    kind = _SAMPLE_TYPES.get(label.text("SAMPLE_TYPE"), "")
+    width = int(label.number("SAMPLE_BITS")) / 8
+    if not kind or width not in ((4, 8) if kind.endswith("f") else (2, 4)):
+        raise label.refusal("SAMPLE_TYPE", "an integer of 16 or 32 bits, or a real of 32 or 64")
+    prefix = int(abs(label.number("LINE_PREFIX_BYTES", "0")))
+    suffix = int(abs(label.number("LINE_SUFFIX_BYTES", "0")))
+    row = 2 * lines * int(width)
+    _, start = label.pointer("^IMAGE")
+    end = start + lines * (prefix + row + suffix)
+
+    content = read_bytes(image)
+    # Other objects, or the padding of the last record, may follow the image.
+    whole = label.number("FILE_RECORDS", "0") * label.number("RECORD_BYTES", "0")
+    if len(content) < end or len(content) not in (end, whole):
+        fault = "is cut short" if len(content) < max(end, whole) else "is too long"
+        cause = f"the image {fault}: it has {len(content):,} bytes, and its label says {end:,}"
+        raise FormatError.at(image, cause)
+    rows = np.frombuffer(content, np.uint8)[start:end].reshape(lines, -1)
+    return np.ascontiguousarray(rows[:, prefix : prefix + row]).view(f"{kind}{width:.0f}")
+
+
+def _gaps(label: Label, samples: np.ndarray) -> Bools:
+    """Which samples are not finite, or are the label's mark of a missing one."""
+    gaps = ~np.isfinite(samples)
+    if "MISSING_CONSTANT" not in label.values:
+        return gaps
+    pattern = re.fullmatch(r"16#([0-9A-Fa-f]+)#", label.text("MISSING_CONSTANT"))
+    if pattern:
+        bits = samples.view(samples.dtype.str.replace("f", "u").replace("i", "u"))
+        return gaps | (bits == int(pattern[1], 16))
+    return gaps | (samples == label.number("MISSING_CONSTANT"))
+
+
+def _frame(label: Label) -> str | None:
     """SPICE's name for the lunar frame that the label describes in words."""
     words = label.text("COORDINATE_SYSTEM_NAME", "").upper()
-    ephemeris = "".join(f"_DE{number}" for number in re.findall(r"DE ?(\d{3})", words)[:1])
-    return next((name + ephemeris for axes, name in _AXES.items() if axes in words), None)
+    ephemeris = re.search(r"DE ?(\d{3})", words)
+    for axes, name in _AXES.items():
+        if axes in words:
+            return f"{name}_DE{ephemeris[1]}" if ephemeris else name
+    return None

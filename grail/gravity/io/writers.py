@@ -6,10 +6,10 @@ from itertools import chain
 from pathlib import Path
 
 import numpy as np
-import xarray as xr
 
 from grail.core.staging import staged_file
-from grail.core.types import AnyPath
+from grail.core.types import AnyPath, Floats
+from grail.gravity.coefficients import Coefficients
 
 _SHADR_RECORD = 120  # characters, before CR LF
 # Readers in use take a header line for a keyword's if the keyword appears anywhere in it.
@@ -19,46 +19,46 @@ _ICGEM_KEYWORD = re.compile(
 )
 
 
-def write_icgem(data: xr.Dataset, gm: float, radius: float, path: AnyPath) -> Path:
+def write_icgem(field: Coefficients, path: AnyPath) -> Path:
     """Write a field in the ICGEM format, with the keyword ``frame`` added."""
-    errors = "sigma_c" in data
+    gm, radius = field.constants
+    has_errors = len(field.stack) > 2
     header = {
         "product_type": "gravity_field",
-        "modelname": _word(data.attrs["name"]),
+        "modelname": _word(field.name),
         "earth_gravity_constant": f"{gm:.16e}",  # the format's name, for any body
         "radius": f"{radius:.16e}",
-        "max_degree": data.sizes["degree"] - 1,
-        "errors": "formal" if errors else "no",
+        "max_degree": field.degree,
+        "errors": "formal" if has_errors else "no",
         "norm": "fully_normalized",
-        "tide_system": _word(data.attrs["tide_system"]),
-        "frame": _word(data.attrs["frame"]),
-        "key": "L M C S sigma_C sigma_S" if errors else "L M C S",
+        "tide_system": _word(field.tide_system),
+        "frame": _word(field.frame),
+        "key": "L M C S sigma_C sigma_S" if has_errors else "L M C S",
     }
     head = ["begin_of_head", *(f"{key:<23} {value}" for key, value in header.items())]
-    row = "gfc %4d %4d" + " %23.16e" * (4 if errors else 2)
-    rows = (row % values[: 6 if errors else 4] for values in _rows(data, 0))
+    row = "gfc %4d %4d" + " %23.16e" * len(field.stack)
+    rows = (row % values for values in _rows(field.stack, 0))
     return _write(path, chain(head, ["end_of_head"], rows), "\n")
 
 
-def write_shadr(data: xr.Dataset, gm: float, radius: float, path: AnyPath) -> Path:
+def write_shadr(field: Coefficients, path: AnyPath) -> Path:
     """Write a field as a PDS SHADR table: kilometres, 122-byte records, rows from degree 1."""
-    degree = data.sizes["degree"] - 1
-    constants = (radius / 1e3, gm / 1e9, 0, degree, degree, 1, 0, 0)
+    gm, radius = field.constants
+    constants = (radius / 1e3, gm / 1e9, 0, field.degree, field.degree, 1, 0, 0)
     head = "%23.16e,%23.16e,%23.16e,%5d,%5d,%5d,%23.16e,%23.16e" % constants  # noqa: UP031
-    implied = degree > 0 and data.c.values[0, 0] == 1
+    with_errors = np.pad(field.stack, ((0, 4 - len(field.stack)), (0, 0), (0, 0)))
+    central_is_implied = field.degree > 0 and field.stack[0, 0, 0] == 1
+    lowest = 1 if central_is_implied else 0
     row = "%5d,%5d" + ",%23.16e" * 4
-    rows = ((row % values).ljust(_SHADR_RECORD) for values in _rows(data, int(implied)))
+    rows = ((row % values).ljust(_SHADR_RECORD) for values in _rows(with_errors, lowest))
     return _write(path, chain([head.ljust(2 * _SHADR_RECORD + 2)], rows), "\r\n")
 
 
-def _rows(data: xr.Dataset, lowest: int) -> Iterator[tuple[float, ...]]:
-    """Degree, order, C, S and their errors, which are zero if the field has none."""
-    zeros = np.zeros(data.c.shape)
-    names = ("c", "s", "sigma_c", "sigma_s")
-    columns = [data[name].values if name in data else zeros for name in names]
-    for n in range(lowest, len(zeros)):
-        values = (column[n, : n + 1].tolist() for column in columns)
-        yield from ((n, m, *row) for m, row in enumerate(zip(*values, strict=True)))
+def _rows(stack: Floats, lowest: int) -> Iterator[tuple[float, ...]]:
+    """The degree, the order and the stack's values of each term from the degree `lowest`."""
+    for n in range(lowest, stack.shape[1]):
+        for m, values in enumerate(stack[:, n, : n + 1].T.tolist()):
+            yield n, m, *values
 
 
 def _word(text: str) -> str:

@@ -104,7 +104,7 @@ def _aligned_zeros(shape: tuple[int, ...]) -> Floats:
     return buffer[skip : skip + count].reshape(shape)
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def _column(table: Floats, start: int, stop: int, sums: Any, q: Any, u: Any, w: Any) -> Any:
     """Sum one column over degree, from its sectoral term `q`; u = (R/r) sin φ and w = (R/r)²."""
     entries = 1 + len(sums)

@@ -14,7 +14,8 @@ from grail.core.errors import InputError
 from grail.core.notes import Note
 from grail.core.types import Floats
 from grail.core.vectors import dot, norm, rotate, unit, unrotate
-from grail.gravity.field import FieldLike, GravityField, point_mass_gradient
+from grail.gravity.evaluation import point_mass_gradient
+from grail.gravity.field import FieldLike, GravityField
 from grail.od.forces.base import Force
 from grail.od.state import SpacecraftArc, State
 

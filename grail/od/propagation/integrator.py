@@ -18,7 +18,7 @@ from grail.core.constants import GM
 from grail.core.errors import ConvergenceError
 from grail.core.types import Floats
 from grail.core.vectors import norm, rotate
-from grail.gravity.field import point_mass_gradient
+from grail.gravity.evaluation import point_mass_gradient
 from grail.od.forces import Force
 from grail.od.propagation.collocation import NODES, Piecewise, node_times, solve_linearised
 from grail.od.propagation.dynamics import Dynamics, linearise
