@@ -1,11 +1,14 @@
 """`read`: any supported file, recognised by its content."""
 
 import grail
-from grail.core.dataset import NETCDF_SIGNATURE, DataObject, load_dataset, saved_class
+from grail.core.arguments import checked
+from grail.core.dataset import DataObject, saved_class
 from grail.core.errors import FormatError
-from grail.core.files import other_kind, read_bytes, read_text
+from grail.core.files import other_kind, read_text
+from grail.core.storage import is_netcdf, load_dataset
 from grail.core.types import AnyPath
 from grail.gravity.io import lola
+from grail.gravity.io.formats import is_gravity_file, wrapped_kind
 from grail.products.product import Product, find_reader
 from grail.products.telemetry import OWN_PROFILE, Telemetry
 from grail.products.telemetry.sfdu import is_telemetry
@@ -13,29 +16,45 @@ from grail.products.telemetry.sfdu import is_telemetry
 _SUPPORTED = "Level-1, telemetry, MAS00, ODF, TDM, .tro, .ion, gravity, LOLA and its own netCDF"
 
 
+@checked
 def read(path: AnyPath) -> DataObject:
-    """Read a file, whatever its name; the result holds its dataset as ``.data``.
+    """Read a file by its content, whatever its name.
 
-    Archive files give a `Product`, SFDUs a `Telemetry`, gravity models a `GravityField`, a LOLA
-    image or its label a `Topography`, and a file that an object's ``save`` wrote that object again.
+    Parameters
+    ----------
+    path
+        The file, which may be packed by gzip.
+
+    Returns
+    -------
+    DataObject
+        It holds its dataset as ``.data``. Archive files give a `Product`, packets a `Telemetry`,
+        gravity models a `GravityField`, a shape or its label a `Topography`, and a file that an
+        object's ``save`` wrote gives that object again.
+
+    Examples
+    --------
+    >>> path = grail.GatesModel.january_2013().save("errors.nc")
+    >>> grail.read(path).name
+    'January 2013'
     """
-    if read_bytes(path, len(NETCDF_SIGNATURE)) == NETCDF_SIGNATURE:
+    wrapped = wrapped_kind(path)
+    if wrapped == "topography":
+        return grail.Topography.from_file(path)
+    if wrapped is not None:
+        return grail.GravityField.from_file(path)
+    if is_netcdf(path):
         return _restore(path)
     if find_reader(path) is not None:
         return Product.from_file(path)
-    if lola.is_image_label(path):
-        return grail.Topography.from_file(path)
-    if what := other_kind(path):
-        raise FormatError.at(path, f"this is {what}")
+
+    mistaken = other_kind(path)
+    if mistaken:
+        raise FormatError.at(path, f"this is {mistaken}")
     if is_telemetry(path, OWN_PROFILE):
         return Telemetry.from_file(path)
-
-    from grail.gravity.io.formats import is_gravity_file
-
     if is_gravity_file(path):
-        from grail.gravity.field import GravityField
-
-        return GravityField.from_file(path)
+        return grail.GravityField.from_file(path)
     if lola.is_image(path):
         return grail.Topography.from_file(path)
     cause = f"the format is not recognised; it begins {read_text(path, 256).lstrip()[:40]!r}"
