@@ -259,8 +259,7 @@ class KBRArc(TimeSeries, Judged):
                 raise InputError("the antenna correction from attitudes needs both orbits")
             crafts = sources.ka_antennas(antennas, pointing, attitudes)
             for craft in crafts.values():
-                if craft.data.ka_band.attrs["source"] == "VKB1B":
-                    arc = arc._with_notes(craft.held_backwards(self.start, "ka_band"))
+                arc = arc._with_notes(craft.held_backwards(self.start, "ka_band"))
             pointing = self._antenna_corrections(pointing, paths, crafts)
         if paths is not None:
             arc = arc._with_light_time(paths)

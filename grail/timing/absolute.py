@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from grail.core.arguments import checked
 from grail.core.errors import InputError, NoDataError
-from grail.core.time import SECOND, duration, seconds_since
-from grail.core.types import Bools, Floats, Times
+from grail.core.time import SECOND, duration, seconds_since, times_in
+from grail.core.types import Bools, Floats, Times, TimesLike
 from grail.od.least_squares.editing import outliers
 from grail.od.orbits.orbit import Orbit
 from grail.products.product import Product
@@ -20,7 +21,7 @@ from grail.products.telemetry.profile import OWN_PROFILE, LinkProfile
 from grail.timing import onboard
 from grail.timing.correlation import Correlation, edge_flags
 from grail.timing.downlink import received, station_clocks
-from grail.timing.inputs import Source, derived, in_order, left_out, owner
+from grail.timing.inputs import Source, craft_of, derived, in_order, left_out, marked_like, owner
 
 #: The station whose TDB minus UTC is TC61A's; another's differs from it by up to 4 µs.
 REFERENCE_STATION = 24
@@ -38,6 +39,7 @@ _BTC_RATE, _LGRS_RATE = 1e-4, 1e-7
 _RECORD = np.dtype([("time", "M8[ns]"), ("boot", int), ("offset", float), ("error", float)])
 
 
+@checked
 def correlate_clocks(
     stc00: Source,
     pps1a: Source,
@@ -45,24 +47,57 @@ def correlate_clocks(
     orbit: Orbit | None = None,
     profile: LinkProfile = OWN_PROFILE,
 ) -> dict[str, Product]:
-    """One spacecraft's TC11A to TC61A, LTM1A and CLK1A, by name.
+    """Tie one spacecraft's three clocks to one another and to TDB.
 
-    Each product's remarks count what it and the stages before it left out. Without an `orbit` the
-    light time is from the Moon's centre, which is good to 6 ms and serves as a first guess.
+    Each product's remarks count what it and the stages before it left out.
+
+    Parameters
+    ----------
+    stc00
+        The flight computer's counts.
+    pps1a
+        The instrument's pulse messages.
+    tcp1a
+        The time-correlation packets.
+    orbit
+        Without one the light time is from the Moon's centre, which is good to 6 ms and serves as
+        a first guess.
+    profile
+        The framing of the telemetry, for the bit-rate delay.
+
+    Returns
+    -------
+    dict of Product
+        TC11A to TC61A, LTM1A and CLK1A, by name.
     """
     counts = in_order(stc00, "STC00")
-    tc11a, tc31a = onboard.pulse_arrivals(counts), onboard.btc_to_rtc(counts)
+    tc11a = onboard.pulse_arrivals(counts)
+    tc31a = onboard.btc_to_rtc(counts)
     tc21a = onboard.lgrs_to_btc(tc11a, pps1a)
     tc41a = onboard.lgrs_to_rtc(tc21a, tc31a)
     tc51a = rtc_to_utc(tcp1a, profile)
-    tc61a = utc_to_tdb(tc51a.data.time.values)
+    tc61a = marked_like(utc_to_tdb(tc51a.data.time.values), tc51a)
     ltm1a = station_light_times(tc51a, orbit)
     clk1a = lgrs_to_tdb(tc41a, tc51a, tc61a, ltm1a, tc21a)
-    return {p.name: p for p in (tc11a, tc21a, tc31a, tc41a, tc51a, tc61a, ltm1a, clk1a)}
+    products = tc11a, tc21a, tc31a, tc41a, tc51a, tc61a, ltm1a, clk1a
+    return {product.name: product for product in products}
 
 
+@checked
 def rtc_to_utc(tcp1a: Source, profile: LinkProfile = OWN_PROFILE) -> Product:
-    """TC51A: each packet's RTC reading and Earth receive time, with its bit-rate delay."""
+    """Make the TC51A: each packet's RTC reading and Earth receive time, with its bit-rate delay.
+
+    Parameters
+    ----------
+    tcp1a
+        The time-correlation packets.
+    profile
+        The framing of the telemetry.
+
+    Returns
+    -------
+    Product
+    """
     packets = in_order(tcp1a, "TCP1A")
     data = packets.data
     values = {name: data[name].values for name in ("station", "rtc", "bit_rate")}
@@ -72,20 +107,48 @@ def rtc_to_utc(tcp1a: Source, profile: LinkProfile = OWN_PROFILE) -> Product:
     return derived("TC51A", [packets], data.time.values, values, remarks=remarks)
 
 
-def utc_to_tdb(utc: Times) -> Product:
-    """TC61A: TDB minus UTC at DSS-24, each minute of the whole days that `utc` spans."""
-    first, last = (time.astype("M8[D]") for time in (utc.min(), utc.max()))
-    times = np.arange(first, last + 1 + _TC61A_STEP, _TC61A_STEP)
-    offset = station_clocks(times, np.full(len(times), REFERENCE_STATION))[2]
+@checked
+def utc_to_tdb(utc: TimesLike) -> Product:
+    """Make the TC61A: TDB minus UTC at DSS-24, in seconds, for each minute.
+
+    Parameters
+    ----------
+    utc
+        Times, whose whole days are covered.
+
+    Returns
+    -------
+    Product
+    """
+    days = times_in("UTC", utc).astype("M8[D]")
+    if not len(days):
+        raise NoDataError("a TC61A needs at least one time")
+    times = np.arange(days.min(), days.max() + 1 + _TC61A_STEP, _TC61A_STEP)
+    _, _, offset = station_clocks(times, np.full(len(times), REFERENCE_STATION))
     return derived("TC61A", [], times, {"offset": offset})
 
 
+@checked
 def station_light_times(tc51a: Source, orbit: Orbit | None) -> Product:
-    """LTM1A: the light time of each packet to its station, in seconds of TDB."""
+    """Make the LTM1A: the light time of each packet to its station, in seconds of TDB.
+
+    Parameters
+    ----------
+    tc51a
+        When and where each packet was received.
+    orbit
+        The spacecraft's; None takes the Moon's centre.
+
+    Returns
+    -------
+    Product
+    """
     packets = in_order(tc51a, "TC51A")
-    letter = owner(packets) if orbit is None else owner(packets, orbit)
-    utc, stations = packets.data.time.values, packets.data.station.values
-    signals = received(utc, stations, letter, orbit)
+    if orbit is not None:
+        owner(packets, orbit)
+    utc = packets.data.time.values
+    stations = packets.data.station.values
+    signals = received(utc, stations, craft_of(packets), orbit)
     sent = utc[signals.covered] + duration(signals.tdb_minus_utc - signals.light_time)
     order = np.argsort(sent, kind="stable")
     values = {
@@ -95,17 +158,29 @@ def station_light_times(tc51a: Source, orbit: Orbit | None) -> Product:
     }
     dropped = {"packets outside the orbit": np.sum(~signals.covered)}
     remarks = ["With no orbit, the light time is from the Moon's centre"] if orbit is None else []
+    remarks += signals.notes
     return derived("LTM1A", [packets], sent[order].astype("M8[us]"), values, dropped, remarks)
 
 
+@checked
 def lgrs_to_tdb(
     tc41a: Source, tc51a: Source, tc61a: Source, ltm1a: Source, tc21a: Source | None = None
 ) -> Product:
-    """CLK1A: TDB minus LGRS + bias, plus the unknown latency, in seconds.
+    """Make the CLK1A: TDB minus LGRS + bias, plus the unknown latency, in seconds.
 
     There is a record for each packet, tagged at the pulse nearest to its reading. The error is
     the scatter from one packet to the next, the drift is zero, and the flags mark each reboot.
-    With `tc21a`, a boot that sent no packet gets one record, carried over from a neighbour by BTC.
+
+    Parameters
+    ----------
+    tc41a, tc51a, tc61a, ltm1a
+        The links from LGRS to the RTC, to UTC, to TDB, and back to the spacecraft.
+    tc21a
+        With it, a boot that sent no packet gets one record, carried over from a neighbour by BTC.
+
+    Returns
+    -------
+    Product
     """
     pulses = in_order(tc41a, "TC41A")
     sources = [pulses, *map(in_order, (tc51a, tc61a, ltm1a), ("TC51A", "TC61A", "LTM1A"))]
@@ -117,7 +192,8 @@ def lgrs_to_tdb(
     remarks = ["The offsets hold the unknown latency of the time-correlation packets"]
     if tc21a is not None:
         records = _with_silent_boots(records, in_order(tc21a, "TC21A").data)
-        if carried := len(records) - len(tags):
+        carried = len(records) - len(tags)
+        if carried:
             remarks.append(f"CLK1A has {carried} records carried by BTC into boots with no packet")
     values = {
         "offset": records.offset,
@@ -135,12 +211,15 @@ def _with_silent_boots(records: np.recarray, tc21a: xr.Dataset) -> np.recarray:
     """
     times, boot, btc = (tc21a[name].values for name in ("time", "boot", "offset"))
     edges = np.flatnonzero(np.diff(boot))
-    for old, new in [*((i, i + 1) for i in edges), *((i + 1, i) for i in edges[::-1])]:
+    forwards = [(last, last + 1) for last in edges]
+    backwards = [(last + 1, last) for last in edges[::-1]]
+    for old, new in forwards + backwards:
         known = records[records.boot == boot[old]]
         if not len(known) or boot[new] in records.boot:
             continue
         away = np.abs(seconds_since(known.time, times[old]))
-        nearest, step = known[away.argmin()], btc[new] - btc[old]
+        nearest = known[away.argmin()]
+        step = btc[new] - btc[old]
         outage = abs(seconds_since(times[new], times[old]) + step)
         error = nearest.error + _LGRS_RATE * away.min() + _BTC_RATE * outage
         record = np.array([(times[new], boot[new], nearest.offset + step, error)], _RECORD)
@@ -172,7 +251,10 @@ def _misses(times: Times, offset: Floats) -> Floats:
 
 def named(products: Mapping[str, Source], *names: str) -> list[Product]:
     """The products of these names, from what `correlate_clocks` returns."""
-    if missing := [name for name in names if name not in products]:
+    if not isinstance(products, Mapping):
+        raise InputError(f"expected what correlate_clocks returns, not {products!r:.80}")
+    missing = [name for name in names if name not in products]
+    if missing:
         raise InputError(f"the correlations lack {', '.join(missing)}; correlate_clocks makes them")
     return [in_order(products[name], name) for name in names]
 
@@ -189,7 +271,8 @@ def _dated_readings(counts: Product, tc51a: Product, tc61a: Product, ltm1a: Prod
     """What the clock that tags `counts`, a TC31A or a TC41A, read as each packet read the RTC."""
     owner(counts, tc51a, ltm1a)
     packets = tc51a.data
-    utc, rtc = packets.time.values, onboard.rtc_times(packets.rtc.values)
+    utc = packets.time.values
+    rtc = onboard.rtc_times(packets.rtc.values)
     tdb_minus_utc = _tdb_minus_utc(tc61a, utc)
     ahead = tdb_minus_utc - _light_time(ltm1a, tc51a, tdb_minus_utc) - packets.delay.values
     traced = np.isfinite(ahead)
@@ -214,7 +297,8 @@ def _dated_readings(counts: Product, tc51a: Product, tc61a: Product, ltm1a: Prod
 
 def _tdb_minus_utc(tc61a: Product, utc: Times) -> Floats:
     """TC61A at `utc`, or NaN. A leap second takes effect at a record, so it is not interpolated."""
-    times, offset = tc61a.data.time.values, tc61a.data.offset.values
+    times = tc61a.data.time.values
+    offset = tc61a.data.offset.values
     leaps = np.rint(offset - offset[0])
     steady = Correlation.from_samples(times, offset - leaps).at(utc).offset
     return steady + leaps[np.searchsorted(times, utc, side="right") - 1]
@@ -222,7 +306,8 @@ def _tdb_minus_utc(tc61a: Product, utc: Times) -> Floats:
 
 def _light_time(ltm1a: Product, tc51a: Product, tdb_minus_utc: Floats) -> Floats:
     """Each packet's light time, from the LTM1A record of its station and reception, or NaN."""
-    table, origin = ltm1a.data, tc51a.data.time.values[0]
+    table = ltm1a.data
+    origin = tc51a.data.time.values[0]
     arrivals = seconds_since(table.time.values, origin) + table.light_time.values
     wanted = seconds_since(tc51a.data.time.values, origin) + tdb_minus_utc
     result = np.full(len(wanted), np.nan)
@@ -240,11 +325,13 @@ def _scatter(times: Times, offset: Floats, linked: Bools) -> float:
 
     Outliers do not count. It is at least that of the two counts of cycles that go into an offset.
     """
-    steps, elapsed = np.diff(offset)[linked], seconds_since(times[1:], times[:-1])[linked]
+    steps = np.diff(offset)[linked]
+    elapsed = seconds_since(times[1:], times[:-1])[linked]
     if len(steps) < _FEWEST_STEPS:
         return _ASSUMED_SCATTER
     misses = steps - np.median(steps / elapsed) * elapsed
     sound = ~outliers(misses, np.ones(len(misses), bool), _OUTLIER, floor=0.0)
-    steps, elapsed = steps[sound], elapsed[sound]
+    steps = steps[sound]
+    elapsed = elapsed[sound]
     variance = np.mean((steps - steps.sum() / elapsed.sum() * elapsed) ** 2) / 2
     return float(np.sqrt(max(variance, 2 * onboard.CYCLE_ERROR**2)))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import xarray as xr
@@ -14,7 +14,8 @@ from grail.core.time import duration, seconds_since, time_coordinate
 from grail.core.types import Bools, Floats, Ints, Times
 from grail.products.layouts import layout_of
 
-_FIRST, _LAST = (layout_of("CLK1B").mask(name) for name in ("first_valid", "last_valid"))
+_FIRST = layout_of("CLK1B").mask("first_valid")
+_LAST = layout_of("CLK1B").mask("last_valid")
 _UNITS = {"offset": "s", "offset_error": "s", "drift": "s/s", "drift_error": "s/s", "flags": "1"}
 _HOLE = 3  # times the usual spacing
 _DRIFT_BASELINE = 3600.0  # seconds to either side
@@ -68,7 +69,8 @@ class Correlation:
         """
         resets = np.zeros(len(time) - 1, bool) if resets is None else resets
         error = np.broadcast_to(error, offset.shape).astype(np.float64)
-        segment, seconds = np.r_[0, np.cumsum(resets)], seconds_since(time, time[0])
+        segment = np.r_[0, np.cumsum(resets)]
+        seconds = seconds_since(time, time[0])
         first = np.maximum(
             np.searchsorted(seconds, seconds - _DRIFT_BASELINE) - 1,
             np.searchsorted(segment, segment),
@@ -95,7 +97,10 @@ class Correlation:
     def variables(self, prefix: str, scale: str, reference: str) -> xr.Dataset:
         """The table from `scale` to `reference` as a dataset, with `prefix` before each name."""
         dim = f"{prefix}time"
-        columns = {prefix + n: (dim, getattr(self, n), {"units": u}) for n, u in _UNITS.items()}
+        columns = {
+            prefix + name: (dim, getattr(self, name), {"units": unit})
+            for name, unit in _UNITS.items()
+        }
         data = xr.Dataset(columns, {dim: time_coordinate(self.time, scale, dim)})
         data[f"{prefix}offset"].attrs |= {"reference": reference, "longest": self.longest}
         return data
@@ -111,7 +116,7 @@ class Correlation:
         """Whether each record but the last is of one segment with the next, and before it."""
         return (np.diff(self.segment) == 0) & (self.time[1:] > self.time[:-1])
 
-    def __getitem__(self, rows: Any) -> Self:
+    def __getitem__(self, rows: slice | Ints | Bools) -> Self:
         return replace(self, **{name: getattr(self, name)[rows] for name in ("time", *_UNITS)})
 
     def segments(self) -> list[Self]:
@@ -145,20 +150,29 @@ class Correlation:
         extrapolated = (elapsed < 0) | ((elapsed > 0) & ~regular[record])
 
         rows = np.flatnonzero(extrapolated)
-        before, early = record[rows], elapsed[rows] < 0
-        after = np.where(early, 0, np.minimum(before + 1, len(self.time) - 1))
-        behind, ahead = elapsed[rows], seconds_since(self.time[after], readings[rows])
-        behind[early | (self.flags[before] & _LAST != 0)] = np.inf
-        ahead[(ahead < 0) | (self.flags[after] & _FIRST != 0)] = np.inf
-        record[rows] = nearest = np.where(behind <= ahead, before, after)
+        in_hole = np.r_[self.linked, False][record[rows]] & (elapsed[rows] >= 0)
+        nearest, distance = self._nearest_usable(readings[rows], record[rows])
+        record[rows] = nearest
         away = seconds_since(readings[rows], self.time[nearest])
-        in_hole = np.r_[self.linked, False][before] & ~early
         beyond = self.offset[nearest] + self.drift[nearest] * away
         offset[rows] = np.where(in_hole, offset[rows], beyond)
         error[rows] = np.hypot(self.offset_error[nearest], self.drift_error[nearest] * away)
-        unreached = rows[np.minimum(behind, ahead) > reach]
+        unreached = rows[distance > reach]
         offset[unreached] = error[unreached] = np.nan
         return Lookup(offset, error, extrapolated, self.segment[record])
+
+    def _nearest_usable(self, readings: Times, before: Ints) -> tuple[Ints, Floats]:
+        """The record from which to extrapolate to each reading, and the seconds to it.
+
+        Those are infinite if the flags of the records on both sides forbid it.
+        """
+        behind = seconds_since(readings, self.time[before])
+        early = behind < 0
+        after = np.where(early, 0, np.minimum(before + 1, len(self.time) - 1))
+        ahead = seconds_since(self.time[after], readings)
+        behind[early | (self.flags[before] & _LAST != 0)] = np.inf
+        ahead[(ahead < 0) | (self.flags[after] & _FIRST != 0)] = np.inf
+        return np.where(behind <= ahead, before, after), np.minimum(behind, ahead)
 
     def back(self, readings: Times, near: Times, reach: float = 0.0) -> Lookup:
         """`inverse().at` for another clock that restarts, and so repeats its readings.
@@ -168,7 +182,8 @@ class Correlation:
         count = len(readings)
         offset, error = np.full((2, count), np.nan)
         best = Lookup(offset, error, np.ones(count, bool), np.zeros(count, int))
-        distance, wanted = np.full(count, np.inf), seconds_since(near, readings)
+        distance = np.full(count, np.inf)
+        wanted = seconds_since(near, readings)
         for number, part in enumerate(self.inverse().segments()):
             found = part.at(readings, reach)._replace(segment=np.full(count, number))
             closer = np.abs(found.offset - wanted) < distance
@@ -197,7 +212,7 @@ class Correlation:
                     seconds = seconds_since(self.time[rows], self.time[rows[0]])
                     gained = self.offset[rows] - self.offset[rows[0]]
                     slopes[rows] = np.gradient(
-                        gained, seconds, edge_order=2 if rows[2:].size else 1
+                        gained, seconds, edge_order=2 if len(rows) > 2 else 1
                     )
         return slopes
 
@@ -215,7 +230,8 @@ class Correlation:
         early = late = np.zeros(len(chord))
         if self.smooth:  # Hermite's cubic, by how far the slope at either end is from the chord
             slopes = self._slopes()
-            early, late = slopes[:-1] - chord, slopes[1:] - chord
+            early = slopes[:-1] - chord
+            late = slopes[1:] - chord
         terms = (
             chord + early,
             -(2 * early + late) * per_second,

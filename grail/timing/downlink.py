@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from grail.core.constants import SPEED_OF_LIGHT
 from grail.core.ephemeris import Ephemeris
 from grail.core.errors import CoverageError
+from grail.core.notes import Note
 from grail.core.spacecraft import Spacecraft
 from grail.core.time import Epoch, convert, duration, format_time, require_scale, seconds_since
 from grail.core.types import Bools, Floats, Ints, Times
@@ -17,10 +18,7 @@ from grail.od.observables.corrections import ShapiroDelay, StationTides
 from grail.od.observables.lighttime import LONGEST_LIGHT_TIME, Ground, Leg, downlink
 from grail.od.observables.stations import Stations
 from grail.od.orbits.orbit import Orbit
-from grail.od.state.arc import Flight, State
-
-if TYPE_CHECKING:
-    from grail.od.propagation.trajectory import Trajectory
+from grail.od.state.arc import InterpolatedOrbit, SpacecraftArc, State
 
 _SHORTEST_LIGHT_TIME = 1.1  # seconds; less than any from a low lunar orbit
 
@@ -35,6 +33,7 @@ class Signals(NamedTuple):
     light_time: Floats
     #: At transmission, from the Moon's centre on J2000 axes, in metres.
     position: Floats
+    notes: list[Note]
 
 
 def station_clocks(utc: Times, stations: Ints) -> tuple[Ephemeris, Ground, Floats]:
@@ -50,7 +49,7 @@ def station_clocks(utc: Times, stations: Ints) -> tuple[Ephemeris, Ground, Float
     return ephemeris, ground, seconds_since(tt, utc) + ground.clock_offset
 
 
-def received(utc: Times, stations: Ints, spacecraft: str, orbit: Orbit | None) -> Signals:
+def received(utc: Times, stations: Ints, craft: Spacecraft, orbit: Orbit | None) -> Signals:
     """Trace back the signals that `stations` received at `utc`, to the mass centre.
 
     The path is barycentric, with the Shapiro delay and the station's solid tide (Moyer 2000,
@@ -68,23 +67,22 @@ def received(utc: Times, stations: Ints, spacecraft: str, orbit: Orbit | None) -
                 f"{format_time(utc.min())} to {format_time(utc.max())} UTC"
             )
     ephemeris, ground, tdb_minus_utc = station_clocks(utc[covered], stations[covered])
-    flight = Flight(Spacecraft.from_name(spacecraft), ephemeris, 0.0, ground.time.max(), np.nan)
-    state, path = downlink(ground, cast("Trajectory", _Sampled(flight, orbit)))
+    arc = SpacecraftArc(craft, ephemeris, 0.0, ground.time.max(), np.nan)
+    source = _MoonCentre(arc) if orbit is None else InterpolatedOrbit(arc, orbit)
+    state, path = downlink(ground, source)
     unused = np.zeros(len(path))  # the carrier and the count, which geometry does not depend on
     leg = Leg(ground, state, path, unused, utc[covered], unused)
     length = leg.length + ShapiroDelay().delay(leg) + StationTides().delay(leg)
-    return Signals(covered, tdb_minus_utc, length / SPEED_OF_LIGHT, state.position)
+    light_time = length / SPEED_OF_LIGHT
+    return Signals(covered, tdb_minus_utc, light_time, state.position, ephemeris.earth_notes())
 
 
 @dataclass(frozen=True)
-class _Sampled:
-    """An orbit, or the Moon's centre, with as much of a `Trajectory` as `downlink` uses."""
+class _MoonCentre:
+    """The `StateSource` that stands in for a missing orbit."""
 
-    flight: Flight
-    orbit: Orbit | None
+    flight: SpacecraftArc
 
     def state(self, seconds: Floats) -> State:
-        if self.orbit is None:
-            return State(self.flight, seconds, *np.zeros((2, len(seconds), 3)))
-        origins = np.full(len(seconds), self.flight.ephemeris.origin)
-        return State(self.flight, seconds, *self.orbit.interpolate(origins, seconds))
+        at_rest = np.zeros((len(seconds), 3))
+        return State(self.flight, seconds, at_rest, at_rest)

@@ -6,6 +6,7 @@ travel time of the instrument's pulse, which is not public.
 
 import numpy as np
 
+from grail.core.arguments import checked
 from grail.core.time import J2000, SECOND, duration, seconds_since
 from grail.core.types import Bools, Floats, Times
 from grail.products.product import Product
@@ -28,10 +29,22 @@ _MATCH = 0.25
 _BEYOND_MESSAGES, _RHYTHM = 60.0, 1e-3
 
 
+@checked
 def pulse_arrivals(stc00: Source) -> Product:
-    """TC11A: the BTC at which the last pulse before each STC00 sample arrived."""
+    """Make the TC11A: the BTC at which the last pulse before each sample arrived.
+
+    Parameters
+    ----------
+    stc00
+        The flight computer's counts.
+
+    Returns
+    -------
+    Product
+    """
     counts = in_order(stc00, "STC00")
-    fraction, cycles = counts.data.fraction.values, counts.data.cycles.values
+    fraction = counts.data.fraction.values
+    cycles = counts.data.cycles.values
     fresh = (cycles >= 0) & (cycles <= SUBSECONDS * (1 + _WORST_RATE))
     values = {"fraction": fraction, "cycles": cycles, "offset": fraction - cycles / SUBSECONDS}
     return derived(
@@ -43,23 +56,37 @@ def pulse_arrivals(stc00: Source) -> Product:
     )
 
 
+@checked
 def lgrs_to_btc(tc11a: Source, pps1a: Source) -> Product:
-    """TC21A: BTC minus LGRS + bias, at each pulse of TC11A that the messages of PPS1A identify.
+    """Make the TC21A: BTC minus LGRS + bias, at each pulse that a message identifies.
 
-    The messages tell which second of which boot a pulse was, and TC11A when it arrived.
+    Parameters
+    ----------
+    tc11a
+        When each pulse arrived.
+    pps1a
+        The messages, which tell which second of which boot a pulse was.
+
+    Returns
+    -------
+    Product
     """
-    arrivals, messages = in_order(tc11a, "TC11A"), in_order(pps1a, "PPS1A")
-    tags, sent = arrivals.data.time.values, messages.data
+    arrivals = in_order(tc11a, "TC11A")
+    messages = in_order(pps1a, "PPS1A")
+    tags = arrivals.data.time.values
+    sent = messages.data
     # Both clocks' readings count from one whole second, so a pulse's LGRS is a whole number.
     btc = seconds_since(tags, tags[0]) + arrivals.data.offset.values
     message_lgrs = seconds_since(sent.time.values, tags[0])
-    lgrs, boot = np.full(len(btc), np.nan), np.zeros(len(btc), int)
+    lgrs = np.full(len(btc), np.nan)
+    boot = np.zeros(len(btc), int)
     for number in np.unique(sent.boot.values):
         own = sent.boot.values == number
         seconds = _pulse_seconds(btc, message_lgrs[own], sent.btc_offset.values[own])
         started = message_lgrs[own][0] - sent.pulse.values[own][0]
         rows = seconds >= started
-        lgrs[rows], boot[rows] = seconds[rows], number
+        lgrs[rows] = seconds[rows]
+        boot[rows] = number
 
     known = np.flatnonzero(np.isfinite(lgrs))
     rows = known[np.unique(lgrs[known], return_index=True)[1]]
@@ -83,15 +110,27 @@ def _pulse_seconds(btc: Floats, message_lgrs: Floats, message_offset: Floats) ->
     lgrs = np.rint(rough)
     near = np.abs(rough - lgrs) < _MATCH
     beyond = np.maximum(message_lgrs[0] - lgrs, lgrs - message_lgrs[-1])
-    if not (between := near & (beyond <= 0)).any():
+    between = near & (beyond <= 0)
+    if not between.any():
         return np.full(len(btc), np.nan)
     rhythm = np.interp(btc, btc[between], (btc - lgrs)[between])
     in_step = near & (beyond <= _BEYOND_MESSAGES) & (np.abs(btc - lgrs - rhythm) < _RHYTHM)
     return np.where(in_step, lgrs, np.nan)
 
 
+@checked
 def btc_to_rtc(stc00: Source) -> Product:
-    """TC31A: the RTC at each STC00 sample."""
+    """Make the TC31A: the RTC at each sample.
+
+    Parameters
+    ----------
+    stc00
+        The flight computer's counts.
+
+    Returns
+    -------
+    Product
+    """
     counts = in_order(stc00, "STC00")
     read = np.isfinite(counts.data.rtc.values)
     values = {name: counts.data[name].values[read] for name in ("fraction", "rtc")}
@@ -103,9 +142,23 @@ def btc_to_rtc(stc00: Source) -> Product:
     )
 
 
+@checked
 def lgrs_to_rtc(tc21a: Source, tc31a: Source) -> Product:
-    """TC41A: the RTC at each pulse of TC21A, linear in BTC between the samples of TC31A."""
-    pulses, samples = in_order(tc21a, "TC21A"), in_order(tc31a, "TC31A")
+    """Make the TC41A: the RTC at each pulse.
+
+    Parameters
+    ----------
+    tc21a
+        The BTC of each pulse.
+    tc31a
+        The RTC, which is taken as linear in BTC between its samples.
+
+    Returns
+    -------
+    Product
+    """
+    pulses = in_order(tc21a, "TC21A")
+    samples = in_order(tc31a, "TC31A")
     tags = pulses.data.time.values
     btc = tags + duration(pulses.data.offset.values)
     lookup = rtc_correlation(samples).at(btc)
@@ -119,7 +172,8 @@ def lgrs_to_rtc(tc21a: Source, tc31a: Source) -> Product:
 def rtc_correlation(product: Product) -> Correlation:
     """From the clock that tags a TC31A or a TC41A to the RTC, as `rtc_times` writes it."""
     data = product.data
-    times, rtc = data.time.values, data.rtc.values
+    times = data.time.values
+    rtc = data.rtc.values
     if "fraction" in data:
         times = times + duration(data.fraction.values)
     resets = _rtc_resets(times, rtc)

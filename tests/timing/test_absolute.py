@@ -234,9 +234,7 @@ def test_the_attitude_is_resampled_to_whole_seconds_of_tdb(clock, tmp_path):
     tags = np.r_[7000:7500, 7529:8500, 8540:9000].astype(float)  # gaps of 30 and 41 s
     quaternion = spin(truth.tdb_of_btc(tags)) * np.where(tags % 7 < 3, -1, 1)[:, None]
     quaternion[100] = 0
-    first, last = at(tags[[0, -1]])
-    remark = f"The {len(tags)} quaternions from {first} to {last} are of the mechanical frame"
-    products = retag_attitude(product("SCA00", tags, remarks=remark, quaternion=quaternion), clock)
+    products = retag_attitude(product("SCA00", tags, quaternion=quaternion), clock)
     sca1b = Product.from_file(products["SCA1B"].write(tmp_path))
     t = since(sca1b.data.time)
     assert t.tolist() == [*range(7049, 8548), *range(8589, 9048)]
@@ -245,10 +243,6 @@ def test_the_attitude_is_resampled_to_whole_seconds_of_tdb(clock, tmp_path):
     assert Attitude.from_product(sca1b).frame == "mechanical"
     assert "1 quaternions that are not of unit length" in sca1b.data.remarks
     assert "records from an extrapolated clock" in sca1b.data.remarks  # in the outage
-
-    for remark, frame in (("", "science"), ("The frame is the mechanical frame.", "mechanical")):
-        sca00 = product("SCA00", tags, remarks=remark, quaternion=quaternion)
-        assert Attitude.from_product(retag_attitude(sca00, clock)["SCA1B"]).frame == frame
 
 
 def test_wheels_and_firings_get_their_tdb(clock, tmp_path):
@@ -283,3 +277,13 @@ def test_bad_input_names_the_cause(level0, chain):
         direct_offsets(product("TDE00", [1e6], offset=1.0, offset_error=1e-8), truth.orbit())
     with pytest.raises(InputError, match="the correlations lack TC51A, TC61A, LTM1A"):
         Clock.from_correlations({"TC31A": chain["TC31A"]})
+
+
+def test_a_clock_selects_the_records_that_a_span_needs(clock):
+    part = clock.select("2012-04-10 01:00 TDB", "2012-04-10 01:10 TDB")
+    assert since(part.data.time)[[0, -1]].tolist() == [3550, 4160]  # TDB is 46.3 s ahead
+    for scale in ("LGRS", "BTC", "RTC"):
+        for time in ("2012-04-10 01:00 TDB", "2012-04-10 01:10 TDB"):
+            assert part.convert(time, scale) == clock.convert(time, scale)
+    with pytest.raises(NoDataError, match="no record from 2012-04-11"):
+        clock.select("2012-04-11")

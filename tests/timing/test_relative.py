@@ -121,7 +121,7 @@ def test_a_wrong_carrier_is_named():
 def test_bad_input():
     with pytest.raises(NoDataError, match="within 2000 m of the PLT1A's.*unresolved"):
         transfer(a={"cycles": lambda tags: 0.025})
-    with pytest.raises(InputError, match="SBR1A of both A and B.*only that of A"):
+    with pytest.raises(InputError, match="SBR1A must be one of A and one of B, but are of A"):
         relative_timing([PAIR.sbr1a("A")], PAIR.plt1a(), PAIR.clocks())
     with pytest.raises(InputError, match="one Clock of A and one of B"):
         relative_timing([], PAIR.plt1a(), PAIR.clocks()[:1])

@@ -74,8 +74,8 @@ def slew_equations(
         largest = np.degrees(max(angle[usable].max() for angle in angles.values()))
         raise NoDataError(
             f"the arc holds no boresight slew, which is a turn of {np.degrees(SMALLEST_SLEW):g}° "
-            f"to {np.degrees(LARGEST_SLEW):g}° from the partner; the largest turn is {largest:.2g}°."
-            " EventRecord.from_mission().select(kinds='boresight_slew') lists GRAIL's"
+            f"to {np.degrees(LARGEST_SLEW):g}° from the partner; the largest is {largest:.2g}°. "
+            "EventRecord.from_mission().select(kinds='boresight_slew') lists GRAIL's"
         )
     rows = usable & near_any(times, [span for own in slews.values() for span in own], _MARGIN)
     for angle in angles.values():

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+import xarray as xr
 
 from grail.core.errors import CoverageError, InputError, TimeScaleError
 from grail.core.quantities import si_array
@@ -16,11 +17,15 @@ from grail.core.time import (
     convert,
     duration,
     format_time,
+    is_single,
     times_in,
 )
-from grail.core.types import Floats, Times
+from grail.core.types import Floats, QuantityLike, Times, TimesLike
 from grail.timing.correlation import Correlation, Lookup
 from grail.timing.onboard import rtc_times
+
+#: Times in any scale, or for the RTC also seconds since its boot.
+ReadingsLike: TypeAlias = TimesLike | QuantityLike
 
 _MAKERS = {
     "BTC": "Clock.from_sclk, Clock.from_correlations or with_correlations",
@@ -36,29 +41,32 @@ class Readings(NamedTuple):
     error: Floats
 
     @classmethod
-    def parse(cls, time: Any, scale: str | None) -> Readings:
+    def parse(cls, time: ReadingsLike, scale: str | None) -> Readings:
         """Take one or many times in the scale that they name, or else in `scale`."""
         scale = scale and known_scale(scale)
-        if hasattr(time, "attrs") and "scale" in time.attrs:
-            times, named = np.atleast_1d(time.values), time.attrs["scale"]
-        elif scale == "RTC" and _is_numeric(time):
-            times, named = rtc_times(np.atleast_1d(si_array(time, "s", "an RTC reading"))), scale
-        elif isinstance(time, np.ndarray | np.datetime64) and time.dtype.kind == "M":
-            if scale is None:
-                raise TimeScaleError("a datetime64 does not name its scale; give source=")
-            times, named = times_in(scale, time), scale
-        else:
-            items = time if isinstance(time, list | tuple) or np.ndim(time) else [time]
-            epochs = [Epoch.parse(item, scale or "UTC") for item in items]
-            scales = {epoch.scale for epoch in epochs}
-            named = min(scales, default="UTC")  # TAI before UTC, for a time in a leap second
-            times = times_in(named, epochs)
+        times, named = _times_and_scale(time, scale)
         if scale not in (None, named) and {scale, named} != {"UTC", "TAI"}:
             raise TimeScaleError(f"these times are in {named}, but source= says {scale}")
         return cls(times, named, np.zeros(len(times)))
 
 
-def _is_numeric(time: Any) -> bool:
+def _times_and_scale(time: ReadingsLike, scale: str | None) -> tuple[Times, str]:
+    if isinstance(time, xr.DataArray) and "scale" in time.attrs:
+        return np.atleast_1d(time.values), time.attrs["scale"]
+    if scale == "RTC" and _is_numeric(time):
+        return rtc_times(np.atleast_1d(si_array(time, "s", "an RTC reading"))), scale
+    if isinstance(time, np.ndarray | np.datetime64) and time.dtype.kind == "M":
+        if scale is None:
+            raise TimeScaleError("a datetime64 does not name its scale; give source=")
+        return times_in(scale, time), scale
+    items = [time] if is_single(time) else time
+    epochs = [Epoch.parse(item, scale or "UTC") for item in items]
+    # TAI sorts before UTC, which suits a time in a leap second.
+    named = min((epoch.scale for epoch in epochs), default="UTC")
+    return times_in(named, epochs), named
+
+
+def _is_numeric(time: object) -> bool:
     return np.asarray(getattr(time, "magnitude", time)).dtype.kind in "iuf"
 
 
@@ -81,9 +89,11 @@ class Route:
         """The same instants in `target`. `near` chooses among the boots of the RTC."""
         if readings.scale == target:
             return readings
-        up, down = self._way_up(readings.scale), self._way_up(target)
+        from_source = self._way_up(readings.scale)
+        from_target = self._way_up(target)
         # Between RTC and BTC the two ways meet below the universal scales.
-        up, down = [s for s in up if s not in down], [s for s in down[::-1] if s not in up]
+        up = [scale for scale in from_source if scale not in from_target]
+        down = [scale for scale in from_target[::-1] if scale not in from_source]
         for scale in up:
             table, above = self.link(scale)
             if scale == "RTC":
@@ -116,10 +126,10 @@ class Route:
                 raise InputError("near must be one time, or one for each reading, and not in RTC")
             return table.back(times, near.times, self.reach)  # any scale is near enough to BTC
         earliest, latest = (table.back(times, end, self.reach) for end in table.time[[0, -1]])
-        for time in times[earliest.segment != latest.segment][:1]:
-            raise InputError(
-                f"the RTC read {_shown(time, 'RTC')} in more than one boot; give a time near= it"
-            )
+        ambiguous = times[earliest.segment != latest.segment]
+        if len(ambiguous):
+            reading = _shown(ambiguous[0], "RTC")
+            raise InputError(f"the RTC read {reading} in more than one boot; give a time near= it")
         return earliest
 
 
@@ -128,10 +138,11 @@ def _in_scale(readings: Readings, scale: str) -> Readings:
 
 
 def _moved(readings: Readings, lookup: Lookup, scale: str) -> Readings:
-    for time in readings.times[~lookup.found][:1]:
+    missed = readings.times[~lookup.found]
+    if len(missed):
         raise CoverageError(
-            f"{_shown(time, readings.scale)} cannot be converted to {scale}: it is beyond the "
-            "clock's records, in a hole or at a reset. Except across a reset, extrapolate= "
+            f"{_shown(missed[0], readings.scale)} cannot be converted to {scale}: it is beyond "
+            "the clock's records, in a hole or at a reset. Except across a reset, extrapolate= "
             "reaches further"
         )
     error = np.hypot(readings.error, lookup.error)

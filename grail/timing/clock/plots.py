@@ -19,7 +19,8 @@ def plot_correlation(table: Correlation, scale: str, title: str) -> Figure:
     if np.isinf(table.longest) and len(table.time) > 2:
         table = table[:-1]  # a clock kernel's last line runs on for a century
     parts = table.segments()
-    unit, factor = ("µs", 1e6) if max(np.ptp(part.offset) for part in parts) < 0.01 else ("s", 1.0)
+    largest_change = max(np.ptp(part.offset) for part in parts)
+    unit, factor = ("µs", 1e6) if largest_change < 0.01 else ("s", 1.0)
     title += f", at first {table.offset[0]:.6f} s"
     figure, axes = time_panels(title, scale, f"change since reset ({unit})", "drift (ns/s)")
     for part in parts:

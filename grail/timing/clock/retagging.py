@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from grail.core.arguments import checked
 from grail.core.errors import CoverageError, NoDataError
 from grail.core.quantities import si_float
 from grail.core.time import Epoch, convert, duration, format_time
@@ -12,19 +13,32 @@ from grail.od.orbits.attitude import UNIT_TOLERANCE, Attitude
 from grail.products.product import Product
 from grail.timing.clock.clock import Clock
 from grail.timing.correlation import Lookup
-from grail.timing.inputs import Source, derived, in_order, left_out, owner, remarks_of
+from grail.timing.inputs import Source, derived, in_order, left_out, marked_like, owner, remarks_of
 
 #: How far BTC is extrapolated by default, in seconds: an orbit, so past any occultation.
 BTC_EXTRAPOLATION = 7200.0
 
-# A Level 0 remark that says this holds for all of its file's records.
-_MECHANICAL = "is the mechanical frame"
 
-
+@checked
 def retag_attitude(
     sca00: Source, clock: Clock, extrapolate: QuantityLike = BTC_EXTRAPOLATION
 ) -> dict[str, Product]:
-    """SCA1A and SCA1B by name, from an SCA00 and a `clock` that knows BTC."""
+    """Take the star tracker's quaternions from BTC to whole seconds of TDB.
+
+    Parameters
+    ----------
+    sca00
+        The quaternions as they were sent.
+    clock
+        One that knows BTC.
+    extrapolate
+        How many seconds BTC may be bridged or extrapolated.
+
+    Returns
+    -------
+    dict of Product
+        SCA1A and SCA1B, by name.
+    """
     sca1a = attitude_on_btc(sca00)
     return {"SCA1A": sca1a, "SCA1B": attitude_on_tdb(sca1a, clock, extrapolate)}
 
@@ -45,8 +59,7 @@ def attitude_on_tdb(
     """SCA1B: the attitude at whole seconds of TDB (Level-1 ATBD, JPL D-75862, SCA1A2SCA1B).
 
     Signs are made continuous. Gaps of up to 30 s are filled by slerp and flagged
-    ``interpolated``, and longer ones stay open. A remark that the frame "is the mechanical frame",
-    or the one that `Attitude.to_product` writes, is restated for the new records.
+    ``interpolated``, and longer ones stay open.
     """
     records = in_order(sca1a, "SCA1A")
     on_btc = Attitude.from_product(Product.from_data("SCA1B", records.data))
@@ -55,20 +68,33 @@ def attitude_on_tdb(
     # Gaps are measured on BTC, where one of 30 s is exactly that. A lost record also opens one.
     runs = on_btc.data.segment.values + lookup.segment + np.cumsum(~found)
     quaternion = on_btc.data.quaternion.values[found]
-    declared = any(_MECHANICAL in line for line in remarks_of(records))
-    frame = "mechanical" if declared else on_btc.frame
-    product = Attitude.from_arrays(
-        times, quaternion, records.spacecraft, frame, segment=runs[found]
-    ).to_product()
-    inherited = [line for line in remarks_of(records) if "of the mechanical frame" not in line]
-    remarks = "\n".join([*remarks_of(product), *inherited, *notes])
-    return Product(product.data.assign_attrs(remarks=remarks))
+    attitude = Attitude.from_arrays(
+        times, quaternion, on_btc.craft, on_btc.frame, segment=runs[found]
+    )
+    product = marked_like(attitude.to_product(), records)
+    return Product(product.data.assign_attrs(remarks="\n".join([*remarks_of(records), *notes])))
 
 
+@checked
 def retag_wheels(
     wrs00: Source, clock: Clock, extrapolate: QuantityLike = BTC_EXTRAPOLATION
 ) -> dict[str, Product]:
-    """WRS1A and WRS1B by name. The speeds are not resampled: WRS1B has their TDB, to 1 µs."""
+    """Take the wheel speeds from BTC to TDB, to 1 µs. They are not resampled.
+
+    Parameters
+    ----------
+    wrs00
+        The speeds as they were sent.
+    clock
+        One that knows BTC.
+    extrapolate
+        How many seconds BTC may be bridged or extrapolated.
+
+    Returns
+    -------
+    dict of Product
+        WRS1A and WRS1B, by name.
+    """
     table = in_order(wrs00, "WRS00")
     values = {name: table.data[name].values for name in ("wheel_speed", "flags")}
     wrs1a = derived("WRS1A", [table], table.data.time.values, values)
@@ -78,16 +104,31 @@ def retag_wheels(
     return {"WRS1A": wrs1a, "WRS1B": derived("WRS1B", [wrs1a], times, values, remarks=notes)}
 
 
+@checked
 def thruster_burns(
     thr00: Source,
     clock: Clock,
     sigma: QuantityLike,
     extrapolate: QuantityLike = BTC_EXTRAPOLATION,
 ) -> list[Burn]:
-    """A `Burn` for each firing of a THR00, to estimate about its reported velocity change.
+    """Make a `Burn` of each firing, to estimate about its reported velocity change.
 
-    `sigma` is the a priori error of each J2000 component, in m/s; the thrusters' own is not
-    public. A firing that the clock cannot date is an error, since no orbit would fit without it.
+    A firing that the clock cannot date is an error, since no orbit would fit without it.
+
+    Parameters
+    ----------
+    thr00
+        The firings.
+    clock
+        One that knows BTC.
+    sigma
+        The a priori error of each J2000 component, in m/s; the thrusters' own is not public.
+    extrapolate
+        How many seconds BTC may be bridged or extrapolated.
+
+    Returns
+    -------
+    list of Burn
     """
     firings = Product.from_any(thr00, "THR00")
     if not firings.data.sizes["time"]:
@@ -95,8 +136,9 @@ def thruster_burns(
     firings = in_order(firings, "THR00")
     data = firings.data
     times, lookup, _ = _on_tdb(firings, clock, extrapolate, "THR00")
-    for time in data.time.values[~lookup.found][:1]:
-        raise CoverageError(f"{clock!r} cannot date the firing at {format_time(time)} BTC")
+    undated = data.time.values[~lookup.found]
+    if len(undated):
+        raise CoverageError(f"{clock!r} cannot date the firing at {format_time(undated[0])} BTC")
     return [
         Burn(firings.spacecraft, Epoch(start, "TDB"), delta_v, length, sigma=sigma)
         for start, delta_v, length in zip(
@@ -117,7 +159,8 @@ def _on_tdb(
     if not found.any():
         raise NoDataError(f"{clock!r} dates no record of {product!r}")
     notes = [f"BTC to TDB is {clock.data.attrs['btc_route']}"]
-    if count := np.sum(found & lookup.extrapolated):
+    count = np.sum(found & lookup.extrapolated)
+    if count:
         notes.append(f"{name} has {count} records from an extrapolated clock")
     notes += left_out(name, {"records that the clock does not reach": np.sum(~found)})
     return convert(tags[found] + duration(lookup.offset[found]), scale, "TDB"), lookup, notes

@@ -40,18 +40,20 @@ def read_sclk(path: AnyPath) -> tuple[Spacecraft, Correlation, str]:
     ids = clock_ids(read_text_bytes(kernel_path(path), MAX_SMALL_FILE_BYTES))
     if len(ids) != 1:
         raise FormatError.at(path, f"this is not the SCLK kernel of one clock: it has {len(ids)}")
-    craft = Spacecraft.from_name(ids.pop())
+    craft = Spacecraft.from_any(ids.pop())
     with borrowed_kernels(f"read {path}", path):
         # SPICE checks the kernel on first use, here at its first record.
         spiceypy.sct2e(craft.naif_id, next(iter(_pool("COEFFICIENTS", craft)), 0.0))
         starts, ends = map(np.array, spiceypy.scpart(craft.naif_id))
-        moduli, records = _pool("MODULI", craft), _pool("COEFFICIENTS", craft).reshape(-1, 3)
+        moduli = _pool("MODULI", craft)
+        records = _pool("COEFFICIENTS", craft).reshape(-1, 3)
         system = _pool("TIME_SYSTEM", craft)
     if (starts[1:] < ends[:-1]).any():
         raise FormatError.at(path, "its partitions overlap, so a BTC reading has no single time")
 
     # Encoded ticks run on through the partitions. Each piece has one record and one partition.
-    per_second, joins = moduli[1:].prod(), np.r_[0.0, np.cumsum(ends - starts)]
+    per_second = moduli[1:].prod()
+    joins = np.r_[0.0, np.cumsum(ends - starts)]
     edges = np.union1d(records[:, 0], joins)
     edges = edges[(edges >= records[0, 0]) & (edges <= joins[-1])]
     tick, parallel, rate = records[np.searchsorted(records[:, 0], edges[:-1], "right") - 1].T
@@ -96,7 +98,8 @@ def write_sclk(
             f"a tolerance of {tolerance:g} s takes {len(records):,} lines, and a kernel holds 1 to "
             f"{_MOST_RECORDS:,}; it needs two records of BTC, and a tolerance above their noise"
         )
-    number, now = -craft.naif_id, datetime.datetime.now(datetime.UTC)
+    number = -craft.naif_id
+    now = datetime.datetime.now(datetime.UTC)
     system = next(code for code, name in _TIME_SYSTEMS.items() if name == scale)
     lines = [
         "KPL/SCLK",
@@ -128,12 +131,14 @@ def write_sclk(
 
 def _knots(x: Floats, y: Floats, tolerance: float) -> Ints:
     """The points of a polyline within `tolerance` of all (Douglas and Peucker's bisection)."""
-    knots, spans = {0, len(x) - 1}, [(0, len(x) - 1)]
+    knots = {0, len(x) - 1}
+    spans = [(0, len(x) - 1)]
     while spans:
         first, last = spans.pop()
         ends = [first, last]
         miss = np.abs(y[first : last + 1] - np.interp(x[first : last + 1], x[ends], y[ends]))
         if miss.max() > tolerance:
-            knots.add(worst := first + int(miss.argmax()))
+            worst = first + int(miss.argmax())
+            knots.add(worst)
             spans += pairwise((first, worst, last))
     return np.array(sorted(knots))

@@ -6,6 +6,7 @@ known to a picosecond survives beside a sum known to a tenth of a second. Time a
 linear in the number of nodes.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,11 @@ class Rows(NamedTuple):
     design: Floats
     value: Floats
     sigma: Floats
+
+    @classmethod
+    def join(cls, parts: Iterable["Rows"]) -> "Rows":
+        """The measurements of all `parts`."""
+        return cls._make(np.concatenate(columns) for columns in zip(*parts, strict=True))
 
     def select(self, rows: Bools) -> "Rows":
         """Some of the measurements."""
@@ -82,9 +88,12 @@ def _forward(links: Floats, kind: Ints, rows: Floats, ends: Ints) -> tuple[Float
     Returns their rows (m, m + n + 1), on themselves, the next node's state and the right-hand
     side; and the last node's triangle (n, n + 1).
     """
-    m, n = links.shape[1], rows.shape[1] - 1
-    steps, known = np.empty((len(kind), m, m + n + 1)), np.zeros((n, n + 1))
-    joint, row = np.empty((m + n, m + n + 1)), np.empty(m + n + 1)
+    m = links.shape[1]
+    n = rows.shape[1] - 1
+    steps = np.empty((len(kind), m, m + n + 1))
+    known = np.zeros((n, n + 1))
+    joint = np.empty((m + n, m + n + 1))
+    row = np.empty(m + n + 1)
     for node in range(len(ends)):
         for index in range(ends[node - 1] if node else 0, ends[node]):
             _absorb(known, rows[index])
@@ -117,8 +126,10 @@ def _substitute(rows: Floats, unknowns: Floats) -> None:
 
 @compiled
 def _backward(steps: Floats, last: Floats) -> Floats:
-    m, n = steps.shape[1], len(last)
-    states, joint = np.empty((len(steps) + 1, n)), np.empty(m + n)
+    m = steps.shape[1]
+    n = len(last)
+    states = np.empty((len(steps) + 1, n))
+    joint = np.empty(m + n)
     for i in range(n):
         states[-1, i] = last[i, n]
     _substitute(last, states[-1])
@@ -134,9 +145,12 @@ def _backward(steps: Floats, last: Floats) -> Floats:
 @compiled
 def _errors(steps: Floats, root: Floats, combinations: Floats) -> Floats:
     """Carry back `root`, whose rows are independent errors of the state, each of one sigma."""
-    m, n = steps.shape[1], len(root)
+    m = steps.shape[1]
+    n = len(root)
     variances = np.zeros((len(steps) + 1, len(combinations)))
-    earlier, joint, row = np.empty((n, n)), np.empty(m + n), np.empty(n)
+    earlier = np.empty((n, n))
+    joint = np.empty(m + n)
+    row = np.empty(n)
     for node in range(len(steps), -1, -1):
         for index in range(len(combinations)):
             for i in range(n):
@@ -150,8 +164,10 @@ def _errors(steps: Floats, root: Floats, combinations: Floats) -> Floats:
         earlier.fill(0.0)
         for source in range(m + n):
             for i in range(m + n):
-                inherited = source >= m and i >= m
-                joint[i] = root[source - m, i - m] if inherited else 1.0 * (i == source)
+                if source >= m and i >= m:
+                    joint[i] = root[source - m, i - m]
+                else:
+                    joint[i] = 1.0 if i == source else 0.0
             _substitute(steps[node - 1], joint)
             for i in range(n):
                 row[i] = joint[i if i < m else i + m]

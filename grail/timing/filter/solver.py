@@ -2,80 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from grail.core.errors import InputError, NoDataError
-from grail.core.spacecraft import KA_MULTIPLIER, Spacecraft
-from grail.core.time import duration, time_coordinate
-from grail.core.types import Bools, Floats, Ints, Times
+from grail.core.arguments import checked
+from grail.core.errors import InputError
+from grail.core.notes import Note, Severity, announce
+from grail.core.pair import Pair
+from grail.core.time import time_coordinate
+from grail.core.types import Bools, Floats
 from grail.od.least_squares.editing import outliers
-from grail.od.orbits.sampling import multiples
-from grail.products.layouts import layout_of
-from grail.products.product import Product
-from grail.products.telemetry.boots import Boots
-from grail.timing.clock.clock import Clock
+from grail.timing.filter.estimate import Estimate
+from grail.timing.filter.inputs import BootsLike, ClockInputs, boot_tables
 from grail.timing.filter.kalman import Rows, Smoother
-from grail.timing.filter.model import ClockInputs, Model, Series
+from grail.timing.filter.measurements import Measurements, Series
+from grail.timing.filter.model import Model
 from grail.timing.filter.settings import ClockSettings
-from grail.timing.pairs import Sources, by_spacecraft
+from grail.timing.filter.solution import ClockSolution, misfits, missing_inputs
+from grail.timing.inputs import JOINT, Sources, each_in_order
 
 _MOST_PASSES = 12
-_SUSPECT = 3.0  # times its sigma, at which an input's rms earns a warning
-_MANY_REJECTED = 0.1
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class ClockSolution:
-    """The outcome of `solve_clocks`. Products go by the spacecraft's letter."""
-
-    clk1b: dict[str, Product]
-    uso1b: dict[str, Product]
-    #: A's reading minus B's, ``offset``, and its formal ``offset_error`` against TDB; None for one
-    #: clock. The two CLK1B's errors are mostly common, and do not give it.
-    difference: xr.Dataset | None
-    #: ``residual`` (observed minus computed), ``sigma`` and ``used`` against TDB, under names such
-    #: as "CLK1A/A", "direct/A", "USO1A/B", "DEL1A" and "DEL1A_levels".
-    residuals: dict[str, xr.Dataset]
-    #: Value and formal error of the constant in "CLK1A/A" (seconds), "USO1A/A" and so on.
-    biases: dict[str, tuple[float, float]]
-    #: Records that never entered the filter, by input and cause.
-    dropped: dict[str, int]
-    #: Runs of the filter, and what the solution lacks or warns of.
-    passes: int
-    notes: list[str]
-
-    @cached_property
-    def clocks(self) -> dict[str, Clock]:
-        """Each spacecraft's `Clock`."""
-        return {key: Clock.from_products(one, self.uso1b[key]) for key, one in self.clk1b.items()}
-
-    def summary(self) -> dict[str, Any]:
-        """Each input's rms and counts, the biases and the largest formal errors, in SI units."""
-        errors = {key: one.data.offset_error for key, one in self.clk1b.items()}
-        if self.difference is not None:
-            errors["A-B"] = self.difference.offset_error
-        return {
-            "passes": self.passes,
-            "inputs": {name: _statistics(table) for name, table in self.residuals.items()},
-            "dropped": self.dropped,
-            "biases": {key: {"value": v, "sigma": s} for key, (v, s) in self.biases.items()},
-            "largest_error": {key: float(error.max()) for key, error in errors.items()},
-            "notes": self.notes,
-        }
-
-    def __repr__(self) -> str:
-        return f"<ClockSolution {' and '.join(self.clk1b)} from {', '.join(self.residuals)}>"
-
-
+@checked
 def solve_clocks(
     clk1a: Sources,
-    boots: Sources | Iterable[Boots] | Mapping[str, Boots],
+    boots: BootsLike,
     *,
     rel1a: Sources = (),
     del1a: Sources | None = None,
@@ -85,194 +39,99 @@ def solve_clocks(
 ) -> ClockSolution:
     """Estimate the clock of each spacecraft that has a CLK1A, from all the inputs together.
 
-    `boots` is each one's LTB00 or `Boots`, and `direct` holds direct-to-Earth offsets in CLK1A's
-    layout. A reboot resets a clock's bias, while its oscillator runs on. Relativity is taken out
-    by `rel1a` and put back, and the solution ends where that does. Outliers are removed, or taken
-    back, until they settle.
+    A reboot resets a clock's bias, while its oscillator runs on. Outliers are removed, or taken
+    back, until they settle. Each input is a product, a file, or several for either spacecraft.
+
+    Parameters
+    ----------
+    clk1a
+        The offsets that time-correlation packets give.
+    boots
+        Each spacecraft's LTB00 or `Boots`.
+    rel1a
+        Proper time. Relativity is taken out and put back, and the solution ends where this does.
+    del1a
+        The offset between the two clocks.
+    uso1a
+        The oscillators' frequencies.
+    direct
+        Direct-to-Earth offsets, in CLK1A's layout.
+    settings
+        The noise model and the weights.
+
+    Returns
+    -------
+    ClockSolution
     """
+    if settings is not None and not isinstance(settings, ClockSettings):
+        raise InputError(f"settings must be ClockSettings, not {settings!r:.80}")
     inputs = ClockInputs(
-        by_spacecraft(clk1a, "CLK1A"),
-        _boots(boots),
-        by_spacecraft(rel1a, "REL1A"),
-        by_spacecraft(direct, "CLK1A"),
-        by_spacecraft(uso1a, "USO1A"),
-        None if del1a is None else by_spacecraft(del1a, "DEL1A").get("X"),
+        clk1a=each_in_order(clk1a, "CLK1A"),
+        boots=boot_tables(boots),
+        rel1a=each_in_order(rel1a, "REL1A"),
+        direct=each_in_order(direct, "CLK1A"),
+        uso1a=each_in_order(uso1a, "USO1A"),
+        del1a=None if del1a is None else each_in_order(del1a, "DEL1A").get(JOINT),
     )
-    _require_consistent(inputs)
     model = Model(inputs, settings or ClockSettings())
-    series = [one for one in model.series if len(one.times)]
-    smoother, used, passes, settled = _edited(model, series)
-    estimate = _Estimate(model, smoother)
+    measurements = Measurements(model)
+    run = _run_until_settled(model, measurements)
     residuals = {
-        one.name: _residuals(one, smoother.states, rows)
-        for one, rows in zip(series, used, strict=True)
+        series.name: _residuals(series, run.smoother.states, used)
+        for series, used in zip(measurements.series, run.used, strict=True)
     }
-    notes = _notes(inputs, residuals)
-    if not settled:
-        notes.append(f"Warning: the outliers had not settled after {passes} passes.")
+
+    notes = [*missing_inputs(inputs, residuals), *misfits(residuals)]
+    if not run.settled:
+        text = f"The clocks' outliers had not settled after {run.passes} passes."
+        notes.append(Note(text, "clock_editing_unsettled", Severity.WARNING))
+    announce(notes)
+    dropped = {f"boots/{key}/unmeasured": model.unmeasured_boots(key) for key in model.keys}
+    dropped |= measurements.dropped
+    estimate = Estimate(model, run.smoother)
     return ClockSolution(
-        {letter: estimate.clk1b(letter, notes) for letter in model.letters},
-        {letter: estimate.uso1b(letter) for letter in model.letters},
-        estimate.difference() if len(model.letters) == 2 else None,
-        residuals,
-        {name: bias for name, bias in estimate.biases().items() if name in residuals},
-        dict(+model.dropped),
-        passes,
-        notes,
+        clk1b=Pair((key, estimate.clk1b(key, notes)) for key in model.keys),
+        uso1b=Pair((key, estimate.uso1b(key)) for key in model.keys),
+        difference=estimate.difference() if len(model.keys) == 2 else None,
+        residuals=residuals,
+        biases={name: bias for name, bias in estimate.biases().items() if name in residuals},
+        dropped={cause: count for cause, count in dropped.items() if count},
+        passes=run.passes,
+        notes=notes,
     )
 
 
-def _boots(boots: Any) -> dict[str, Boots]:
-    items = list(boots.values()) if isinstance(boots, Mapping) else boots
-    items = list(items) if isinstance(items, Iterable) and not isinstance(items, str) else [items]
-    tables = by_spacecraft([item for item in items if not isinstance(item, Boots)], "LTB00")
-    ready = {item.spacecraft: item for item in items if isinstance(item, Boots)}
-    return {letter: Boots.from_product(table) for letter, table in tables.items()} | ready
+class _Run(NamedTuple):
+    """The last run of the smoother, and which rows of each series it `used`."""
+
+    smoother: Smoother
+    used: list[Bools]
+    passes: int
+    settled: bool
 
 
-def _require_consistent(inputs: ClockInputs) -> None:
-    if not inputs.clk1a:
-        raise NoDataError("there is no CLK1A with any record to solve a clock from")
-    for letter in inputs.clk1a:
-        if letter not in inputs.boots:
-            raise InputError(f"the clock of {letter} needs its LTB00, which tells its reboots")
-        if letter not in inputs.rel1a and (inputs.rel1a or inputs.del1a or inputs.direct):
-            raise InputError(
-                f"the REL1A of {letter} is missing; relativity moves a clock by 0.6 µs in each "
-                "orbit, which only a solution from CLK1A and USO1A alone can ignore"
-            )
-    needed = {"REL1A": inputs.rel1a, "direct-to-Earth data": inputs.direct, "USO1A": inputs.uso1a}
-    for name, letters in (needed | {"DEL1A": "AB" if inputs.del1a else ""}).items():
-        for letter in sorted(set(letters) - set(inputs.clk1a)):
-            raise InputError(f"the {name} cannot be used without the CLK1A of {letter}")
-
-
-def _edited(model: Model, series: list[Series]) -> tuple[Smoother, list[Bools], int, bool]:
+def _run_until_settled(model: Model, measurements: Measurements) -> _Run:
     """Run the smoother until the rows that it uses are those that it fits."""
-    dynamics, priors, passes = model.dynamics(), model.priors(), 0
-    used = [np.ones(len(one.times), bool) for one in series]
+    dynamics = model.dynamics(measurements.track_starts)
+    priors = model.priors(measurements.track_starts)
+    inputs = [series.rows for series in measurements.series]
+    used = [np.ones(len(rows.node), bool) for rows in inputs]
+    passes = 0
     while True:
-        parts = [one.rows.select(rows) for one, rows in zip(series, used, strict=True)]
-        smoother = Smoother(dynamics, Rows(*map(np.concatenate, zip(priors, *parts, strict=True))))
-        fitted = [_fitted(one.rows, smoother.states, model.settings) for one in series]
-        settled, passes = all(map(np.array_equal, used, fitted)), passes + 1
+        passes += 1
+        parts = [rows.select(chosen) for rows, chosen in zip(inputs, used, strict=True)]
+        smoother = Smoother(dynamics, Rows.join([priors, *parts]))
+        fitted = [_fitted(rows, smoother.states, model.settings.outlier_sigmas) for rows in inputs]
+        settled = all(map(np.array_equal, used, fitted))
         if settled or passes == _MOST_PASSES:
-            return smoother, used, passes, settled
+            return _Run(smoother, used, passes, settled)
         used = fitted
 
 
-def _fitted(rows: Rows, states: Floats, settings: ClockSettings) -> Bools:
+def _fitted(rows: Rows, states: Floats, limit: float) -> Bools:
     """Gross outliers drag the fit, so residuals are judged by their own median and scatter."""
-    sizes, limit = rows.residuals(states) / rows.sigma, settings.outlier_sigmas
+    sizes = rows.residuals(states) / rows.sigma
     return ~outliers(sizes, np.ones(len(sizes), bool), limit, floor=limit)
-
-
-class _Estimate:
-    """The smoothed states with relativity put back, anywhere between the nodes."""
-
-    def __init__(self, model: Model, smoother: Smoother) -> None:
-        self.model, self.states = model, smoother.states
-        # The last column is for the first clock's bias minus the last one's.
-        single = np.eye(model.size)
-        apart = single[0] - single[model.bias(model.letters[-1])]
-        self.errors = smoother.errors(np.vstack([single, apart]))
-        self.seconds = model.seconds(model.times)
-
-    def clk1b(self, letter: str, notes: list[str]) -> Product:
-        parts = [self._records(letter, own) for own in range(len(self.model.boots[letter]))]
-        columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        remarks = "\n".join(note for note in notes if not note.startswith("Warning"))
-        return _product("CLK1B", letter, columns.pop("time"), columns, remarks)
-
-    def uso1b(self, letter: str) -> Product:
-        """Cycles per second of TDB. The oscillator runs through reboots, so it is one segment."""
-        model = self.model
-        times = multiples(model.times[0], model.times[-1], model.settings.output_step)
-        nominal = Spacecraft.from_name(letter).uso_frequency.m_as("Hz")
-        excess = nominal * self._rate(letter, model.seconds(times))
-        columns = {
-            "uso_frequency": nominal + excess,
-            "ka_frequency": KA_MULTIPLIER * nominal + KA_MULTIPLIER * excess,
-            "flags": _edges(len(times)),
-        }
-        return _product("USO1B", letter, times, columns)
-
-    def difference(self) -> xr.Dataset:
-        model, offset = self.model, np.zeros(len(self.seconds))
-        for letter, sign in (("A", 1), ("B", -1)):
-            rough = model.rough_offsets(letter, model.boot_at(letter, np.arange(len(offset))))
-            gain = self.states[:, model.bias(letter)] + model.relativity(letter, self.seconds)
-            offset += sign * (gain - rough)
-        columns = {"offset": offset, "offset_error": self.errors[:, -1]}
-        return xr.Dataset(
-            {name: ("time", column, {"units": "s"}) for name, column in columns.items()},
-            {"time": time_coordinate(model.times, "TDB")},
-        )
-
-    def biases(self) -> dict[str, tuple[float, float]]:
-        return {
-            f"{name}/{letter}": (float(self.states[0, index]), float(self.errors[0, index]))
-            for letter in self.model.letters
-            for index, name in enumerate(("CLK1A", "USO1A"), self.model.latency(letter))
-        }
-
-    def _rate(self, letter: str, seconds: Floats) -> Floats:
-        """Seconds of the clock per second of TDB, minus 1."""
-        own = np.interp(seconds, self.seconds, self.states[:, self.model.bias(letter) + 1])
-        return own + self.model.relativity(letter, seconds, 1)
-
-    def _bias(self, letter: str, seconds: Floats, nodes: slice) -> Floats:
-        """Between `nodes` the chord, bent by the rate's change; beyond them the tangent."""
-        index, known = self.model.bias(letter), self.seconds[nodes]
-        bias, rate = self.states[nodes, index], self.states[nodes, index + 1]
-        inside = seconds.clip(known[0], known[-1])
-        before = np.searchsorted(known, inside, side="right") - 1
-        local, ahead = np.interp(inside, known, rate), known[before] + self.model.settings.step
-        bend = (local - rate[before]) * (inside - ahead) / 2
-        return np.interp(inside, known, bias) + bend + local * (seconds - inside)
-
-    def _records(self, letter: str, own: int) -> dict[str, Any]:
-        """The CLK1B of one boot, which ends where the next begins, by either's clock."""
-        model, table = self.model, self.model.inputs.boots[letter]
-        boot, later = model.boots[letter][own], model.boots[letter][own + 1 : own + 2]
-        nodes = slice(boot.node, later[0].node if later else None)
-
-        def offset_at(seconds: Floats) -> Floats:
-            gain = self._bias(letter, seconds, nodes) + model.relativity(letter, seconds)
-            return boot.offset - gain
-
-        ends = np.array([0.0, later[0].start if later else model.end])
-        first, last = model.times[0] + duration(ends - offset_at(ends))
-        tags = multiples(max(first, table.starts[boot.position]), last, model.settings.output_step)
-        tags = tags[table.index_of(tags) == boot.position]
-        offset = np.full(len(tags), boot.offset)
-        for _ in range(3):  # each gains the factor of the clock's rate
-            seconds = model.seconds(tags) + offset
-            offset = offset_at(seconds)
-        index, rate = model.bias(letter), self._rate(letter, seconds)
-        return {
-            "time": tags,
-            "offset": offset,
-            "offset_error": np.interp(seconds, self.seconds[nodes], self.errors[nodes, index]),
-            "drift": -rate / (1 + rate),
-            "drift_error": np.interp(seconds, self.seconds, self.errors[:, index + 1]),
-            "flags": _edges(len(tags)),
-        }
-
-
-def _edges(count: int) -> Ints:
-    """The flags of one continuous solution."""
-    flags, mask = np.zeros(count, np.int64), layout_of("CLK1B").mask
-    flags[:1] |= mask("first_valid")
-    flags[-1:] |= mask("last_valid")
-    return flags
-
-
-def _product(
-    name: str, letter: str, times: Times, columns: Mapping[str, Any], remarks: str = ""
-) -> Product:
-    data = layout_of(name).dataset(times, columns, **({"remarks": remarks} if remarks else {}))
-    return Product.from_data(name, data, letter)
 
 
 def _residuals(series: Series, states: Floats, used: Bools) -> xr.Dataset:
@@ -283,32 +142,3 @@ def _residuals(series: Series, states: Floats, used: Bools) -> xr.Dataset:
         "used": ("time", used),
     }
     return xr.Dataset(variables, {"time": time_coordinate(series.times, "TDB")})
-
-
-def _statistics(table: xr.Dataset) -> dict[str, Any]:
-    used = table.used.values
-    residual, sigma = table.residual.values[used], table.sigma.values[used]
-    return {
-        "rms": float(np.sqrt(np.mean(residual**2))),
-        "rms_sigmas": float(np.sqrt(np.mean((residual / sigma) ** 2))),
-        "used": int(used.sum()),
-        "rejected": int((~used).sum()),
-    }
-
-
-def _notes(inputs: ClockInputs, residuals: Mapping[str, xr.Dataset]) -> list[str]:
-    notes = [] if inputs.rel1a else ["Relativity: not modelled, for want of a REL1A"]
-    for letter in inputs.clk1a:
-        sources = inputs.clk1a if "DEL1A" in residuals else [letter]
-        if not any(f"direct/{source}" in residuals for source in sources):
-            notes.append(f"Latency of {letter}: not calibrated, for want of direct-to-Earth data")
-    for name, table in residuals.items():
-        facts = _statistics(table)
-        if (share := facts["rejected"] / table.sizes["time"]) > _MANY_REJECTED:
-            notes.append(f"Warning: {share:.0%} of {name} was rejected.")
-        if facts["rms_sigmas"] > _SUSPECT:
-            notes.append(
-                f"Warning: {name} fits {facts['rms_sigmas']:.0f} times worse than its weight "
-                "assumes, so the formal errors are too small."
-            )
-    return notes

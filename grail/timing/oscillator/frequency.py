@@ -5,50 +5,73 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
+from grail.core.arguments import checked
 from grail.core.constants import SPEED_OF_LIGHT
-from grail.core.errors import NoDataError
+from grail.core.errors import InputError, NoDataError
 from grail.core.quantities import si_float
-from grail.core.spacecraft import Spacecraft
+from grail.core.spacecraft import Spacecraft, SpacecraftLike
 from grail.core.time import J2000, convert, duration, from_j2000, seconds_since, time_coordinate
 from grail.core.types import Bools, Floats, Times
 from grail.od.solution.solution import Solution
 from grail.od.tracking.counts import BEACONS
 from grail.products.product import Product
+from grail.products.provenance import provenance_of
 
 _TERMS = ("bias", "drift", "drift_rate")
 
 
+@checked
 def oscillator_frequency(
-    solution: Solution, spacecraft: str | int | Spacecraft, multiplier: float | None = None
+    solution: Solution, spacecraft: SpacecraftLike, multiplier: float | None = None
 ) -> Product:
-    """The USO1A of a fit with one-way X-band Doppler (Level-1 ATBD, USO Frequency Determination).
+    """Make the USO1A of a fit (Level-1 ATBD, USO Frequency Determination).
 
     Each record is the mean of the fitted beacon over the counts used in one of its sub-arcs, per
     second of proper time, with the formal error that the fit's covariance gives that mean.
 
-    `multiplier` is the beacon over the USO frequency. The default, from the nominal beacon, is
-    unverified; a wrong one adds a constant to ``frequency_offset``, which `solve_clocks` estimates.
+    Parameters
+    ----------
+    solution
+        A fit with one-way X-band Doppler.
+    spacecraft
+        Whose oscillator.
+    multiplier
+        The beacon over the USO frequency. The default, from the nominal beacon, is unverified; a
+        wrong one adds a constant to ``frequency_offset``, which `solve_clocks` estimates.
+
+    Returns
+    -------
+    Product
     """
-    craft = Spacecraft.from_name(spacecraft)
-    nominal = BEACONS[craft.letter, "F1"]
-    if multiplier is not None:
+    try:
+        craft = solution.orbits[spacecraft].craft
+    except KeyError:
+        name = Spacecraft.from_any(spacecraft).name
+        raise NoDataError(f"the fit has not estimated the X-band beacon of {name}") from None
+    if multiplier is None:
+        if (craft.key, "F1") not in BEACONS:
+            raise InputError(f"the beacon of {craft.name} is not known; give its multiplier")
+        nominal = BEACONS[craft.key, "F1"]
+    else:
         nominal = si_float(multiplier, "", "multiplier", positive=True)
         nominal *= craft.uso_frequency.m_as("Hz")
     counts = solution.residuals("F1")
-    counts = counts.isel(time=counts.spacecraft.values == craft.letter)
+    counts = counts.isel(time=counts.spacecraft.values == craft.key)
     if "beacon" not in counts or not counts.used.any():
         raise NoDataError(f"the fit has not estimated the X-band beacon of {craft.name}")
-    biases = solution.parameters(f"{craft.letter}/F1/*/{_TERMS[0]}")
+    biases = solution.parameters(f"{craft.key}/F1/*/{_TERMS[0]}")
     utc = counts.time.values
     tdb = convert(utc, "UTC", "TDB")
 
     # The correction is a range rate, which a faster beacon lowers.
-    correction, hertz = counts.beacon.values, counts.hertz.values
+    correction = counts.beacon.values
+    hertz = counts.hertz.values
     receding = counts.observed.values - counts.residual.values - correction
     excess = hertz * SPEED_OF_LIGHT - nominal - correction * hertz / (1 - receding / SPEED_OF_LIGHT)
 
     sub_arc = np.searchsorted(np.unique(biases.valid_from.values), tdb, side="right")
-    used, covariance = counts.used.values, solution.data.covariance.values
+    used = counts.used.values
+    covariance = solution.data.covariance.values
     records = []
     for number in np.unique(sub_arc[used]):
         rows = used & (sub_arc == number)
@@ -68,9 +91,9 @@ def oscillator_frequency(
     data = xr.Dataset(
         {name: ("time", column) for name, column in values.items()},
         {"time": time_coordinate(from_j2000(np.rint(middle).astype(np.int64)), "UTC")},
-        {"remarks": f"Nominal beacon: {nominal:.3f} Hz ({source})"},
+        {"remarks": f"Nominal beacon: {nominal:.3f} Hz ({source})"} | provenance_of(solution),
     )
-    return Product.from_data("USO1A", data, craft.letter)
+    return Product.from_data("USO1A", data, craft)
 
 
 def _mean_partials(solution: Solution, biases: xr.Dataset, tdb: Times, rows: Bools) -> Floats:
@@ -79,7 +102,8 @@ def _mean_partials(solution: Solution, biases: xr.Dataset, tdb: Times, rows: Boo
     Each polynomial counts from the middle of its own data, as in `OneWayDoppler`.
     """
     names = solution.data.parameter.values
-    partials, seconds = np.zeros(len(names)), seconds_since(tdb, tdb[0])
+    partials = np.zeros(len(names))
+    seconds = seconds_since(tdb, tdb[0])
     spans = biases.valid_from.values, biases.valid_to.values + duration(1e-9)
     for bias, start, end in zip(biases.parameter.values, *spans, strict=True):
         active = (tdb >= start) & (tdb < end)

@@ -7,27 +7,29 @@ offset (D-75620) is not public; the one in `_transfer` follows from the pseudora
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from grail.core.arguments import checked
 from grail.core.constants import SPEED_OF_LIGHT
 from grail.core.errors import CoverageError, InputError, NoDataError
+from grail.core.pair import MEMBERS, Pair, PairLike
 from grail.core.quantities import si_float
-from grail.core.spacecraft import PARTNER, Spacecraft, spacecraft_letter
+from grail.core.spacecraft import Spacecraft
 from grail.core.time import duration, seconds_since
 from grail.core.types import Bools, Floats, Ints, QuantityLike, Times
 from grail.od.orbits.sampling import multiples
 from grail.products.layouts import layout_of
 from grail.products.product import Product
 from grail.timing.clock.clock import Clock
-from grail.timing.inputs import derived
-from grail.timing.pairs import Sources, both
+from grail.timing.inputs import Sources, derived, each_in_order, marked_like, whole_seconds
 from grail.timing.transfer.smoothing import (
     CodeCorrection,
+    Link,
     Track,
     between_records,
     code_cycle,
@@ -35,6 +37,7 @@ from grail.timing.transfer.smoothing import (
     s_band_tracks,
 )
 
+_DEL1A = layout_of("DEL1A")
 _PASSES = 3  # each gains the factor of the clocks' relative rate, about 1e-8
 # 20 of B's code cycles equal 19 of A's to 124 m, so the range tells A's count only modulo 20.
 _CYCLES_AT_A = np.arange(-9, 11)
@@ -80,71 +83,91 @@ class _Series:
     jumped: Bools
 
 
+@checked
 def relative_timing(
     sbr1a: Sources,
     plt1a: Sources,
-    clocks: Iterable[Clock] | Mapping[str, Clock],
+    clocks: PairLike[Clock],
     kbr1a: Sources | None = None,
     *,
     step: QuantityLike = 10.0,
     code_jumps: Sequence[CodeCorrection] = (),
     carriers: Mapping[str, QuantityLike] | None = None,
 ) -> RelativeTiming:
-    """DEL1A and SBR1B at the multiples of `step` in TDB, from both spacecraft's products.
+    """Measure the offset between the two clocks, and the S-band range.
 
-    ``eps_time`` is A's reading minus B's. The `clocks` only date the records: an error of 30 ms
-    costs 30 ms times the clocks' relative rate. With `kbr1a`, the Ka band fills outages.
+    DEL1A's ``eps_time`` is A's reading minus B's, in seconds.
 
-    Jumps of up to nine code cycles are found by comparing the range with the light times; larger
-    ones need `code_jumps`, which are applied first. `carriers` replaces a transmitter's nominal
-    S-band frequency, of which B's is known only to 500 Hz.
+    Parameters
+    ----------
+    sbr1a, plt1a
+        Both spacecraft's S-band records, and their light times.
+    clocks
+        Both clocks. They only date the records: an error of 30 ms costs 30 ms times the clocks'
+        relative rate.
+    kbr1a
+        Both spacecraft's Ka phases, which fill the S band's outages.
+    step
+        Whole seconds of TDB between records.
+    code_jumps
+        Applied first. Jumps of up to nine code cycles are found without them, by comparing the
+        range with the light times.
+    carriers
+        A transmitter's S-band frequency in Hz, in place of the nominal one; B's is known only to
+        500 Hz.
+
+    Returns
+    -------
+    RelativeTiming
     """
-    seconds = si_float(step, "s", "step", positive=True)
-    if seconds != round(seconds):
-        raise InputError(f"DEL1A is tagged in whole seconds, so step cannot be {seconds:g} s")
-    timers, grid, counts = _clocks(clocks), _grid(both(plt1a, "PLT1A"), seconds), Counter[str]()
-    sent = {spacecraft_letter(name): value for name, value in (carriers or {}).items()}
-    tracks = []
-    for product, clock in zip(both(sbr1a, "SBR1A"), timers, strict=True):
-        partner = Spacecraft.from_name(PARTNER[product.spacecraft])
-        carrier = sent.get(partner.letter, partner.time_transfer_frequency)
-        carrier = si_float(carrier, "Hz", "a carrier", positive=True)
-        tracks.append(s_band_tracks(product, clock, carrier, code_jumps, counts))
-        for track in tracks[-1]:
-            beyond = (track.instants < grid.times[0]) | (track.instants > grid.times[-1])
-            counts["s_band_no_light_time"] += int(beyond.sum())
+    seconds = whole_seconds(step, "DEL1A")
+    timers = Pair.of(clocks, "the clocks", Clock)
+    records = each_in_order(sbr1a, "SBR1A", MEMBERS)
+    grid = _grid(each_in_order(plt1a, "PLT1A", MEMBERS), seconds)
+    links = _links(timers.map(lambda clock: clock.craft), carriers or {})
+    counts = Counter[str]()
+    tracks = [
+        s_band_tracks(records[key], timers[key], link, code_jumps, counts)
+        for key, link in links.items()
+    ]
+    for track in chain(*tracks):
+        beyond = (track.instants < grid.times[0]) | (track.instants > grid.times[-1])
+        counts["s_band_no_light_time"] += int(beyond.sum())
 
-    series, stretches = _s_band_series(tracks, grid, counts)
+    series, stretches = _s_band_series(tracks, links, grid, counts)
     measured = series.track >= 0
     if kbr1a is not None and not measured.all():
         windows = _around(grid.times[~measured])
-        phases = zip(both(kbr1a, "KBR1A"), timers, strict=True)
-        for stretch in _stretches([ka_band_tracks(*one, windows) for one in phases], grid):
+        phases = each_in_order(kbr1a, "KBR1A", MEMBERS)
+        ka_tracks = [ka_band_tracks(phases[key], timers[key], links[key], windows) for key in links]
+        for stretch in _stretches(ka_tracks, grid):
             _fill(series, measured, stretch, max(round(_LEVELLING / seconds), 1))
 
-    del1a = _del1a(grid.times, series, measured, stretches)
+    del1a = marked_like(_del1a(grid.times, series, measured, stretches), *records.both)
+    sbr1b = marked_like(_sbr1b(grid.times, series, measured), *records.both)
     times = del1a.data.time.values
     counts["missing_epochs"] = len(multiples(times[0], times[-1], seconds)) - len(times)
-    counts.update(layout_of("DEL1A").count_flags(del1a.data.flags.values))
-    new = np.diff(series.track[measured], prepend=-1) != 0
-    ranges = {
-        "range": series.range[measured],
-        "flags": new * layout_of("SBR1B").mask("phase_break"),
-    }
-    return RelativeTiming(del1a, derived("SBR1B", [], grid.times[measured], ranges), dict(+counts))
+    counts.update(_DEL1A.count_flags(del1a.data.flags.values))
+    return RelativeTiming(del1a, sbr1b, dict(+counts))
 
 
-def _clocks(clocks: Iterable[Clock] | Mapping[str, Clock]) -> list[Clock]:
-    given = list(clocks.values() if isinstance(clocks, Mapping) else clocks)
-    letters = sorted(clock.spacecraft if isinstance(clock, Clock) else "" for clock in given)
-    if letters != ["A", "B"]:
-        raise InputError(f"the time transfer needs one Clock of A and one of B, not {given!r:.200}")
-    return sorted(given, key=lambda clock: clock.spacecraft)
+def _links(crafts: Pair[Spacecraft], carriers: Mapping[str, QuantityLike]) -> Pair[Link]:
+    """The link that each spacecraft receives."""
+    given = {crafts[name].key: frequency for name, frequency in carriers.items()}
+    links = {}
+    for key, receiver in crafts.items():
+        transmitter = crafts.partner(key)
+        carrier = given.get(transmitter.key, transmitter.time_transfer_frequency)
+        links[key] = Link(
+            receiver, transmitter, si_float(carrier, "Hz", "a carrier", positive=True)
+        )
+    return Pair(links)
 
 
-def _grid(plt1a: list[Product], step: float) -> _Grid:
+def _grid(light_times: Pair[Product], step: float) -> _Grid:
     from scipy.interpolate import CubicSpline
 
+    plt1a = light_times.both
     epochs = [product.data.time.values for product in plt1a]
     times = multiples(epochs[0][0], epochs[0][-1], step)
     times = times[between_records(epochs[0], times) & between_records(epochs[1], times)]
@@ -170,9 +193,8 @@ def _stretches(tracks: list[list[Track]], grid: _Grid) -> Iterator[_Stretch]:
     shared = np.flatnonzero((owners >= 0).all(axis=0))
     for rows in np.split(shared, np.flatnonzero(np.diff(owners[:, shared]).any(axis=0)) + 1):
         if len(rows):
-            yield _transfer(
-                tracks[0][owners[0, rows[0]]], tracks[1][owners[1, rows[0]]], grid, rows
-            )
+            of_a, of_b = owners[:, rows[0]]
+            yield _transfer(tracks[0][of_a], tracks[1][of_b], grid, rows)
 
 
 def _transfer(
@@ -184,7 +206,7 @@ def _transfer(
     Iterating needs absolute pseudoranges, with the seconds that were `added` to each; until these
     are known, B's reading is its clock's.
     """
-    times, to_a, to_b = grid.times[rows], grid.at_a[rows], grid.at_b[rows]
+    times, to_a, to_b = (column[rows] for column in grid)
     reading_a, reading_b = a.readings(times), b.readings(times)
     at_a = a.spline(reading_a) + (added[0] if added else 0.0)
     rate = (a.spline(reading_a, 1) - b.spline(reading_b, 1)) / 2
@@ -197,18 +219,21 @@ def _transfer(
 
 
 def _s_band_series(
-    tracks: list[list[Track]], grid: _Grid, counts: Counter[str]
+    tracks: list[list[Track]], links: Pair[Link], grid: _Grid, counts: Counter[str]
 ) -> tuple[_Series, list[_Stretch]]:
-    size, lengths = len(grid.times), (code_cycle("B"), code_cycle("A"))
+    size = len(grid.times)
+    lengths = [code_cycle(link.transmitter) for link in links.both]
     series = _Series(np.zeros(size), np.zeros(size), np.full(size, -1), np.zeros(size, bool))
     stretches: list[_Stretch] = []
     for a, b, rows, _, mean_pseudorange in _stretches(tracks, grid):
         shortfall = np.median(grid.at_a[rows] + grid.at_b[rows] - 2 * mean_pseudorange)
-        if (cycles := _missing_cycles(float(shortfall), *lengths)) is None:
+        cycles = _missing_cycles(float(shortfall), *lengths)
+        if cycles is None:
             counts["unresolved_epochs"] += len(rows)
             continue
         stretch = _transfer(a, b, grid, rows, (cycles[0] * lengths[0], cycles[1] * lengths[1]))
-        series.offset[rows], series.track[rows] = stretch.offset, len(stretches)
+        series.offset[rows] = stretch.offset
+        series.track[rows] = len(stretches)
         series.range[rows] = SPEED_OF_LIGHT * stretch.mean_pseudorange
         for track, number in zip((a, b), cycles, strict=True):
             series.jumped[rows] |= track.cycles_at(grid.times[rows]) + number != 0
@@ -244,18 +269,21 @@ def _fill(series: _Series, measured: Bools, ka: _Stretch, reach: int) -> None:
     edges = np.flatnonzero(np.diff(np.r_[True, measured[ka.rows], True]))
     for start, stop in edges.reshape(-1, 2):
         beside = np.arange(start)[::-1] if start else np.arange(stop, len(ka.rows))
-        if not len(beside := beside[:reach]):
+        beside = beside[:reach]
+        if not len(beside):
             continue
         track = series.track[ka.rows[beside[0]]]
         beside = beside[measured[ka.rows[beside]] & (series.track[ka.rows[beside]] == track)]
         level = np.mean(series.offset[ka.rows[beside]] - ka.offset[beside])
         rows = ka.rows[start:stop]
-        series.offset[rows], series.track[rows] = ka.offset[start:stop] + level, track
+        series.offset[rows] = ka.offset[start:stop] + level
+        series.track[rows] = track
 
 
 def _del1a(times: Times, series: _Series, measured: Bools, stretches: list[_Stretch]) -> Product:
-    rows, mask = series.track >= 0, layout_of("DEL1A").mask
-    times, offset, track = times[rows], series.offset[rows], series.track[rows]
+    rows = series.track >= 0
+    times, offset, track = (column[rows] for column in (times, series.offset, series.track))
+    mask = _DEL1A.mask
     errors = np.array([np.hypot(one.a.error, one.b.error) / 2 for one in stretches])
     segments = np.array([(one.a.segment, one.b.segment) for one in stretches])[track]
     flags = mask("new_track") * (np.diff(track, prepend=-1) != 0)
@@ -271,13 +299,20 @@ def _del1a(times: Times, series: _Series, measured: Bools, stretches: list[_Stre
     return derived("DEL1A", [], times, values)
 
 
+def _sbr1b(times: Times, series: _Series, measured: Bools) -> Product:
+    new_track = np.diff(series.track[measured], prepend=-1) != 0
+    flags = layout_of("SBR1B").mask("phase_break") * new_track
+    return derived("SBR1B", [], times[measured], {"range": series.range[measured], "flags": flags})
+
+
 def _joined(seconds: Floats, offset: Floats, track: Ints) -> Floats:
     """Take out each step between tracks, fitted with a parabola through the records beside it."""
     joined = offset.copy()
     starts = (np.flatnonzero(np.diff(track)) + 1).tolist()
     for start, stop in pairwise([*starts, len(track)]):
         rows = np.arange(max(start - _JOINED, 0), min(start + _JOINED, stop))
-        after, x = rows >= start, seconds[rows] - seconds[start]
+        after = rows >= start
+        x = seconds[rows] - seconds[start]
         # Counting each side from its own end keeps a reboot's step out of the rounding.
         ends = np.where(after, joined[start], joined[start - 1])
         design = np.column_stack([after, np.vander(x / np.abs(x).max(), min(3, len(rows) - 1))])

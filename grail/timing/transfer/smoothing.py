@@ -11,17 +11,21 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from grail.core.constants import SPEED_OF_LIGHT
 from grail.core.errors import InputError
-from grail.core.spacecraft import PARTNER, Spacecraft, spacecraft_letter
+from grail.core.pair import Pair
+from grail.core.spacecraft import Spacecraft, SpacecraftLike
 from grail.core.time import Epoch, duration, seconds_since
 from grail.core.types import Bools, EpochLike, Floats, Ints, Times
 from grail.products.product import Product
 from grail.timing.clock.clock import Clock
+
+if TYPE_CHECKING:
+    from scipy.interpolate import CubicSpline
 
 #: A longer interval between two records, in seconds, ends a track; it is the Ka band's rule.
 LONGEST_GAP = 21.0
@@ -36,9 +40,19 @@ _FEWEST_RECORDS = 4
 
 
 class CodeCorrection(NamedTuple):
-    """Code cycles to add to `receiver`'s pseudoranges from `start` until `end`, in LGRS + bias."""
+    """A known jump of the S-band code, for `relative_timing` to take out.
 
-    receiver: str
+    Parameters
+    ----------
+    receiver
+        The spacecraft whose pseudoranges are wrong.
+    start, end
+        In LGRS + bias; the end is not included.
+    cycles
+        Whole code cycles to add to them.
+    """
+
+    receiver: SpacecraftLike
     start: EpochLike
     end: EpochLike
     cycles: int
@@ -64,7 +78,7 @@ class Track:
         return self.tags + duration(self.clock_offset)
 
     @cached_property
-    def spline(self) -> Any:
+    def spline(self) -> CubicSpline:
         """The pseudorange against seconds of the receiver's clock since the first tag."""
         from scipy.interpolate import CubicSpline
 
@@ -81,9 +95,17 @@ class Track:
         return self.cycles[np.searchsorted(self.instants, tdb, side="right") - 1]
 
 
-def code_cycle(transmitter: str) -> float:
+class Link(NamedTuple):
+    """One direction of the S-band link, with the transmitter's nominal `carrier` in Hz."""
+
+    receiver: Spacecraft
+    transmitter: Spacecraft
+    carrier: float
+
+
+def code_cycle(transmitter: Spacecraft) -> float:
     """The length of a spacecraft's ranging code, in seconds of its clock."""
-    return _CODE_CHIPS / float(Spacecraft.from_name(transmitter).chip_rate.m_as("Hz"))
+    return _CODE_CHIPS / float(transmitter.chip_rate.m_as("Hz"))
 
 
 def between_records(epochs: Times, times: Times) -> Bools:
@@ -97,38 +119,40 @@ def between_records(epochs: Times, times: Times) -> Bools:
 def s_band_tracks(
     sbr1a: Product,
     clock: Clock,
-    carrier: float,
+    link: Link,
     jumps: Sequence[CodeCorrection],
     counts: Counter[str],
 ) -> list[Track]:
     """The carrier-smoothed pseudoranges ``φ + mean(P - φ)`` of each track of an SBR1A.
 
-    `carrier` is the transmitter's nominal one in Hz. A step of the code by whole cycles is taken
-    out, so a track keeps the ambiguity of its first record. Any other large step of code minus
-    carrier ends the track. `counts` gains the records that are left out.
+    A step of the code by whole cycles is taken out, so a track keeps the ambiguity of its first
+    record. Any other large step of code minus carrier ends the track. `counts` gains the records
+    that are left out.
     """
-    letter, data = sbr1a.spacecraft, sbr1a.data
-    cycle = code_cycle(PARTNER[letter])
-    local = _LOCAL_MULTIPLIER[letter] * Spacecraft.from_name(letter).uso_frequency.m_as("Hz")
+    data = sbr1a.data
+    cycle = code_cycle(link.transmitter)
+    local = _LOCAL_MULTIPLIER[link.receiver.key] * link.receiver.uso_frequency.m_as("Hz")
     finite = np.isfinite(data.s_phase.values) & np.isfinite(data.pseudorange.values)
     records = _Records.select(sbr1a, clock, finite, counts, "s_band")
-    if not len(tags := records.tags):
+    tags = records.tags
+    if not len(tags):
         return []
-    steps = -_phase_steps(tags, data.s_phase.values[records.rows], carrier - local, _S_MODULUS)
-    steps /= carrier
-    listed = _listed_cycles(tags, letter, jumps)
+    phases = data.s_phase.values[records.rows]
+    steps = -_phase_steps(tags, phases, link.carrier - local, _S_MODULUS) / link.carrier
+    listed = _listed_cycles(tags, link, jumps)
     code = data.pseudorange.values[records.rows] / SPEED_OF_LIGHT + listed * cycle
 
     parting = np.diff(code, prepend=code[0]) - steps
     jumped = np.rint(parting / cycle).astype(np.int64)
     parting -= jumped * cycle
-    _require_coherent(tags, parting, records.starts, carrier, PARTNER[letter])
+    _require_coherent(tags, parting, records.starts, link)
     parted = (np.abs(parting) > _PARTING) & ~records.starts
     counts["s_band_unflagged_breaks"] += int(parted.sum())
 
     tracks = []
     for run in _long_runs(records.starts | parted, counts, "s_band"):
-        phase, found = _running_sum(steps[run]), -_running_sum(jumped[run])
+        phase = _running_sum(steps[run])
+        found = -_running_sum(jumped[run])
         excess = code[run] - code[run][0] + found * cycle - phase
         smoothed = code[run][0] + (phase + excess.mean())
         error = float(excess.std(ddof=1) / np.sqrt(len(excess)))
@@ -136,18 +160,17 @@ def s_band_tracks(
     return tracks
 
 
-def ka_band_tracks(kbr1a: Product, clock: Clock, windows: Times) -> list[Track]:
+def ka_band_tracks(kbr1a: Product, clock: Clock, link: Link, windows: Times) -> list[Track]:
     """Pseudoranges of unknown level from a KBR1A, inside `windows`: sorted TDB edges in pairs.
 
     The phase is local minus received: ``(f_own - f_other) tag + f_other pseudorange``.
     """
     if "ka_phase" not in kbr1a.data:
         raise InputError(f"the KBR1A of {kbr1a.spacecraft} holds no Ka-band phase")
-    own, other = (
-        Spacecraft.from_name(letter).ka_frequency.m_as("Hz")
-        for letter in (kbr1a.spacecraft, PARTNER[kbr1a.spacecraft])
-    )
-    phase, uncounted = kbr1a.data.ka_phase.values, Counter[str]()
+    own = link.receiver.ka_frequency.m_as("Hz")
+    other = link.transmitter.ka_frequency.m_as("Hz")
+    phase = kbr1a.data.ka_phase.values
+    uncounted = Counter[str]()
     records = _Records.select(kbr1a, clock, np.isfinite(phase), uncounted, "ka_band", windows)
     steps = _phase_steps(records.tags, phase[records.rows], own - other, _KA_MODULUS) / other
     return [
@@ -179,7 +202,8 @@ class _Records(NamedTuple):
         if (tags[1:] == tags[:-1]).any():
             raise InputError(f"the {product.name} of {product.spacecraft} repeats a time tag")
         table = clock.offsets(tags)
-        offset, segment = table.offset.values, table.segment.values
+        offset = table.offset.values
+        segment = table.segment.values
         sane = finite & ~product.flagged("insane").values
         rows = np.flatnonzero(sane & np.isfinite(offset))
         counts[f"{band}_insane"] += int((~sane).sum())
@@ -205,7 +229,7 @@ def _phase_steps(tags: Times, phase: Floats, beat: float, modulus: float) -> Flo
     return steps - modulus * np.rint((steps - beats) / modulus) - beats
 
 
-def _running_sum(steps: Any) -> Any:
+def _running_sum(steps: np.ndarray) -> np.ndarray:
     """The change since the first record, whose own step belongs to the track before."""
     return np.r_[0, np.cumsum(steps[1:])]
 
@@ -219,32 +243,35 @@ def _long_runs(starts: Bools, counts: Counter[str], band: str) -> Iterator[slice
             counts[f"{band}_short_track"] += stop - start
 
 
-def _listed_cycles(tags: Times, receiver: str, jumps: Sequence[CodeCorrection]) -> Ints:
+def _listed_cycles(tags: Times, link: Link, jumps: Sequence[CodeCorrection]) -> Ints:
     cycles = np.zeros(len(tags), np.int64)
+    crafts = Pair.of([link.receiver, link.transmitter], "the link")
     for jump in jumps:
+        if not isinstance(jump, CodeCorrection):
+            raise InputError(f"code_jumps is a list of CodeCorrection, not of {jump!r:.80}")
         start, end = (Epoch.parse(when, "LGRS").to("LGRS").time for when in (jump.start, jump.end))
         if end <= start or jump.cycles != int(jump.cycles):
             raise InputError(f"{jump} needs an end after its start, and whole cycles")
-        if spacecraft_letter(jump.receiver) == receiver:
+        if crafts[jump.receiver] is link.receiver:
             cycles[(tags >= start) & (tags < end)] += int(jump.cycles)
     return cycles
 
 
-def _require_coherent(
-    tags: Times, parting: Floats, starts: Bools, carrier: float, transmitter: str
-) -> None:
+def _require_coherent(tags: Times, parting: Floats, starts: Bools, link: Link) -> None:
     """Refuse a carrier frequency with which the phase runs away from the code."""
     inside = ~starts[1:]
     if not inside.any():
         return
-    steps, seconds = parting[1:][inside], seconds_since(tags[1:], tags[:-1])[inside]
+    steps = parting[1:][inside]
+    seconds = seconds_since(tags[1:], tags[:-1])[inside]
     steady = np.abs(steps - np.median(steps / seconds) * seconds) <= _PARTING
     # The code's noise cancels in the sum over a track, except at its two ends.
-    total, tracks = steps[steady].sum(), starts.sum() + (~steady).sum()
+    total = steps[steady].sum()
+    tracks = starts.sum() + (~steady).sum()
     if abs(total) > _PARTING * np.sqrt(tracks):
         rate = total / seconds[steady].sum()
         raise InputError(
-            f"the S-band phase of {transmitter}'s signal leaves its code by "
+            f"the S-band phase of {link.transmitter.key}'s signal leaves its code by "
             f"{rate * SPEED_OF_LIGHT:.3g} m/s, which suits a carrier of "
-            f"{carrier * (1 + rate):.3f} Hz, not {carrier:.3f} Hz; give it in `carriers`"
+            f"{link.carrier * (1 + rate):.3f} Hz, not {link.carrier:.3f} Hz; give it in `carriers`"
         )
