@@ -16,19 +16,21 @@ from grail.core.vectors import dot
 from grail.gravity.field import GravityField
 from grail.od.forces import Burn, Force, LunarField, ThirdBodies
 from grail.od.least_squares.editing import spread
-from grail.od.least_squares.estimator import Iterate, Problem, fit
+from grail.od.least_squares.estimator import fit
+from grail.od.least_squares.problem import Iterate, Problem
 from grail.od.observables import Observable
 from grail.od.propagation.dynamics import Dynamics
 from grail.od.propagation.integrator import integrate
-from grail.od.state.arc import Flight
+from grail.od.state.arc import SpacecraftArc
 from grail.od.state.parameters import Values, state_parameters
 
 _DEGREE = 150
-_LEAST_LOST, _LOST_AT_DEGREE_1 = 0.5, 20.0  # m/s
-_SHIFT_STEP = 4.0
+# The orbit is lost if it leaves more than the first, in m/s, and the second over the degree.
+_LEAST_LOST, _LOST_AT_DEGREE_1 = 0.5, 20.0
+_SHIFT_STEP = 4.0  # seconds
 _SEARCHED = 400  # records that the search compares
 _A_PRIORI = (1e4, 10.0)  # m and m/s
-_GROWTH = 3
+_GROWTH = 3  # of the span from one fit to the next
 _EDIT, _MAX_ITERATIONS, _TOLERANCE = 5.0, 25, 1e-2
 
 
@@ -39,7 +41,7 @@ def coarse_forces(field: GravityField, others: Sequence[Force]) -> list[Force]:
 
 
 def acquire(
-    flight: Flight, forces: Sequence[Force], state: Floats, doppler: Sequence[Observable]
+    flight: SpacecraftArc, forces: Sequence[Force], state: Floats, doppler: Sequence[Observable]
 ) -> Floats:
     """The state at the flight's start that fits its Doppler, from a poor `state` there.
 
@@ -65,8 +67,8 @@ def acquire(
         part = replace(flight, end=min(first + length, flight.end))
         group = state_parameters(part, state, *_A_PRIORI)
         problem = Problem(
-            {flight.spacecraft.letter: Dynamics(part, forces)},
-            {flight.spacecraft.letter: group},
+            {flight.spacecraft.key: Dynamics(part, forces)},
+            {flight.spacecraft.key: group},
             between(flight.start, part.end),
         )
         try:
@@ -74,17 +76,19 @@ def acquire(
         except ConvergenceError as error:
             raise _lost(part, "the search does not settle") from error
         sizes = zip(iterate.spreads(), iterate.candidates, strict=True)
-        if (misfit := min(size for size, rows in sizes if rows.any())) > allowed:
+        misfit = min(size for size, rows in sizes if rows.any())
+        if misfit > allowed:
             raise _lost(part, f"the best leaves {misfit:.3g} m/s")
         values = iterate.values
         if part.end == flight.end:
             return group.current(values)
         # The next span takes in more data, however long the wait for it.
-        length = max(_GROWTH * length, tags[tags >= part.end].min(initial=np.inf) + 600 - first)
+        next_count = tags[tags >= part.end].min(initial=np.inf)
+        length = max(_GROWTH * length, next_count + 600 - first)
 
 
 def _shifted(
-    flight: Flight,
+    flight: SpacecraftArc,
     forces: Sequence[Force],
     state: Floats,
     first: float,
@@ -113,10 +117,11 @@ def _shifted(
         return spread(residuals[rows] - change)
 
     shifts = _SHIFT_STEP * np.arange(1 - half // _SHIFT_STEP, half // _SHIFT_STEP)
-    return path(np.array([flight.start + min(sorted(shifts, key=abs), key=misfit)]))[0]
+    best = min(sorted(shifts, key=abs), key=misfit)  # of equally good ones, the smallest
+    return path(np.array([flight.start + best]))[0]
 
 
-def _lost(flight: Flight, cause: str) -> ConvergenceError:
+def _lost(flight: SpacecraftArc, cause: str) -> ConvergenceError:
     return ConvergenceError(
         f"the fit diverges: no orbit near the guess fits the Doppler of {flight.spacecraft.name} "
         f"up to {flight.ephemeris.epoch(round(flight.end))} ({cause}). Check that the guess is "

@@ -3,20 +3,31 @@
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Self
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 import xarray as xr
 
+from grail.core.arguments import checked
 from grail.core.ephemeris import Ephemeris
 from grail.core.errors import InputError
 from grail.core.pair import MEMBERS
+from grail.core.quantities import si_float
 from grail.core.spacecraft import Spacecraft, SpacecraftLike
 from grail.core.time import scale_of
-from grail.core.types import Bools, Floats, Ints
-from grail.od.propagation.trajectory import Trajectory
-from grail.od.state.arc import Flight
+from grail.core.types import Bools, Floats, Ints, QuantityLike
+from grail.od.state.arc import SpacecraftArc, StateSource
 from grail.od.state.parameters import Parameters, Values
+
+
+class Motion(StateSource, Protocol):
+    """What an observable asks of an orbit, whether it is a `Trajectory` or is given."""
+
+    def __call__(self, seconds: Floats) -> Floats:
+        """Return the Moon-centred J2000 states (n, 6) at `seconds` of the arc, in m and m/s."""
+
+    def acceleration(self, seconds: Floats) -> Floats:
+        """Return the accelerations (n, 3) at `seconds` of the arc, in m/s²."""
 
 
 class Sensitivity(NamedTuple):
@@ -45,26 +56,58 @@ class Computed:
     geometry: dict[str, tuple[Floats, str]] = field(default_factory=dict)
 
     def add(self, name: str, share: Floats) -> None:
-        """Add to the value, and to the correction `name`."""
+        """Add a `share` (n,), in the unit of the value, to it and to the correction `name`."""
         self.value = self.value + share
         self.corrections[name] = self.corrections.get(name, 0.0) + share
 
     def add_linear(
         self, name: str, group: Parameters, values: Values, rows: Ints, partials: Floats
     ) -> None:
-        """Add the share of the correction `name` that is proportional to a group of parameters."""
+        """Add the share of a correction that is proportional to a group of parameters.
+
+        Parameters
+        ----------
+        name
+            The correction's.
+        group, values
+            The k parameters, and the current values of all groups.
+        rows, partials
+            The m records that they touch, and the partials (m, k) of those.
+        """
         share = np.zeros(len(self.value))
         share[rows] = partials @ group.current(values)
         self.add(name, share)
         self.partials[group.name] = rows, partials
 
 
+@checked
 class Observable:
     """Measurements of one kind, and the model that predicts them from the orbits.
 
-    `data` has ``observed`` in SI units on ``time``, in any universal scale. Its other variables
-    are kept beside the residuals, and records that are true in a variable ``screened`` stay out
-    of the fit. `sigma` is the standard deviation that weights the records.
+    Subclass it, override `compute`, and put an instance among the data of a fit.
+
+    Parameters
+    ----------
+    name
+        Letters and digits, under which the solution keeps its residuals.
+    spacecraft
+        The one or the several that it depends on; "AB" is the pair.
+    data
+        It has ``observed`` in SI units on ``time``, in any universal scale. Its other variables
+        are kept beside the residuals, and records that are true in ``screened`` are not fitted.
+    sigma
+        The standard deviation that weights the records, in the unit of ``observed``.
+
+    Examples
+    --------
+    >>> class Radius(Observable):
+    ...     def compute(self, trajectories, values):
+    ...         path = trajectories[self.spacecraft]
+    ...         seconds = self.seconds(path.flight)
+    ...         position = path(seconds)[:, :3]
+    ...         radius = np.linalg.norm(position, axis=1)
+    ...         weights = np.hstack([position / radius[:, None], 0 * position])
+    ...         return Computed(radius, [Sensitivity(self.spacecraft, seconds, weights)])
     """
 
     def __init__(
@@ -72,36 +115,52 @@ class Observable:
         name: str,
         spacecraft: SpacecraftLike | Sequence[SpacecraftLike],
         data: xr.Dataset,
-        sigma: float,
+        sigma: QuantityLike,
     ) -> None:
         if not name.isalnum():
             raise InputError(f"an observable's name has only letters and digits, unlike {name!r}")
-        if "observed" not in data or not sigma > 0:
-            raise InputError(f"{name} needs a variable 'observed' and a positive sigma")
+        if not isinstance(data, xr.Dataset) or "observed" not in data:
+            raise InputError(f"{name} needs a dataset with a variable 'observed'")
+        self.name = name
+        self.data = data
+        self.scale = scale_of(data)
+        unit = data.observed.attrs.get("units", "")
+        self.sigma = si_float(sigma, unit, f"the sigma of {name}", positive=True)
         #: The keys of the spacecraft that it depends on.
         self.keys = _keys(spacecraft)
         #: The same as one word, such as "B" or "AB".
         self.spacecraft = "".join(self.keys)
-        self.name, self.data, self.sigma, self.scale = name, data, sigma, scale_of(data)
 
     def reach(self) -> tuple[Floats | float, Floats | float]:
-        """How many seconds before and after its time tag a record needs the orbit."""
+        """Return how many seconds before and after its time tag a record needs the orbit."""
         return 0.0, 0.0
 
-    def parameters(self, flights: Mapping[str, Flight]) -> Sequence[Parameters]:
-        """The observable's own groups of parameters. Groups of one name are shared."""
+    def parameters(self, flights: Mapping[str, SpacecraftArc]) -> Sequence[Parameters]:
+        """Return its own groups of parameters on these `flights`; groups of one name are shared."""
         return ()
 
-    def compute(self, trajectories: Mapping[str, Trajectory], values: Values) -> Computed:
-        """Predict the records."""
+    def compute(self, trajectories: Mapping[str, Motion], values: Values) -> Computed:
+        """Predict the records.
+
+        Parameters
+        ----------
+        trajectories
+            Each spacecraft's, by its key.
+        values
+            The current values of the parameters, by the name of their group.
+
+        Returns
+        -------
+        Computed
+        """
         raise NotImplementedError
 
-    def seconds(self, flight: Flight) -> Floats:
-        """The time tags as seconds of the arc."""
+    def seconds(self, flight: SpacecraftArc) -> Floats:
+        """Return the time tags as seconds of the arc of `flight`."""
         return flight.ephemeris.seconds(self.data.time.values, self.scale)
 
     def between(self, ephemeris: Ephemeris, start: float, end: float) -> Self:
-        """A copy with the records that need the orbit only from `start` to `end`, in order."""
+        """Return a copy with the records that need the orbit only from `start` to `end` seconds."""
         seconds = ephemeris.seconds(self.data.time.values, self.scale)
         before, after = self.reach()
         rows = np.flatnonzero((seconds - before >= start) & (seconds + after <= end))

@@ -44,9 +44,11 @@ def calibration(
     complexes = complex_of(stations)
     layers: dict[tuple[bool, str], Floats] = {}
     own = np.isin(table["spacecraft_number"], (0, number))
-    for index in (index for index in np.lexsort((table["time"], own)) if wanted[index]):
+    order = np.lexsort((table["time"], own))
+    for index in order[wanted[order]]:
         card = {name: column[index] for name, column in table.items()}
-        site, series = card["site"], card["series"]
+        site = card["site"]
+        series = card["series"]
         rows = stations == int(site) if site.isdecimal() else complexes == site
         # Cards meet with a millisecond between them.
         rows &= (tag >= card["time"] - np.timedelta64(1, "ms")) & (tag <= card["end"])

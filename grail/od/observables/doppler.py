@@ -5,7 +5,9 @@ for a receding spacecraft. Here they are range rates: ``c F / f`` one way and ``
 ways, with f the downlink reference.
 """
 
+import copy
 from collections.abc import Mapping, Sequence
+from typing import Self
 
 import numpy as np
 import xarray as xr
@@ -15,14 +17,13 @@ from grail.core.time import convert, seconds_since
 from grail.core.types import Floats
 from grail.core.vectors import dot
 from grail.gravity.field import GravityField
-from grail.od.observables.base import Computed, Observable, Sensitivity
+from grail.od.observables.base import Computed, Motion, Observable, Sensitivity
 from grail.od.observables.corrections import Correction
 from grail.od.observables.lighttime import LONGEST_LIGHT_TIME, Ground, Leg, downlink, uplink
 from grail.od.observables.proper_time import proper_time_rate
 from grail.od.observables.ramps import Ramps
 from grail.od.observables.stations import Stations
-from grail.od.propagation.trajectory import Trajectory
-from grail.od.state.arc import Flight
+from grail.od.state.arc import SpacecraftArc
 from grail.od.state.parameters import Parameters, SubArc, Values, sub_arcs
 
 _C = SPEED_OF_LIGHT
@@ -30,13 +31,20 @@ _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(2)
 _BEACON_TERMS = {"bias": "Hz", "drift": "Hz/s", "drift_rate": "Hz/s**2"}
 
 
-class _Doppler(Observable):
-    """What both kinds share. Arrays of 2n rows hold the counts' starts, then their ends."""
+class Doppler(Observable):
+    """What both kinds share. Arrays of 2n rows hold the counts' starts, then their ends.
+
+    `records` are the counts of one spacecraft and link in a `Tracking`.
+    """
 
     _WAYS: int
 
     def __init__(
-        self, name: str, records: xr.Dataset, sigma: float, corrections: Sequence[Correction]
+        self,
+        name: str,
+        records: xr.Dataset,
+        sigma: float,
+        corrections: Sequence[Correction],
     ) -> None:
         hertz = self._WAYS * records.reference_frequency.values / _C
         data = records.drop_vars(["link", "spacecraft", "doppler"]).assign(
@@ -46,18 +54,28 @@ class _Doppler(Observable):
         super().__init__(name, str(records.spacecraft.values[0]), data, sigma)
         self.corrections = tuple(corrections)
 
+    def with_corrections(self, corrections: Sequence[Correction]) -> Self:
+        """The same records under other corrections."""
+        changed = copy.copy(self)
+        changed.corrections = tuple(corrections)
+        return changed
+
     def reach(self) -> tuple[Floats, Floats]:
         """Half the count on either side, and the light time before."""
         half = self.data.count_time.values / 2
         return half + LONGEST_LIGHT_TIME, half
 
-    def parameters(self, flights: Mapping[str, Flight]) -> Sequence[Parameters]:
+    def parameters(self, flights: Mapping[str, SpacecraftArc]) -> Sequence[Parameters]:
         """The corrections' groups."""
         return list(self._correction_groups(flights[self.spacecraft]))
 
-    def _correction_groups(self, flight: Flight) -> dict[Parameters, Correction]:
-        seconds, stations = self.seconds(flight), self.data.station.values
-        return {g: c for c in self.corrections for g in c.parameters(flight, seconds, stations)}
+    def _correction_groups(self, flight: SpacecraftArc) -> dict[Parameters, Correction]:
+        seconds = self.seconds(flight)
+        return {
+            group: correction
+            for correction in self.corrections
+            for group in correction.parameters(flight, seconds, self.data.station.values)
+        }
 
     def _twice(self, name: str) -> np.ndarray:
         return np.tile(self.data[name].values, 2)
@@ -67,7 +85,7 @@ class _Doppler(Observable):
         start, end = np.split(values, 2)
         return ((end - start).T / self.data.count_time.values[rows]).T
 
-    def _received(self, trajectory: Trajectory) -> tuple[Leg, Floats]:
+    def _received(self, trajectory: Motion) -> tuple[Leg, Floats]:
         """The downlink, and when it reaches the antenna by the station's clock (TT)."""
         ephemeris = trajectory.flight.ephemeris
         since_tag = np.r_[-self.data.count_time.values, self.data.count_time.values] / 2
@@ -75,13 +93,15 @@ class _Doppler(Observable):
         readings = np.tile(tags, 2) + since_tag - self._twice("receiver_delay")
         stations = Stations.at(self._twice("station"), ephemeris.epoch(0.0))
         ground = Ground.at_clock(stations, ephemeris, readings)
-        frequency, tag = self._twice("reference_frequency"), self._twice("time")
-        return Leg(ground, *downlink(ground, trajectory), frequency, tag, since_tag), readings
+        state, path = downlink(ground, trajectory)
+        frequency = self._twice("reference_frequency")
+        return Leg(ground, state, path, frequency, self._twice("time"), since_tag), readings
 
     def _assemble(self, legs: list[Leg], gradient: Floats, values: Values) -> Computed:
         """The rate of the mean leg, whose `gradient` is for the spacecraft's position."""
-        craft, count = legs[0].spacecraft, len(self.data.time)
-        weights = np.hstack([gradient, 0 * gradient]) / (2 * legs[0].since_tag[:, None])
+        craft = legs[0].spacecraft
+        count = len(self.data.time)
+        weights = np.hstack([gradient, np.zeros_like(gradient)]) / (2 * legs[0].since_tag[:, None])
         computed = Computed(
             self._rate(np.mean([leg.length for leg in legs], axis=0)),
             [
@@ -102,11 +122,10 @@ class _Doppler(Observable):
         return computed
 
 
-class TwoWayDoppler(_Doppler):
+class TwoWayDoppler(Doppler):
     """F2: ``f_ref - (M/Tc) ∫ f_up dt`` over the times at which the counted cycles left (eq. 13-54).
 
-    `records` and `ramps` are those of one spacecraft in a `Tracking`. A count that the ramps do
-    not cover is flagged ``no_ramp``.
+    A count that the `ramps` do not cover is flagged ``no_ramp``.
     """
 
     _WAYS = 2
@@ -122,9 +141,10 @@ class TwoWayDoppler(_Doppler):
         super().__init__(name, records, sigma, corrections)
         self.ramps = ramps
 
-    def compute(self, trajectories: Mapping[str, Trajectory], values: Values) -> Computed:
+    def compute(self, trajectories: Mapping[str, Motion], values: Values) -> Computed:
         """The differenced round trip, on the station's clock, times the ramped frequency."""
-        down, readings = self._received(trajectories[self.spacecraft])
+        trajectory = trajectories[self.spacecraft]
+        down, readings = self._received(trajectory)
         craft = down.spacecraft
         ground, path = uplink(down.ground.stations, craft, down.length / _C)
         carrier = down.frequency / self._twice("turnaround")
@@ -141,7 +161,8 @@ class TwoWayDoppler(_Doppler):
         computed.add("station_time", self._rate(clocks) * _C / 2)
         round_trip = (down.length + up.length) / _C + clocks + self._twice("transmitter_delay")
         base, excess = self._transmitted(craft.flight, *np.split(readings - round_trip, 2))
-        turnaround, reference = self.data.turnaround.values, self.data.reference_frequency.values
+        turnaround = self.data.turnaround.values
+        reference = self.data.reference_frequency.values
         shift = reference - turnaround * (base + excess / self.data.count_time.values)
         # Besides its own offset, the uplink scales the Doppler shift that it undergoes.
         scaled = computed.value * (turnaround * base / reference - 1)
@@ -149,21 +170,25 @@ class TwoWayDoppler(_Doppler):
         computed.unusable["no_ramp"] = np.isnan(excess)
         return computed
 
-    def _transmitted(self, flight: Flight, start: Floats, end: Floats) -> tuple[Floats, Floats]:
+    def _transmitted(
+        self, flight: SpacecraftArc, start: Floats, end: Floats
+    ) -> tuple[Floats, Floats]:
         """A frequency near each count's uplink, and the cycles sent beyond it; NaN if unknown."""
         base, excess = np.full((2, len(start)), np.nan)
-        for station, table in self.ramps.groupby("ramp_station") if len(self.ramps.ramp) else ():
+        for station in np.unique(self.ramps.ramp_station.values):
+            table = self.ramps.isel(ramp=self.ramps.ramp_station.values == station)
             first, last = (
                 seconds_since(convert(table[name].values, "UTC", "TT"), flight.ephemeris.origin)
                 for name in ("ramp_start", "ramp_end")
             )
             ramps = Ramps(first, last, table.ramp_frequency.values, table.ramp_rate.values)
             rows = self.data.station.values == station
-            base[rows], excess[rows] = ramps.base, ramps.excess(start[rows], end[rows])[0]
+            base[rows] = ramps.base
+            excess[rows] = ramps.excess(start[rows], end[rows])[0]
         return base, excess
 
 
-class OneWayDoppler(_Doppler):
+class OneWayDoppler(Doppler):
     """F1: ``f_ref - (1/Tc) ∫ f_beacon dτ``, with τ the spacecraft's proper time.
 
     The beacon is the reference frequency plus polynomials ``bias + drift t + drift_rate t²/2``
@@ -183,14 +208,16 @@ class OneWayDoppler(_Doppler):
         field: GravityField | None = None,
     ) -> None:
         super().__init__(name, records, sigma, corrections)
-        self.beacon, self.field = beacon, field
+        self.beacon = beacon
+        self.field = field
 
-    def parameters(self, flights: Mapping[str, Flight]) -> Sequence[Parameters]:
+    def parameters(self, flights: Mapping[str, SpacecraftArc]) -> Sequence[Parameters]:
         """The corrections' groups and the beacon's."""
         return [*super().parameters(flights), *self._beacon_groups(flights[self.spacecraft])]
 
-    def _beacon_groups(self, flight: Flight) -> list[Parameters]:
-        seconds, units = self.seconds(flight), list(_BEACON_TERMS.values())
+    def _beacon_groups(self, flight: SpacecraftArc) -> list[Parameters]:
+        seconds = self.seconds(flight)
+        units = list(_BEACON_TERMS.values())
         groups = (
             Parameters(flight.name(self.name, kind, index), _BEACON_TERMS, units, 0, sigma, *span)
             for kind, (sigma, length) in self.beacon.items()
@@ -198,7 +225,7 @@ class OneWayDoppler(_Doppler):
         )
         return [group for group in groups if group.free.any() and group.active(seconds).any()]
 
-    def compute(self, trajectories: Mapping[str, Trajectory], values: Values) -> Computed:
+    def compute(self, trajectories: Mapping[str, Motion], values: Values) -> Computed:
         """The differenced light time, less what the spacecraft's clock gains on the station's."""
         trajectory = trajectories[self.spacecraft]
         down, _ = self._received(trajectory)
@@ -206,7 +233,8 @@ class OneWayDoppler(_Doppler):
         computed.add("station_time", -self._rate(down.ground.clock_offset) * _C)
 
         start, end = np.split(down.spacecraft.time, 2)
-        middle, half = (start + end) / 2, (end - start) / 2
+        middle = (start + end) / 2
+        half = (end - start) / 2
         for node, weight in zip(_GAUSS_NODES, _GAUSS_WEIGHTS, strict=True):
             state = trajectory.state(middle + node * half)
             share = weight * half / self.data.count_time.values

@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 
 from grail.core.errors import CoverageError
+from grail.core.pair import MEMBERS
 from grail.core.time import require_scale
 from grail.core.types import EpochLike
 from grail.core.vectors import dot, norm
-from grail.od.observables.base import Computed, Observable, Sensitivity
-from grail.od.propagation.trajectory import Trajectory
-from grail.od.state.arc import Flight
+from grail.od.observables.base import Computed, Motion, Observable, Sensitivity
+from grail.od.state.arc import SpacecraftArc
 from grail.od.state.parameters import Parameters, Values
 from grail.products.layouts import layout_of
 
@@ -20,6 +20,7 @@ from grail.products.layouts import layout_of
 LARGEST_TIME_BIAS = 5.0
 
 _TERMS = {"bias": "m/s", "drift": "m/s**2", "cos": "m/s", "sin": "m/s"}
+_CORRECTIONS = ("light_time_rate", "antenna_rate")
 _SCREENED = ("antenna_unreliable", "filled_near", "filled_far")
 
 
@@ -28,7 +29,7 @@ class RangeRate(Observable):
 
     If `corrected`, the product's time-of-flight and antenna corrections are added to its range
     rate; the temperature correction, whose sign is unknown, never is. `term_sigmas` are the a
-    priori of a bias, a drift, and a cosine and a sine of GRAIL-A's phase. A record was taken at
+    priori of a bias, a drift, and a cosine and a sine of A's phase. A record was taken at
     its tag plus a time-tag bias, which is new after each of `breaks`.
     """
 
@@ -42,19 +43,21 @@ class RangeRate(Observable):
         breaks: Sequence[EpochLike] = (),
     ) -> None:
         require_scale(ranges, "TDB", "inter-satellite range rates")
-        parts = ("range_rate", "light_time_rate", "antenna_rate")[: 3 if corrected else 1]
+        parts = ["range_rate", *_CORRECTIONS] if corrected else ["range_rate"]
         observed = sum(ranges[name].values for name in parts if name in ranges)
         data = xr.Dataset({"observed": ("time", observed, {"units": "m/s"})}, {"time": ranges.time})
         if "flags" in ranges:
             data["screened"] = ranges.flags & layout_of("KBR1C").mask(*_SCREENED) != 0
-        super().__init__("KBRR", "AB", data, sigma)
-        self.term_sigmas, self.time_tag_sigma, self.breaks = term_sigmas, time_tag_sigma, breaks
+        super().__init__("KBRR", MEMBERS, data, sigma)
+        self.term_sigmas = term_sigmas
+        self.time_tag_sigma = time_tag_sigma
+        self.breaks = breaks
 
     def reach(self) -> tuple[float, float]:
         """Room for the time-tag bias, if there is one."""
         return (LARGEST_TIME_BIAS,) * 2 if self.time_tag_sigma else (0.0, 0.0)
 
-    def parameters(self, flights: Mapping[str, Flight]) -> Sequence[Parameters]:
+    def parameters(self, flights: Mapping[str, SpacecraftArc]) -> Sequence[Parameters]:
         """The four terms for the whole arc, then a time-tag bias for each span that has data."""
         flight = flights["A"]
         seconds = self.seconds(flight)
@@ -72,13 +75,14 @@ class RangeRate(Observable):
             ),
         ]
 
-    def compute(self, trajectories: Mapping[str, Trajectory], values: Values) -> Computed:
+    def compute(self, trajectories: Mapping[str, Motion], values: Values) -> Computed:
         """The relative velocity along the line between the two."""
         a, b = trajectories["A"], trajectories["B"]
         terms, *time_tags = self.parameters({"A": a.flight})
         tags = self.seconds(a.flight)
-        shift = sum(group.active(tags) * group.current(values)[0] for group in time_tags)
-        seconds = tags + shift
+        seconds = tags.copy()
+        for group in time_tags:
+            seconds[group.active(tags)] += group.current(values)[0]
         try:
             position, velocity = np.hsplit(b(seconds) - a(seconds), 2)
         except CoverageError:

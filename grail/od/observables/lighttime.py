@@ -8,13 +8,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from grail.core.constants import ASTRONOMICAL_UNIT, GM, L_C, SPEED_OF_LIGHT
 from grail.core.ephemeris import Ephemeris
-from grail.core.types import Floats, Times
+from grail.core.types import Bools, Floats, Ints, Times
 from grail.core.vectors import dot, norm, rotate
 from grail.od.observables.stations import Stations
 from grail.od.state.arc import State, StateSource
@@ -34,18 +34,20 @@ class Ground:
     """Stations at n times of TDB. Vectors are on J2000 axes, in barycentric coordinates."""
 
     stations: Stations
+    #: In seconds of the arc.
     time: Floats
-    #: From the geocentre.
+    #: From the geocentre, in m.
     position: Floats
-    #: Relative to the barycentre.
+    #: Relative to the barycentre, in m/s.
     velocity: Floats
+    #: The unit vector of the geodetic vertical.
     zenith: Floats
     #: TDB minus the TT that the station's clock keeps, with the daily term of its own place.
     clock_offset: Floats
 
     @classmethod
     def at(cls, stations: Stations, ephemeris: Ephemeris, seconds: Floats) -> Self:
-        """The stations at `seconds` of TDB."""
+        """Return the `stations` at `seconds` of TDB."""
         axes = ephemeris.orientation("ITRF93", seconds)
         position = rotate(axes, stations.position)
         earth = ephemeris.barycentric_velocity("EARTH", seconds)
@@ -61,11 +63,12 @@ class Ground:
 
     @classmethod
     def at_clock(cls, stations: Stations, ephemeris: Ephemeris, readings: Floats) -> Self:
-        """The stations when their clocks read `readings`, in seconds of TT from the origin."""
-        nearly = cls.at(stations, ephemeris, readings + ephemeris.tdb_minus_tt(readings))
+        """Return the same when their clocks read `readings`, in seconds of TT from the origin."""
+        geocentric = readings + ephemeris.tdb_minus_tt(readings)
+        nearly = cls.at(stations, ephemeris, geocentric)
         return cls.at(stations, ephemeris, readings + nearly.clock_offset)
 
-    def __getitem__(self, rows: Any) -> Self:
+    def __getitem__(self, rows: slice | Ints | Bools) -> Self:
         return type(self)(*(getattr(self, item.name)[rows] for item in fields(self)))
 
 
@@ -73,9 +76,11 @@ class Ground:
 class Leg:
     """One way of n signals, up or down, as a `Correction` sees it."""
 
+    #: The stations, when they send or receive.
     ground: Ground
+    #: The spacecraft, when it receives or sends.
     spacecraft: State
-    #: From the station to the spacecraft's mass centre, each at its own time.
+    #: From the station to the spacecraft's mass centre, each at its own time, in m on J2000 axes.
     path: Floats
     #: The carrier on this leg, in Hz.
     frequency: Floats
@@ -86,7 +91,7 @@ class Leg:
 
     @cached_property
     def length(self) -> Floats:
-        """The Newtonian length of the path."""
+        """The Newtonian length of the path, in m."""
         return norm(self.path)
 
     @cached_property
@@ -96,12 +101,12 @@ class Leg:
 
     @cached_property
     def elevation(self) -> Floats:
-        """The spacecraft's angle above the station's horizon, without refraction."""
+        """The spacecraft's angle above the station's horizon in radians, without refraction."""
         # The station's motion takes out the aberration that the barycentric path has.
         seen = self.path - self.ground.velocity * (self.spacecraft.time - self.ground.time)[:, None]
         return np.arcsin(dot(seen, self.ground.zenith) / norm(seen))
 
-    def __getitem__(self, rows: Any) -> Self:
+    def __getitem__(self, rows: slice | Ints | Bools) -> Self:
         return type(self)(*(getattr(self, item.name)[rows] for item in fields(self)))
 
 
@@ -112,9 +117,8 @@ def downlink(ground: Ground, trajectory: StateSource) -> tuple[State, Floats]:
         state = trajectory.state(ground.time - light_time)
         path = _path(ground, state, -light_time)
         length = norm(path)
-        light_time = light_time + (length - _C * light_time) / (
-            _C + dot(path, state.barycentric_velocity) / length
-        )
+        receding = dot(path, state.barycentric_velocity) / length
+        light_time = light_time + (length - _C * light_time) / (_C + receding)
     return state, path
 
 
@@ -124,9 +128,8 @@ def uplink(stations: Stations, state: State, light_time: Floats) -> tuple[Ground
         ground = Ground.at(stations, state.flight.ephemeris, state.time - light_time)
         path = _path(ground, state, light_time)
         length = norm(path)
-        light_time = light_time + (length - _C * light_time) / (
-            _C - dot(path, ground.velocity) / length
-        )
+        approaching = dot(path, ground.velocity) / length
+        light_time = light_time + (length - _C * light_time) / (_C - approaching)
     return ground, path
 
 

@@ -13,7 +13,7 @@ from grail.od.observables.cards import calibration, fourier_series
 from grail.od.observables.corrections import Correction
 from grail.od.observables.lighttime import Leg
 from grail.od.observables.stations import complex_of
-from grail.od.state.arc import Flight
+from grail.od.state.arc import SpacecraftArc
 from grail.od.state.parameters import Parameters
 
 SEASONAL_EPOCH = np.datetime64("1972-01-01", "ns")
@@ -40,12 +40,18 @@ class _Medium(Correction):
     """
 
     def __init__(self, cards: xr.Dataset | None = None, sigma: float = 0.0) -> None:
-        self.cards, self.sigma = cards, sigma
+        self.cards = cards
+        self.sigma = sigma
 
-    def parameters(self, flight: Flight, seconds: Floats, stations: Ints) -> Sequence[Parameters]:
+    def parameters(
+        self, flight: SpacecraftArc, seconds: Floats, stations: Ints
+    ) -> Sequence[Parameters]:
         """A zenith delay for each pass that has counts."""
-        groups, sites = [], complex_of(stations)
-        for site in np.unique(sites) if self.sigma else ():
+        if not self.sigma:
+            return []
+        groups = []
+        sites = complex_of(stations)
+        for site in np.unique(sites):
             lowest = _lower_transit(flight, site)
             for index in np.unique((seconds[sites == site] - lowest) // _LUNAR_DAY):
                 start = lowest + index * _LUNAR_DAY
@@ -58,13 +64,14 @@ class _Medium(Correction):
     def partials(self, leg: Leg, group: Parameters) -> Floats:
         """The slant factor, at the group's own complex."""
         here = complex_of(leg.ground.stations.number) == group.name.split("/")[1]
-        return (self._slant(leg) * here)[:, None]
+        return np.where(here, self._slant(leg), 0.0)[:, None]
 
     def _slant(self, leg: Leg) -> Floats:
         raise NotImplementedError
 
     def _calibration(self, leg: Leg, model: str) -> Floats:
-        number, stations = -leg.spacecraft.flight.spacecraft.naif_id, leg.ground.stations.number
+        number = leg.spacecraft.flight.spacecraft.dsn_number
+        stations = leg.ground.stations.number
         return calibration(self.cards, model, number, stations, leg.tag, leg.since_tag)[0]
 
 
@@ -99,8 +106,8 @@ class Troposphere(_Medium):
 class Ionosphere(_Medium):
     """The cards' line-of-sight delay, which advances the phase and scales as 1/f².
 
-    Where a spacecraft has no card its partner's serves, since the two are at most 0.04° apart in
-    the sky. The estimated delay is that of a thin shell 350 km up, at 2,295 MHz.
+    Where a spacecraft has no card another's serves, since lunar orbiters are within half a degree
+    in the sky. The estimated delay is that of a thin shell 350 km up, at 2,295 MHz.
     """
 
     name = "ionosphere"
@@ -114,9 +121,10 @@ class Ionosphere(_Medium):
         return -((CARD_FREQUENCY / leg.frequency) ** 2) / np.sqrt(1 - sine**2)
 
 
-def _lower_transit(flight: Flight, site: str) -> float:
+def _lower_transit(flight: SpacecraftArc, site: str) -> float:
     """About when, last before the arc, the Moon was lowest at a complex."""
-    start, ephemeris = np.array([flight.start]), flight.ephemeris
+    start = np.array([flight.start])
+    ephemeris = flight.ephemeris
     x, y, _ = ephemeris.position("EARTH", start)[0] @ ephemeris.orientation("ITRF93", start)[0]
     past = (_COMPLEX_LONGITUDES[site] - np.degrees(np.arctan2(y, x))) % 360
     return float(flight.start - past / 360 * _LUNAR_DAY)

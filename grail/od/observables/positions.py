@@ -7,9 +7,8 @@ import xarray as xr
 
 from grail.core.dataset import XYZ
 from grail.core.time import require_scale, time_coordinate
-from grail.od.observables.base import Computed, Observable, Sensitivity
+from grail.od.observables.base import Computed, Motion, Observable, Sensitivity
 from grail.od.orbits.orbit import Orbit
-from grail.od.propagation.trajectory import Trajectory
 from grail.od.state.parameters import Values
 
 
@@ -28,7 +27,7 @@ class Positions(Observable):
         )
         super().__init__("GNI", orbit.spacecraft, data, sigma)
 
-    def compute(self, trajectories: Mapping[str, Trajectory], values: Values) -> Computed:
+    def compute(self, trajectories: Mapping[str, Motion], values: Values) -> Computed:
         """Each record's component of the position."""
         trajectory = trajectories[self.spacecraft]
         seconds = self.seconds(trajectory.flight)

@@ -19,8 +19,9 @@ def proper_time_rate(state: State, field: GravityField | None = None) -> Floats:
     if field is None:
         potential = GM["MOON"] / norm(state.position)
     else:
-        potential = field.potential(unrotate(state.moon_axes, state.position))
-    for name in (name for name in GM if name != "MOON"):
-        potential = potential + GM[name] / norm(state.body(name) - state.position)
+        potential = field.potential(unrotate(state.field_axes(field), state.position))
+    for name, gm in GM.items():
+        if name != "MOON":
+            potential = potential + gm / norm(state.body(name) - state.position)
     velocity = state.barycentric_velocity
     return L_B - (potential + dot(velocity, velocity) / 2) / SPEED_OF_LIGHT**2

@@ -17,7 +17,8 @@ class Ramps:
     def __init__(self, start: Floats, end: Floats, frequency: Floats, rate: Floats) -> None:
         order = np.lexsort((end, start))
         order = order[np.r_[np.diff(start[order]) > 0, True]]
-        self._start, self._rate = start[order], rate[order]
+        self._start = start[order]
+        self._rate = rate[order]
         sending = frequency[order] > 0
         #: The frequency from which `excess` counts; it keeps the sums of cycles small.
         self.base = float(np.median(frequency[order][sending])) if sending.any() else 0.0

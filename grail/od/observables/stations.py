@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
-from typing import Any, Self
+from typing import Self
 
 import erfa
 import numpy as np
@@ -15,7 +15,7 @@ from grail.core.constants import EARTH_RADIUS, GM, JULIAN_YEAR
 from grail.core.errors import InputError
 from grail.core.spice import spice_calls
 from grail.core.time import Epoch
-from grail.core.types import Floats, Ints
+from grail.core.types import Bools, Floats, Ints
 from grail.core.vectors import dot, norm, unit
 
 # ITRF93 at 2003.0, in metres: DSN handbook 810-005, module 301, and for stations 14, 25, 26, 43
@@ -70,7 +70,10 @@ def station_position(number: int, epoch: Epoch) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Stations:
-    """A station for each of n records. Vectors are in ITRF93, and the rest is on WGS 84."""
+    """A station for each of n records. Vectors are in ITRF93, and the rest is on WGS 84.
+
+    Positions and heights are in metres, and the latitude is in radians.
+    """
 
     number: Ints
     position: Floats
@@ -86,7 +89,7 @@ class Stations:
         longitude, latitude, height = erfa.gc2gd(_WGS84, position)
         return cls(distinct, position, erfa.s2c(longitude, latitude), latitude, height)[index]
 
-    def __getitem__(self, rows: Any) -> Self:
+    def __getitem__(self, rows: slice | Ints | Bools) -> Self:
         return type(self)(*(getattr(self, item.name)[rows] for item in fields(self)))
 
 
@@ -96,9 +99,11 @@ def tidal_displacement(station: Floats, bodies: dict[str, Floats]) -> Floats:
     These are the in-phase terms of degrees 2 and 3 (IERS Conventions 2010, eqs. 7.5 and 7.6),
     good to 15 mm, or 0.001 mm/s. The permanent part is included, as ITRF expects.
     """
-    up, total = unit(station), np.zeros_like(station)
+    up = unit(station)
+    total = np.zeros_like(station)
     for name, position in bodies.items():
-        toward, ratio = unit(position), EARTH_RADIUS / norm(position)[:, None]
+        toward = unit(position)
+        ratio = EARTH_RADIUS / norm(position)[:, None]
         x = dot(toward, up)[:, None]
         vertical = _H2 * (1.5 * x**2 - 0.5) + ratio * _H3 * (2.5 * x**3 - 1.5 * x)
         level = 3 * _L2 * x + ratio * _L3 * (7.5 * x**2 - 1.5)
