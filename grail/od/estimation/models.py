@@ -1,19 +1,20 @@
 """From a `Strategy` and the inputs to the forces and the observables of a fit."""
 
-import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from grail.core.errors import InputError, NoDataError
 from grail.core.notes import Note
-from grail.core.time import Epoch
-from grail.core.types import AnyPath
-from grail.gravity.field import GravityField
+from grail.core.types import Floats, Times
+from grail.gravity.field import FieldLike, GravityField
+from grail.od.estimation.antennas import antenna_corrections
 from grail.od.estimation.inputs import Inputs, flattened
 from grail.od.forces import (
-    Burn,
     Force,
     LunarRadiation,
     PeriodicAccelerations,
@@ -23,8 +24,9 @@ from grail.od.forces import (
 )
 from grail.od.forces.standard import gravitational_forces
 from grail.od.observables import Correction, Observable
-from grail.od.observables.corrections import AntennaOffset, ShapiroDelay, StationTides
+from grail.od.observables.corrections import ShapiroDelay, StationTides
 from grail.od.observables.doppler import OneWayDoppler, TwoWayDoppler
+from grail.od.observables.earth_orientation import earth_axes
 from grail.od.observables.intersatellite import RangeRate
 from grail.od.observables.media import Ionosphere, Troposphere
 from grail.od.observables.positions import Positions
@@ -32,9 +34,8 @@ from grail.od.observables.proper_time import CLOCK_DEGREE
 from grail.od.strategy.strategy import Strategy
 from grail.od.tracking.counts import LINKS
 from grail.od.tracking.tracking import Tracking
+from grail.products.provenance import provenance_of
 
-# A mass history dates a firing up to nine minutes after its end.
-_SAME_FIRING = 900.0
 #: What a search for the orbit uses of the Doppler. The S-band beacon wanders too much to serve.
 _SEARCH = Strategy(
     observables=("F2", "F1"),
@@ -45,15 +46,9 @@ _SEARCH = Strategy(
 )
 
 
-def field_of(strategy: Strategy, field: GravityField | AnyPath | None) -> GravityField:
+def field_of(strategy: Strategy, field: FieldLike | None) -> GravityField:
     """The field that was given, or else the default one to the strategy's degree."""
-    if field is None:
-        return GravityField.default(strategy.degree)
-    if isinstance(field, str | os.PathLike):
-        return GravityField.from_file(field)
-    if not isinstance(field, GravityField):
-        raise InputError(f"the field is a GravityField or its file, not {field!r:.80}")
-    return field
+    return GravityField.default(strategy.degree) if field is None else GravityField.from_any(field)
 
 
 def listed(given: Any, kind: type) -> list[Any]:
@@ -112,16 +107,10 @@ def _standard_forces(strategy: Strategy, field: GravityField) -> list[Force]:
     return [force for force in forces if type(force).__name__ not in strategy.dropped_forces]
 
 
-def recorded_firings(
-    strategy: Strategy, inputs: Inputs, start: Epoch, end: Epoch, given: Sequence[Force]
-) -> Iterator[Burn]:
-    """An impulse to estimate at each firing of the mass histories that no given burn explains."""
-    burns = [force for force in given if isinstance(force, Burn)]
-    for letter, times in inputs.firings.items() if strategy.small_force_sigma else ():
-        for epoch in (Epoch(time, "TDB") for time in times):
-            near = (b for b in burns if abs(epoch - b.start) < _SAME_FIRING + b.duration)
-            if start < epoch < end and not any(burn.spacecraft == letter for burn in near):
-                yield Burn(letter, epoch, sigma=strategy.small_force_sigma)
+def earth_axes_of(inputs: Inputs) -> Callable[[Times], Floats] | None:
+    """The Earth's orientation for an `Ephemeris`, if the tracking brings its own."""
+    table = None if inputs.tracking is None else inputs.tracking.earth_orientation
+    return None if table is None else partial(earth_axes, table)
 
 
 def observables_of(
@@ -132,32 +121,48 @@ def observables_of(
     if inputs.tracking is not None:
         observables += _doppler(strategy, inputs.tracking, inputs, field, extra)
     if inputs.ranges is not None and "KBRR" in strategy.observables:
-        periodic = strategy.kbrr_periodic_sigma
-        terms = strategy.kbrr_bias_sigma, strategy.kbrr_drift_sigma, periodic, periodic
-        timing = strategy.time_tag_sigma, strategy.time_tag_breaks
-        observables.append(
-            RangeRate(inputs.ranges, strategy.kbrr_sigma, strategy.kbrr_corrected, terms, *timing)
-        )
+        observables.append(_range_rate(strategy, inputs.ranges))
     # Positions also stand in for Doppler that the strategy expects and a spacecraft lacks.
     tracked = () if inputs.tracking is None else inputs.tracking.spacecraft
-    for letter, orbit in inputs.positions.items():
-        lacking = letter not in tracked and set(LINKS) & set(strategy.observables)
-        if lacking or "GNI" in strategy.observables:
+    expects_doppler = not set(LINKS).isdisjoint(strategy.observables)
+    for key, orbit in inputs.positions.items():
+        if "GNI" in strategy.observables or (expects_doppler and key not in tracked):
             observables.append(Positions(orbit, strategy.gni_sigma))
-    if not observables and not inputs.observables:
-        held = [] if inputs.tracking is None else np.unique(inputs.tracking.data.link).tolist()
-        held += ["KBRR"] * (inputs.ranges is not None) + ["GNI"] * bool(inputs.positions)
+    observables += inputs.observables
+    if not observables:
         raise NoDataError(
             f"the arc has no data: the fit is of {', '.join(strategy.observables)}, but the "
-            f"inputs hold {', '.join(held) or 'no measurements'}"
+            f"inputs hold {', '.join(_measurements(inputs)) or 'no measurements'}"
         )
-    return observables + inputs.observables
+    return observables
 
 
-def search_observables(strategy: Strategy, tracking: Tracking, letter: str) -> list[Observable]:
+def search_observables(strategy: Strategy, tracking: Tracking, key: str) -> list[Observable]:
     """One spacecraft's Doppler with loose weights, and few corrections and parameters."""
     doppler = _doppler(_SEARCH, tracking, Inputs(), None, ())
-    return [o for o in doppler if o.spacecraft == letter and o.name in strategy.observables]
+    return [item for item in doppler if item.keys == (key,) and item.name in strategy.observables]
+
+
+def _measurements(inputs: Inputs) -> list[str]:
+    """The names of the observables for which there are data."""
+    names = [] if inputs.tracking is None else np.unique(inputs.tracking.data.link).tolist()
+    if inputs.ranges is not None:
+        names.append("KBRR")
+    if inputs.positions:
+        names.append("GNI")
+    return names
+
+
+def _range_rate(strategy: Strategy, ranges: xr.Dataset) -> RangeRate:
+    periodic = strategy.kbrr_periodic_sigma
+    return RangeRate(
+        ranges,
+        strategy.kbrr_sigma,
+        corrected=strategy.kbrr_corrected,
+        term_sigmas=(strategy.kbrr_bias_sigma, strategy.kbrr_drift_sigma, periodic, periodic),
+        time_tag_sigma=strategy.time_tag_sigma,
+        breaks=strategy.time_tag_breaks,
+    )
 
 
 def _doppler(
@@ -167,7 +172,9 @@ def _doppler(
     field: GravityField | None,
     extra: Sequence[Correction],
 ) -> Iterator[Observable]:
-    counts = tracking.data.drop_dims(["ramp", "card"], errors="ignore").drop_attrs(deep=False)
+    """An observable for each link of each spacecraft."""
+    counts = tracking.data.drop_dims(["ramp", "card", "eop"], errors="ignore")
+    counts = counts.drop_attrs(deep=False).assign_attrs(provenance_of(tracking))
     shared = [
         ShapiroDelay(),
         StationTides(),
@@ -179,19 +186,17 @@ def _doppler(
         "oscillator": (strategy.oscillator_sigma, "arc"),
         "beacon": (strategy.beacon_sigma, strategy.beacon_sub_arc),
     }
-    potential = field and field.truncate(min(field.degree, CLOCK_DEGREE))
-    for link in (link for link in LINKS if link in strategy.observables):
-        sigma = getattr(strategy, f"{link.lower()}_sigma")
-        for letter in tracking.spacecraft:
-            rows = (counts.link.values == link) & (counts.spacecraft.values == letter)
-            if not rows.any():
-                continue
-            records, corrections = counts.isel(time=np.flatnonzero(rows)), list(shared)
-            if strategy.antenna_offsets:
-                band = "x_band" if link == "F1" else "s_band"
-                known = inputs.craft(letter).has_antenna(band)
-                corrections.append(AntennaOffset(band, 0.0 if known else strategy.antenna_sigma))
-            if link == "F2":
-                yield TwoWayDoppler(link, records, sigma, corrections, tracking.ramps(letter))
-            else:
-                yield OneWayDoppler(link, records, sigma, corrections, beacon, potential)
+    sigmas = {"F2": strategy.f2_sigma, "F1": strategy.f1_sigma, "F1S": strategy.f1s_sigma}
+    clock_field = None if field is None else field.truncate(min(field.degree, CLOCK_DEGREE))
+    for link, key in product(LINKS, tracking.spacecraft):
+        rows = (counts.link.values == link) & (counts.spacecraft.values == key)
+        if link not in strategy.observables or not rows.any():
+            continue
+        records = counts.isel(time=np.flatnonzero(rows))
+        corrections = list(shared)
+        if strategy.antenna_offsets:
+            corrections += antenna_corrections(strategy, inputs.craft(key), records)
+        if link == "F2":
+            yield TwoWayDoppler(link, records, sigmas[link], corrections, tracking.ramps(key))
+        else:
+            yield OneWayDoppler(link, records, sigmas[link], corrections, beacon, clock_field)

@@ -5,12 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from grail.core.constants import GM, SPEED_OF_LIGHT
-from grail.core.dataset import XYZ
 from grail.core.types import Floats, Ints
-from grail.core.vectors import dot, norm, unrotate
+from grail.core.vectors import dot, norm
 from grail.od.observables.lighttime import Leg
 from grail.od.observables.stations import tidal_displacement
-from grail.od.state.arc import Flight
+from grail.od.state.arc import SpacecraftArc
 from grail.od.state.parameters import Parameters
 
 
@@ -19,21 +18,68 @@ class Correction:
 
     The whole is ``delay(leg)`` plus, for each group of `parameters` in whose span the count's
     middle lies, ``partials(leg, group) @ values``. Its rate over a count is kept beside the
-    residuals under `name`.
+    residuals under `name`. Pass an instance to a fit as ``corrections=``.
+
+    Examples
+    --------
+    >>> class AxisOffset(Correction):
+    ...     name = "axis_offset"
+    ...
+    ...     def delay(self, leg):
+    ...         return -0.01 * np.cos(leg.elevation)
     """
 
+    #: The variable of the residuals that holds it.
     name = "correction"
 
     def delay(self, leg: Leg) -> Floats:
-        """The part (n,) that no parameter scales."""
+        """Return the part that no parameter scales.
+
+        Parameters
+        ----------
+        leg
+            The n signals: those that begin the counts, then those that end them.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape (n,), in m.
+        """
         return np.zeros(len(leg.path))
 
-    def parameters(self, flight: Flight, seconds: Floats, stations: Ints) -> Sequence[Parameters]:
-        """The groups that counts at these times and stations need."""
+    def parameters(
+        self, flight: SpacecraftArc, seconds: Floats, stations: Ints
+    ) -> Sequence[Parameters]:
+        """Return the groups of parameters that some counts need.
+
+        Parameters
+        ----------
+        flight
+            The spacecraft and its arc.
+        seconds, stations
+            The middle of each count in seconds of the arc, and its station's number.
+
+        Returns
+        -------
+        sequence of Parameters
+        """
         return ()
 
     def partials(self, leg: Leg, group: Parameters) -> Floats:
-        """Delay per unit of each parameter, (n, k)."""
+        """Return the delay per unit of each parameter.
+
+        Parameters
+        ----------
+        leg
+            The n signals of the counts in the group's span.
+        group
+            One of `parameters`, with k labels.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape (n, k), in m per SI unit.
+        """
         raise NotImplementedError(f"{type(self).__name__} has parameters but no partials")
 
     def __repr__(self) -> str:
@@ -69,35 +115,3 @@ class StationTides(Correction):
         earth = leg.spacecraft.body("EARTH")
         bodies = {"MOON": -earth, "SUN": leg.spacecraft.body("SUN") - earth}
         return -dot(tidal_displacement(leg.ground.position, bodies), leg.direction)
-
-
-class AntennaOffset(Correction):
-    """The antenna's distance from the mass centre, turned by the attitude.
-
-    The vector is the spacecraft's own for `band`, switches included, or zero if it has none. With
-    a `sigma`, a constant addition to it is estimated, in the mechanical frame.
-    """
-
-    name = "antenna"
-
-    def __init__(self, band: str, sigma: float = 0.0) -> None:
-        self.band, self.sigma = band, sigma
-
-    def delay(self, leg: Leg) -> Floats:
-        """The vector along the line of sight."""
-        flight = leg.spacecraft.flight
-        if not flight.spacecraft.has_antenna(self.band):
-            return super().delay(leg)
-        # A switch takes effect between counts, not inside one.
-        middle = flight.ephemeris.times(leg.spacecraft.time - leg.since_tag)
-        vectors = flight.spacecraft.lookup(self.band, middle)
-        return dot(vectors, unrotate(leg.spacecraft.body_axes, leg.direction))
-
-    def parameters(self, flight: Flight, seconds: Floats, stations: Ints) -> Sequence[Parameters]:
-        """The three components of the addition."""
-        name = flight.name("antenna", self.band)
-        return [Parameters(name, XYZ, "m", 0.0, self.sigma)] if self.sigma else []
-
-    def partials(self, leg: Leg, group: Parameters) -> Floats:
-        """The line of sight in the mechanical frame."""
-        return unrotate(leg.spacecraft.body_axes, leg.direction)

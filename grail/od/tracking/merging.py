@@ -11,6 +11,7 @@ from grail.core.quantities import counted
 from grail.core.time import format_time
 from grail.core.types import Floats, Ints, Times
 from grail.od.tracking.counts import Columns, Part, by_link, select
+from grail.od.tracking.tables import stacked
 
 # Copies of one measurement differ only by the rounding of their files, in Hz.
 _ROUNDING = 1e-3
@@ -111,14 +112,3 @@ def _contradiction(one: str, other: str, noun: str, times: Times, hertz: Floats)
         f"{one} and {other} contradict each other in {counted(len(times), noun)} from "
         f"{format_time(times.min())} UTC, by up to {hertz.max():.3g} Hz. {_WAY_OUT}"
     )
-
-
-def stacked(tables: Sequence[xr.Dataset], dim: str) -> xr.Dataset:
-    """Tables end to end, with the cards' series padded to one length."""
-    tables = [table for table in tables if dim in table.dims]
-    if not tables:
-        return xr.Dataset()
-    terms = max(table.sizes.get("term", 0) for table in tables)
-    if terms:
-        tables = [t.pad(term=(0, terms - t.sizes["term"]), constant_values=0.0) for t in tables]
-    return xr.concat(tables, dim)

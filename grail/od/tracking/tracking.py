@@ -16,9 +16,9 @@ from grail.core.quantities import si_float
 from grail.core.spacecraft import Spacecraft, SpacecraftLike
 from grail.core.time import epoch_in, time_coordinate
 from grail.core.types import AnyPath, EpochLike, QuantityLike
-from grail.od.tracking import counts
+from grail.od.tracking import counts, tables
 from grail.od.tracking.counts import Columns, Part
-from grail.od.tracking.merging import merged_counts, merged_ramps, stacked
+from grail.od.tracking.merging import merged_counts, merged_ramps
 from grail.od.tracking.odf import odf_part
 from grail.od.tracking.plots import plot_counts
 from grail.od.tracking.stations import StationLike, station_numbers
@@ -32,12 +32,7 @@ if TYPE_CHECKING:
 _Sources: TypeAlias = Product | AnyPath | Iterable[Product | AnyPath]
 _Wanted: TypeAlias = SpacecraftLike | Iterable[SpacecraftLike] | None
 
-_CARD = (
-    "time", "end", "model", "applies_to", "site", "spacecraft_number", "series", "period",
-    "coefficients",
-)  # fmt: skip
 _DROPPED = "dropped_"
-_REACH = np.timedelta64(1, "h")  # ramps and cards farther than this from all counts are not needed
 
 
 class Tracking(TimeSeries):
@@ -45,8 +40,8 @@ class Tracking(TimeSeries):
 
     ``doppler`` is the downlink ``reference_frequency`` minus the mean received frequency, in Hz,
     so it grows as the spacecraft recedes. The ``link`` is "F2" (two-way), "F1" (one-way X band) or
-    "F1S" (one-way S band). The uplink ramps lie on the dimension ``ramp`` and the media cards on
-    ``card``.
+    "F1S" (one-way S band). The uplink ramps lie on the dimension ``ramp``, the media cards on
+    ``card`` and the Earth's orientation on ``eop``.
 
     Examples
     --------
@@ -119,7 +114,8 @@ class Tracking(TimeSeries):
         if len(parts) == 1:
             return cls(parts[0].data)
         data = _merged([part._part() for part in parts])
-        data = data.merge(stacked([part._table("card") for part in parts], "card"))
+        data = data.merge(tables.stacked([part._table("card") for part in parts], "card"))
+        data = data.merge(tables.joined_eop([part._table("eop") for part in parts]))
         history = "\n".join(line for part in parts for line in part.history)
         return cls._from(parts, data.assign_attrs(history=history), f"joined {len(parts)} parts")
 
@@ -160,7 +156,12 @@ class Tracking(TimeSeries):
         """The media cards, with the variables of a TRO or an ION product."""
         if "card" not in self.data.dims:
             return None
-        return self._table("card").rename({f"card_{name}": name for name in _CARD})
+        return self._table("card").rename({f"card_{name}": name for name in tables.CARD})
+
+    @property
+    def earth_orientation(self) -> xr.Dataset | None:
+        """The Earth's orientation, with the variables of an EOP product, if a file gave it."""
+        return tables.as_eop(self._table("eop")) if "eop" in self.data.dims else None
 
     def ramps(self, spacecraft: SpacecraftLike) -> xr.Dataset:
         """Return the ramps of the uplink to one `spacecraft`, in UTC, Hz and Hz/s."""
@@ -182,10 +183,26 @@ class Tracking(TimeSeries):
         Tracking
         """
         products = [product for source in sources for product in _products(source, "TRO", "ION")]
-        tables = [self._table("card"), *(_card_table(product.data) for product in products)]
+        cards = [self._table("card"), *(tables.card_table(product.data) for product in products)]
         names = ", ".join(item.data.attrs.get("source", item.name) for item in products)
-        data = self.data.drop_dims("card", errors="ignore").merge(stacked(tables, "card"))
+        data = self.data.drop_dims("card", errors="ignore").merge(tables.stacked(cards, "card"))
         return self._derive(data, f"media cards of {names}")
+
+    def with_earth_orientation(self, source: _Sources) -> Self:
+        """Have a fit turn the stations by JPL's Earth-orientation file, and not by SPICE's kernel.
+
+        Parameters
+        ----------
+        source
+            One EOP (TRK-2-21) or several, as files or products.
+
+        Returns
+        -------
+        Tracking
+        """
+        product = Product.from_any(_products(source, "EOP"), "EOP")
+        data = self.data.drop_dims("eop", errors="ignore").merge(tables.eop_table(product))
+        return self._derive(data, f"Earth orientation of {product.data.attrs.get('source', 'EOP')}")
 
     def with_spacecraft(self, spacecraft: Spacecraft) -> Self:
         """Give the counts of a DSN number to a spacecraft of your own.
@@ -258,7 +275,7 @@ class Tracking(TimeSeries):
             asked.append(f"to {last}")
         if not keep.any():
             raise NoDataError(f"{self!r} holds no counts with {', '.join(asked)}")
-        data = _without_distant_tables(self.data.isel(time=keep))
+        data = tables.without_distant(self.data.isel(time=keep))
         return self._derive(data, f"selected {', '.join(asked) or 'all'}")
 
     def compress(self, count_time: QuantityLike = 10.0) -> Self:
@@ -358,21 +375,3 @@ def _dataset(columns: Columns, dropped: Counter[str]) -> xr.Dataset:
         coords={"time": time_coordinate(columns["time"], "UTC")},
         attrs={_DROPPED + reason: count for reason, count in dropped.items() if count},
     )
-
-
-def _card_table(product: xr.Dataset) -> xr.Dataset:
-    """The cards that are not a quasar's, on the dimension ``card``."""
-    cards = product.isel(time=product.quasar.values == 0)
-    return xr.Dataset(
-        {f"card_{name}": (("card", *cards[name].dims[1:]), cards[name].values) for name in _CARD}
-    )
-
-
-def _without_distant_tables(data: xr.Dataset) -> xr.Dataset:
-    first = data.time.values[0] - _REACH
-    last = data.time.values[-1] + _REACH
-    for dim, begins in (("ramp", "ramp_start"), ("card", "card_time")):
-        if dim in data.dims:
-            holds = (data[begins] <= last) & (data[f"{dim}_end"] >= first)
-            data = data.isel({dim: holds.values})
-    return data
