@@ -107,7 +107,7 @@ class Scenario(Settings):
     #: Likewise; None is its own, or 1 m along the boresight. The flight vectors are not public.
     ka_band_antenna: Vector | None = None
     #: Whether the turning of GRAIL's antennas shifts the Doppler. Others' antennas are not known.
-    phase_wind_up: bool = False
+    phase_wind_up: bool = True
 
     #: Each X-band beacon's frequency minus its nominal one at `start`, and the rate of that.
     beacon_offset: float = setting("Hz", default=0.0)

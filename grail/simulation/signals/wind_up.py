@@ -44,15 +44,14 @@ def _amplitude(travel: Floats, x: Floats, y: Floats) -> NDArray[np.complex128]:
 def _side(trajectory: Trajectory, band: str, seconds: Floats, earthward: Floats) -> Floats:
     """+1 where the antenna in use looks along +X, else -1.
 
-    Without a switch it is the one that faces the Earth at the count's start. With switches it is
-    the one that does so for most of the time between two of them.
+    Without a switch it is the one that faces the Earth at the count's start. With switches the
+    faces alternate, and the stretch that looks most squarely at the Earth decides them all.
     """
     arc = trajectory.flight
     switches = arc.ephemeris.seconds(arc.spacecraft.records(band)[0][1:])
     if not len(switches):
         return np.tile(np.where(np.split(earthward, 2)[0] > 0, 1.0, -1.0), 2)
     stretch = np.searchsorted(switches, seconds, side="right")
-    facing = np.bincount(stretch, earthward, len(switches) + 1)
-    # The faces alternate, so the stretch that looks most squarely at the Earth decides them all.
+    facing = np.bincount(stretch, earthward) / np.maximum(np.bincount(stretch), 1)
     clearest = np.abs(facing).argmax()
     return np.sign(facing[clearest]) * (-1.0) ** (stretch - clearest)
