@@ -7,7 +7,7 @@ lone point puts one order in each lane, and is bound by memory instead.
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from numba import njit
@@ -17,6 +17,7 @@ from grail.core.types import Floats, Ints
 from grail.gravity.kernel.harmonics import Series, scaled_recursion
 from grail.gravity.kernel.simd import (
     WIDTH,
+    Lanes,
     accumulate,
     fetch,
     multiply_subtract,
@@ -24,6 +25,9 @@ from grail.gravity.kernel.simd import (
     store,
     zeros_like,
 )
+
+#: A register for the cosine sum and one for the sine sum of each series.
+Sums: TypeAlias = tuple[Lanes, ...]
 
 # The recursion starts from cos^m φ times this, so that no term that matters can underflow
 # below degree 2600.
@@ -81,11 +85,13 @@ class _Pass:
         A column is `orders` orders side by side. Each of its degrees has the recursion's step,
         then C and S of each series. Returns the entries and each column's first index.
         """
-        size, entries = self._size, 1 + len(self._sums)
+        size = self._size
+        entries = 1 + len(self._sums)
         lengths = size - np.arange(0, size, orders)
         starts = np.r_[0, np.cumsum(lengths + lengths % 2)]  # the loop takes two degrees a turn
         m, n = np.triu_indices(size)
-        row, lane = starts[m // orders] + n - m, m % orders
+        row = starts[m // orders] + n - m
+        lane = m % orders
         step, scale = (constants[n - m, m] for constants in scaled_recursion(size))
         table = _aligned_zeros((starts[-1], entries, orders))
         table[row, 0, lane] = step
@@ -105,7 +111,7 @@ def _aligned_zeros(shape: tuple[int, ...]) -> Floats:
 
 
 @njit(inline="always")
-def _column(table: Floats, start: int, stop: int, sums: Any, q: Any, u: Any, w: Any) -> Any:
+def _column(table: Floats, start: int, stop: int, sums: Sums, q: Lanes, u: Lanes, w: Lanes) -> Sums:
     """Sum one column over degree, from its sectoral term `q`; u = (R/r) sin φ and w = (R/r)²."""
     entries = 1 + len(sums)
     before = spread(0.0)
@@ -140,7 +146,9 @@ def orders_needed(size: int, cos_latitude: float) -> int:
 
 
 @compiled
-def _by_point(table: Floats, starts: Ints, template: Any, size: int, points: Floats) -> Floats:
+def _by_point(
+    table: Floats, starts: Ints, template: tuple[float, ...], size: int, points: Floats
+) -> Floats:
     count = len(template) // 2
     values = np.empty((len(points), count))
     u, w, shrink, q, cos, sin, cos_m, sin_m = np.empty((8, _TILE, WIDTH))
@@ -148,19 +156,24 @@ def _by_point(table: Floats, starts: Ints, template: Any, size: int, points: Flo
     orders = np.empty(_TILE, np.int64)
     for first in range(0, len(points), _TILE * WIDTH):
         tile = points[first : first + _TILE * WIDTH]
-        orders[:], totals[:], cos_m[:], sin_m[:] = 0, 0.0, 1.0, 0.0
+        orders[:] = 0
+        totals[:] = 0.0
+        cos_m[:], sin_m[:] = 1.0, 0.0
         for index in range(len(tile)):
             at = divmod(index, WIDTH)
             x, y, z = tile[index]
             ratio, sin_lat, cos_lat, cos[at], sin[at] = _geometry(x, y, z)
-            u[at], w[at], shrink[at] = ratio * sin_lat, ratio * ratio, ratio * cos_lat
+            u[at] = ratio * sin_lat
+            w[at] = ratio * ratio
+            shrink[at] = ratio * cos_lat
             q[at] = ratio * _HEADROOM
             orders[at[0]] = max(orders[at[0]], orders_needed(size, cos_lat))
         for m in range(orders.max()):
             for row in range(_TILE):
                 if m >= orders[row]:
                     continue
-                sectoral, c, s = fetch(q, row), fetch(cos_m, row), fetch(sin_m, row)
+                sectoral = fetch(q, row)
+                c, s = fetch(cos_m, row), fetch(sin_m, row)
                 sums = _column(
                     table, starts[m], starts[m + 1], zeros_like(template),
                     sectoral, fetch(u, row), fetch(w, row),
@@ -179,7 +192,9 @@ def _by_point(table: Floats, starts: Ints, template: Any, size: int, points: Flo
 
 
 @compiled
-def _by_order(table: Floats, starts: Ints, template: Any, size: int, points: Floats) -> Floats:
+def _by_order(
+    table: Floats, starts: Ints, template: tuple[float, ...], size: int, points: Floats
+) -> Floats:
     count = len(template) // 2
     values = np.empty((len(points), count))
     q, cos_m, sin_m = np.empty((3, 1, WIDTH))
@@ -188,12 +203,15 @@ def _by_order(table: Floats, starts: Ints, template: Any, size: int, points: Flo
         x, y, z = points[index]
         ratio, sin_lat, cos_lat, cos, sin = _geometry(x, y, z)
         u, w = spread(ratio * sin_lat), spread(ratio * ratio)
-        sectoral, c, s = ratio * _HEADROOM, 1.0, 0.0
+        sectoral = ratio * _HEADROOM
+        c, s = 1.0, 0.0
         totals[:] = 0.0
         for column in range(-(-orders_needed(size, cos_lat) // WIDTH)):
             for lane in range(WIDTH):
-                q[0, lane], cos_m[0, lane], sin_m[0, lane] = sectoral, c, s
-                sectoral, c, s = sectoral * ratio * cos_lat, c * cos - s * sin, s * cos + c * sin
+                q[0, lane] = sectoral
+                cos_m[0, lane], sin_m[0, lane] = c, s
+                sectoral = sectoral * ratio * cos_lat
+                c, s = c * cos - s * sin, s * cos + c * sin
             sums = _column(
                 table, starts[column], starts[column + 1], zeros_like(template), fetch(q, 0), u, w
             )

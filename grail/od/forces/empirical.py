@@ -1,41 +1,40 @@
-"""Parameters that soak up unmodelled forces: periodic accelerations and pulses."""
+"""Parameters that absorb unmodelled forces: periodic accelerations and pulses."""
 
 from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 
+from grail.core.arguments import checked
 from grail.core.errors import InputError
 from grail.core.quantities import si_array, si_float
 from grail.core.roots import zeros
+from grail.core.time import Epoch, is_single
 from grail.core.types import EpochLike, Floats, QuantityLike
 from grail.od.forces import shadow
 from grail.od.forces.base import Force
 from grail.od.orbits.difference import DIRECTIONS
-from grail.od.state.arc import SpacecraftArc, State
-from grail.od.state.parameters import Parameters, sub_arc, sub_arcs
+from grail.od.state import Parameters, SpacecraftArc, State, StateSource
+from grail.od.state.parameters import sub_arc, sub_arcs
 
 _TERMS = ("constant", "cos", "sin", "cos2", "sin2")
+_SHADOW_SEARCH_STEP = 10.0  # seconds
 
 
-def per_direction(value: QuantityLike, unit: str, name: str) -> Floats:
-    """One value, or one each for radial, along-track and cross-track, as an array (3,)."""
-    plain = not hasattr(value, "units") and not hasattr(value, "unit")
-    free = np.isposinf(value) if plain else False  # an infinite sigma is no a priori at all
-    array = np.where(
-        free, np.inf, si_array(np.where(free, 0, value) if plain else value, unit, name)
-    )
-    if array.shape not in ((), (3,)):
-        raise InputError(f"{name} needs one value, or one for each of {', '.join(DIRECTIONS)}")
-    return np.broadcast_to(array, 3)
-
-
+@checked
 class PeriodicAccelerations(Force):
     """Constant, once- and twice-per-revolution accelerations, new on each sub-arc.
 
-    Each argument is an a priori sigma: one for all, or one each for radial, along-track and
-    cross-track; zero leaves the term out. The phase counts from the ascending node on the lunar
-    equator. A sub-arc's `length` is a "revolution", the whole "arc" or a duration.
+    They are radial, along-track and cross-track. The phase counts from the ascending node on the
+    lunar equator.
+
+    Parameters
+    ----------
+    constant, once, twice
+        The a priori sigma of each kind in m/s²: one for all three directions, or one for each.
+        Zero leaves a term out, and infinity leaves it free.
+    length
+        That of a sub-arc: a "revolution", the whole "arc", or a duration in seconds.
     """
 
     def __init__(
@@ -46,81 +45,107 @@ class PeriodicAccelerations(Force):
         length: QuantityLike | str = "revolution",
     ) -> None:
         given = (constant, once, once, twice, twice)
-        self.sigma = np.array([per_direction(sigma, "m/s**2", "a sigma") for sigma in given]).T
+        #: Indexed [direction, term].
+        self.sigma = np.array([sigma_per_direction(each, "m/s**2", "a sigma") for each in given]).T
         self.length = sub_arc(length, "length")
 
     def parameters(self, flight: SpacecraftArc) -> Sequence[Parameters]:
-        """One group for each sub-arc."""
-        axis, term = np.nonzero(self.sigma)
-        labels = [f"{DIRECTIONS[i]}_{_TERMS[j]}" for i, j in zip(axis, term, strict=True)]
-        spans = sub_arcs(flight, self.length) if labels else []
+        """Return one group for each sub-arc."""
+        axes, terms = np.nonzero(self.sigma)
+        if not len(axes):
+            return []
+        labels = [f"{DIRECTIONS[i]}_{_TERMS[j]}" for i, j in zip(axes, terms, strict=True)]
+        sigma = self.sigma[axes, terms]
         return [
-            Parameters(
-                flight.name("periodic", i), labels, "m/s**2", 0, self.sigma[axis, term], *span
-            )
-            for i, span in enumerate(spans)
+            Parameters(flight.name("periodic", index), labels, "m/s**2", 0.0, sigma, start, end)
+            for index, (start, end) in enumerate(sub_arcs(flight, self.length))
         ]
 
     def partials(self, state: State, group: Parameters) -> Floats:
-        """Each direction times each harmonic of the phase."""
-        angle, (axis, term) = state.phase, np.nonzero(self.sigma)
-        waves = [
-            np.ones_like(angle),
-            np.cos(angle),
-            np.sin(angle),
-            np.cos(2 * angle),
-            np.sin(2 * angle),
-        ]
-        return state.orbit_axes[:, :, axis] * np.stack(waves, axis=-1)[:, None, term]
+        """Return each direction times each harmonic of the phase."""
+        axes, terms = np.nonzero(self.sigma)
+        once = state.phase
+        twice = 2 * once
+        waves = [np.ones_like(once), np.cos(once), np.sin(once), np.cos(twice), np.sin(twice)]
+        return state.orbit_axes[:, :, axes] * np.stack(waves, axis=-1)[:, None, terms]
 
 
+@checked
 class Pulses(Force):
-    """Pseudo-stochastic pulses: velocity changes in radial, along-track and cross-track.
+    """Pseudo-stochastic pulses: small changes of velocity (Beutler et al. 2010, J. Geod. 84, 605).
 
-    They fall at every multiple of `spacing` after the arc's start, at the given `epochs`, and, if
-    `at` is "shadow", wherever the a priori orbit is halfway through the Moon's penumbra. `sigma`
-    is one a priori standard deviation or three (Beutler et al. 2010, J. Geod. 84, 605).
+    Parameters
+    ----------
+    sigma
+        The a priori standard deviation in m/s: one, or one each for radial, along-track and
+        cross-track.
+    spacing
+        In seconds. A pulse falls at every multiple of it after the arc's start.
+    epochs
+        More times for pulses.
+    at
+        "shadow" adds one wherever the a priori orbit is halfway through the Moon's penumbra.
     """
 
     def __init__(
         self,
         sigma: QuantityLike,
-        spacing: QuantityLike = None,
-        epochs: Sequence[EpochLike] = (),
+        spacing: QuantityLike | None = None,
+        epochs: Sequence[EpochLike] | EpochLike = (),
         at: Literal["shadow"] | None = None,
     ) -> None:
         if at not in (None, "shadow"):
             raise InputError(f"pulses can be placed at 'shadow' crossings, not at {at!r}")
-        if spacing is None and not len(epochs) and at is None:
+        self.at = at
+        self.epochs = tuple(map(Epoch.parse, [epochs] if is_single(epochs) else epochs))
+        if spacing is None and not self.epochs and at is None:
             raise InputError("pulses need a spacing, epochs or at='shadow'")
-        self.sigma = per_direction(sigma, "m/s", "the pulses' sigma")
+        self.sigma = sigma_per_direction(sigma, "m/s", "the pulses' sigma")
         self.spacing = None if spacing is None else si_float(spacing, "s", "spacing", positive=True)
-        self.epochs, self.at = tuple(epochs), at
 
     def parameters(self, flight: SpacecraftArc) -> Sequence[Parameters]:
-        """One group for each pulse inside the arc."""
+        """Return one group for each pulse inside the arc."""
         times = [flight.seconds(epoch) for epoch in self.epochs]
         if self.spacing:
             times += [start for start, _ in sub_arcs(flight, self.spacing)]
-        if self.at and (path := flight.reference) is not None:
-
-            def depth(seconds: Floats) -> Floats:
-                return shadow.contacts(path.state(seconds))[:, ::2].sum(axis=1, keepdims=True)
-
-            times += list(
-                zeros(
-                    depth,
-                    np.linspace(
-                        flight.start, flight.end, int((flight.end - flight.start) / 10) + 2
-                    ),
-                )
-            )
+        if self.at and flight.reference is not None:
+            times += list(_shadow_crossings(flight.reference, flight.start, flight.end))
         inside = sorted({round(time, 3) for time in times if flight.start < time < flight.end})
         return [
-            Parameters(flight.name("pulse", i), DIRECTIONS, "m/s", 0.0, self.sigma, time, time)
-            for i, time in enumerate(inside)
+            Parameters(flight.name("pulse", index), DIRECTIONS, "m/s", 0.0, self.sigma, time, time)
+            for index, time in enumerate(inside)
         ]
 
     def partials(self, state: State, group: Parameters) -> Floats:
-        """The three directions."""
+        """Return the three directions."""
         return state.orbit_axes
+
+
+def sigma_per_direction(value: QuantityLike, unit: str, name: str) -> Floats:
+    """Return the argument `name` as three sigmas in `unit`; infinity is no a priori at all."""
+    items = list(value) if isinstance(value, list | tuple) or _is_bare_vector(value) else [value]
+    parts = [np.inf if _is_infinite(item) else si_array(item, unit, name) for item in items]
+    sigma = np.hstack(parts) if parts else np.empty(0)
+    if sigma.shape not in ((1,), (3,)):
+        raise InputError(f"{name} needs one value, or one for each of {', '.join(DIRECTIONS)}")
+    if (sigma < 0).any():
+        raise InputError(f"{name} must not be negative")
+    return np.broadcast_to(sigma, 3)
+
+
+def _is_bare_vector(value: QuantityLike) -> bool:
+    return type(value) is np.ndarray and value.ndim == 1
+
+
+def _is_infinite(value: QuantityLike) -> bool:
+    return isinstance(value, float) and value == np.inf
+
+
+def _shadow_crossings(source: StateSource, start: float, end: float) -> Floats:
+    """When a spacecraft is halfway between the edges of the Moon's penumbra and of its umbra."""
+
+    def depth(seconds: Floats) -> Floats:
+        penumbra, _, umbra, _ = shadow.contacts(source.state(seconds)).T
+        return penumbra + umbra
+
+    return zeros(depth, np.linspace(start, end, int((end - start) / _SHADOW_SEARCH_STEP) + 2))

@@ -36,15 +36,21 @@ def faces(spacecraft: Spacecraft, light: Literal["visible", "infrared"], effect:
     """
     plates = {name: spacecraft.data[name].values for name in spacecraft.data.data_vars}
     absorbed = plates["absorptivity" if light == "visible" else "emissivity"]
-    specular, diffuse = (
-        plates[name] * (1 - absorbed) / (plates["specular"] + plates["diffuse"])
-        for name in ("specular", "diffuse")
+    reflected = plates["specular"] + plates["diffuse"]
+    # A plate that is black to visible light reflects any infrared diffusely.
+    mirror = np.divide(
+        plates["specular"], reflected, out=np.zeros_like(absorbed), where=reflected > 0
     )
+    specular = (1 - absorbed) * mirror
+    diffuse = (1 - absorbed) * (1 - mirror)
     if effect == "impact":
         factors = [1 - specular, 2 * specular, 2 / 3 * diffuse]
     else:
         front, back = plates["emissivity"], plates["back_emissivity"]
-        factors = [0 * front, 0 * front, 2 / 3 * absorbed * (front - back) / (front + back)]
+        none = np.zeros_like(front)
+        emitted = np.divide(front - back, front + back, out=none.copy(), where=front + back > 0)
+        factors = [none, none, 2 / 3 * absorbed * emitted]
+    # Adding zero turns -0.0 into 0.0, which would otherwise make a face of its own.
     normals, face = np.unique(plates["normal"] + 0.0, axis=0, return_inverse=True)
     return np.column_stack([normals, *(np.bincount(face, plates["area"] * f) for f in factors)])
 
@@ -88,7 +94,8 @@ def lunar_disc(
     """
     force = np.zeros((len(radius), 2, 3))
     for row in range(len(radius)):
-        r, frame = max(radius[row] / MOON_RADIUS, 1.0), axes[row]
+        r = max(radius[row] / MOON_RADIUS, 1.0)
+        frame = axes[row]
         depth = 1 - np.sqrt(1 - 1 / r**2)
         for ring in range(len(_RING_NODES)):
             down = 1 - depth * (1 - _RING_NODES[ring]) / 2

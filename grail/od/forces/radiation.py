@@ -30,8 +30,9 @@ class _Radiation(Force):
         self._group = group
         self._labels = tuple(factors)
         self.value = tuple(si_float(value, "", label) for label, (value, _) in factors.items())
-        self.sigma = tuple(sigma for _, sigma in factors.values())
-        Parameters(group, self._labels, "1", self.value, self.sigma)  # checks the sigmas
+        self.sigma = tuple(float(sigma) for _, sigma in factors.values())
+        if not all(sigma >= 0 for sigma in self.sigma):
+            raise InputError(f"a sigma of {type(self).__name__} is negative or NaN")
 
     def parameters(self, flight: SpacecraftArc) -> Sequence[Parameters]:
         """Return the scale factors, once the spacecraft is known to have a mass and surfaces."""

@@ -22,7 +22,7 @@ class Relativity(Force):
     """
 
     def acceleration(self, state: State) -> Floats:
-        """The spacecraft's correction minus the Moon's."""
+        """Return the spacecraft's correction minus the Moon's."""
         ephemeris = state.flight.ephemeris
         positions = np.array([np.zeros_like(state.position), *map(state.body, _SOURCES[1:])])
         velocities = np.array(
@@ -38,9 +38,24 @@ class Relativity(Force):
 
 
 def post_newtonian(
-    position: Floats, velocity: Floats, masses: Sequence[float], sources: Floats, speeds: Floats
+    position: Floats, velocity: Floats, masses: Sequence[float], sources: Floats, motions: Floats
 ) -> Floats:
-    """The 1/c² acceleration (n, 3) of a test body, from `sources` and their `speeds` (k, n, 3)."""
+    """Return the acceleration of order 1/c² of a test body.
+
+    Parameters
+    ----------
+    position, velocity
+        The body's, (n, 3), in m and m/s. Velocities are barycentric.
+    masses
+        The GM of k sources, in m³/s².
+    sources, motions
+        Their positions and velocities, (k, n, 3).
+
+    Returns
+    -------
+    numpy.ndarray
+        Of shape (n, 3), in m/s².
+    """
     gm = np.asarray(masses)[:, None]
     between = sources[None] - sources[:, None]
     apart = norm(between) + np.diag(np.full(len(gm), np.inf))[..., None]
@@ -53,14 +68,14 @@ def post_newtonian(
         -4 * (gm / distance).sum(axis=0)
         - source_potential
         + dot(velocity, velocity)
-        + 2 * dot(speeds, speeds)
-        - 4 * dot(velocity, speeds)
-        - 1.5 * (dot(toward, speeds) / distance) ** 2
+        + 2 * dot(motions, motions)
+        - 4 * dot(velocity, motions)
+        - 1.5 * (dot(toward, motions) / distance) ** 2
         + 0.5 * dot(toward, source_acceleration)
     )
     terms = (
         factor[..., None] * toward
-        - dot(toward, 4 * velocity - 3 * speeds)[..., None] * (velocity - speeds)
+        - dot(toward, 4 * velocity - 3 * motions)[..., None] * (velocity - motions)
         + 3.5 * distance[..., None] ** 2 * source_acceleration
     )
     return (terms * (gm / distance**3)[..., None]).sum(axis=0) / SPEED_OF_LIGHT**2

@@ -35,7 +35,7 @@ def covered_share(sun: Floats, body: Floats, separation: Floats) -> Floats:
     """The share of a disc of radius `sun` that a disc of radius `body` covers."""
     share = np.where(separation < sun + body, np.minimum(body / sun, 1.0) ** 2, 0.0)
     partial = (separation < sun + body) & (separation > np.abs(body - sun))
-    a, b, d = sun[partial], body[partial], separation[partial]
+    a, b, d = (angle[partial] for angle in (sun, body, separation))
     to_chord = ((d - b) * (d + b) + a**2) / (2 * d)
     half_chord = np.sqrt(np.maximum(a**2 - to_chord**2, 0.0))
     lens = a**2 * np.arctan2(half_chord, to_chord) + b**2 * np.arctan2(half_chord, d - to_chord)

@@ -17,7 +17,8 @@ NODES = 24
 
 _X, _W = legendre.leggauss(NODES)
 #: Where the nodes lie in a step of unit length, and their quadrature weights.
-FRACTIONS, WEIGHTS = (_X + 1) / 2, _W / 2
+FRACTIONS = (_X + 1) / 2
+WEIGHTS = _W / 2
 # Values at the nodes to Legendre coefficients: of their interpolant, and of its integral from 0.
 _TO_SERIES = np.linalg.inv(legendre.legvander(_X, NODES - 1))
 _TO_INTEGRAL = legendre.legint(_TO_SERIES, lbnd=-1, scl=0.5)
@@ -74,7 +75,8 @@ def _evaluate(edges: Floats, series: Floats, seconds: Floats) -> Floats:
     basis = np.ones(terms)
     for row in range(len(seconds)):
         step = min(max(found[row] - 1, 0), steps - 1)
-        x = basis[1] = 2 * (seconds[row] - edges[step]) / (edges[step + 1] - edges[step]) - 1
+        x = 2 * (seconds[row] - edges[step]) / (edges[step + 1] - edges[step]) - 1
+        basis[1] = x
         for n in range(2, terms):
             basis[n] = ((2 * n - 1) * x * basis[n - 1] - (n - 1) * basis[n - 2]) / n
         for n in range(terms - 1, -1, -1):
@@ -86,7 +88,8 @@ def _evaluate(edges: Floats, series: Floats, seconds: Floats) -> Floats:
 @compiled
 def _advance(start: Floats, h: float, accelerations: Floats, nodes: Floats) -> float:
     """Set `nodes` (NODES, 2m) from `start` (2m,) and the accelerations; return the largest move."""
-    m, moved = accelerations.shape[1], 0.0
+    m = accelerations.shape[1]
+    moved = 0.0
     for i in range(NODES):
         for k in range(m):
             once = twice = 0.0
@@ -95,19 +98,22 @@ def _advance(start: Floats, h: float, accelerations: Floats, nodes: Floats) -> f
                 twice += _TWICE[i, j] * accelerations[j, k]
             position = start[k] + h * (FRACTIONS[i] * start[m + k] + h * twice)
             moved = max(moved, abs(position - nodes[i, k]))
-            nodes[i, k], nodes[i, m + k] = position, start[m + k] + h * once
+            nodes[i, k] = position
+            nodes[i, m + k] = start[m + k] + h * once
     return moved
 
 
 @compiled
 def _finish(start: Floats, h: float, accelerations: Floats, end: Floats) -> None:
+    """Set the state at a step's `end` from that at its `start`, by Gauss's quadrature."""
     m = accelerations.shape[1]
     for k in range(m):
         once = twice = 0.0
         for j in range(NODES):
             once += WEIGHTS[j] * accelerations[j, k]
             twice += WEIGHTS[j] * (1 - FRACTIONS[j]) * accelerations[j, k]
-        end[k], end[m + k] = start[k] + h * (start[m + k] + h * twice), start[m + k] + h * once
+        end[k] = start[k] + h * (start[m + k] + h * twice)
+        end[m + k] = start[m + k] + h * once
 
 
 @compiled
@@ -121,11 +127,14 @@ def solve_linearised(
     """
     steps = len(edges) - 1
     states = np.empty((steps + 1, 6))
-    nodes, accelerations = np.zeros((steps, NODES, 6)), np.zeros((steps, NODES, 3))
+    nodes = np.zeros((steps, NODES, 6))
+    accelerations = np.zeros((steps, NODES, 3))
     for k in range(6):
         states[0, k] = state[k]
     for step in range(steps):
-        h, r, a = edges[step + 1] - edges[step], nodes[step], accelerations[step]
+        h = edges[step + 1] - edges[step]
+        r = nodes[step]
+        a = accelerations[step]
         _advance(states[step], h, a, r)
         for _ in range(_MAX_PICARD):
             for i in range(NODES):
@@ -149,11 +158,14 @@ def solve_variational(edges: Floats, gradient: Floats) -> tuple[Floats, Floats, 
     """
     steps = len(edges) - 1
     states = np.zeros((steps + 1, 36))
-    nodes, accelerations = np.zeros((steps, NODES, 36)), np.zeros((steps, NODES, 18))
+    nodes = np.zeros((steps, NODES, 36))
+    accelerations = np.zeros((steps, NODES, 18))
     for k in range(6):
         states[0, 7 * k] = 1.0
     for step in range(steps):
-        h, r, a = edges[step + 1] - edges[step], nodes[step], accelerations[step]
+        h = edges[step + 1] - edges[step]
+        r = nodes[step]
+        a = accelerations[step]
         size = _advance(states[step], h, a, r)
         for _ in range(_MAX_PICARD):
             for i in range(NODES):

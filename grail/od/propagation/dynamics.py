@@ -1,5 +1,6 @@
-"""The forces on one spacecraft, bound to its flight and summed."""
+"""The forces on one spacecraft, bound to its arc and summed."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
@@ -14,56 +15,65 @@ from grail.od.state.parameters import Parameters, Values
 
 
 class Dynamics:
-    """A flight, its forces, and the parameter groups that they declare for it."""
+    """One spacecraft's arc, its forces, and the parameter groups that they declare for it."""
 
     def __init__(self, flight: SpacecraftArc, forces: Sequence[Force]) -> None:
-        if not forces or not all(isinstance(force, Force) for force in forces):
+        self.flight = flight
+        self.forces = tuple(forces) if isinstance(forces, Iterable) else ()
+        if not self.forces or not all(isinstance(force, Force) for force in self.forces):
             raise InputError("forces must be a list of Force objects, such as standard_forces()")
-        require_one_tide_system(forces)
-        self.flight, self.forces = flight, tuple(forces)
+        require_one_tide_system(self.forces)
+
         #: Each group, with the force that owns it.
-        self.groups = {group: force for force in forces for group in force.parameters(flight)}
-        names = [group.name for group in self.groups]
-        if repeated := sorted({name for name in names if names.count(name) > 1}):
+        self.groups = {group: force for force in self.forces for group in force.parameters(flight)}
+        counts = Counter(group.name for group in self.groups)
+        repeated = sorted(name for name, count in counts.items() if count > 1)
+        if repeated:
             raise InputError(f"two forces both have parameters named {', '.join(repeated)}")
+
         edges = [edge for group in self.groups for edge in (group.start, group.end)]
-        edges += [edge for force in forces for edge in force.breaks(flight)]
+        edges += [edge for force in self.forces for edge in force.breaks(flight)]
         #: Every time at which a force is known to jump.
         self.breaks = np.unique([edge for edge in edges if np.isfinite(edge)])
+        #: The groups that change the velocity at an instant.
         self.impulses = [group for group in self.groups if group.start == group.end]
 
     @property
     def notes(self) -> list[Note]:
-        """What the forces have to assume on this arc."""
-        return merged(note for force in self.forces for note in force.notes(self.flight))
+        """What the forces have to assume on this arc, each said once."""
+        notes = (note for force in self.forces for note in force.notes(self.flight))
+        return merged(dict.fromkeys(notes))
 
     def terms(self, state: State, values: Values) -> Floats:
-        """The part of the acceleration that is proportional to parameters."""
+        """Return the part (n, 3) of the acceleration that is proportional to parameters."""
         total = np.zeros_like(state.position)
-        for group in self._overlapping(state.time):
-            if (value := group.current(values)).any():
+        for group in self._acting_during(state.time):
+            value = group.current(values)
+            if value.any():
                 rows = group.active(state.time)
                 part = state if rows.all() else state[rows]
                 total[rows] += self.groups[group].partials(part, group) @ value
         return total
 
     def impulse(self, state: State, values: Values) -> Floats:
-        """The velocity change (3,) at the time of a single state."""
+        """Return the velocity change (3,) at the time of a single state."""
         change = np.zeros(3)
         for group in self.impulses:
             if group.start == state.time[0]:
                 change += self.groups[group].partials(state, group)[0] @ group.current(values)
         return change
 
-    def _overlapping(self, seconds: Floats) -> Iterator[Parameters]:
+    def _acting_during(self, seconds: Floats) -> Iterator[Parameters]:
         first, last = seconds.min(), seconds.max()
-        return (g for g in self.groups if g.start < g.end and g.start <= last and first < g.end)
+        for group in self.groups:
+            if group.start < group.end and group.start <= last and first < group.end:
+                yield group
 
 
 def linearise(forces: Iterable[Force], state: State) -> tuple[Floats, Floats]:
-    """The summed acceleration (n, 3) and gradient (n, 3, 3) of forces, parameters aside."""
-    count = len(state.time)
-    acceleration, gradient = np.zeros((count, 3)), np.zeros((count, 3, 3))
+    """Return the summed acceleration (n, 3) and gradient (n, 3, 3) of forces, parameters aside."""
+    acceleration = np.zeros((len(state.time), 3))
+    gradient = np.zeros((len(state.time), 3, 3))
     for force in forces:
         value, slope = force.linearise(state)
         acceleration += value

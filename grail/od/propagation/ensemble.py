@@ -1,4 +1,4 @@
-"""Many flights of one spacecraft from arrays of states: one at a time, or all side by side.
+"""Many orbits of one spacecraft from arrays of states: one at a time, or all side by side.
 
 `Ensemble` is the fast one. Every member feels the lunar field at its own position, so nothing is
 linearised in it, and a step's nodes of all members go to the kernel in one call. The other forces
@@ -8,6 +8,7 @@ orbit, the `Guide`, at the instant when that passes the same point of its revolu
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Protocol, Self, TypeAlias
 
 import numpy as np
@@ -17,6 +18,7 @@ from grail.core.constants import GM
 from grail.core.ephemeris import Ephemeris
 from grail.core.errors import ConvergenceError, InputError
 from grail.core.spacecraft import Spacecraft
+from grail.core.time import seconds_since
 from grail.core.types import Floats
 from grail.core.vectors import dot, norm, orbit_axes, rotate
 from grail.od.forces import Burn, Force, LunarField
@@ -25,7 +27,8 @@ from grail.od.orbits.orbit import Orbit
 from grail.od.propagation.collocation import FRACTIONS, NODES, WEIGHTS, Piecewise
 from grail.od.propagation.dynamics import Dynamics, linearise
 from grail.od.propagation.integrator import LOWEST_GROUND, integrate
-from grail.od.state.arc import SpacecraftArc, State
+from grail.od.propagation.trajectory import Trajectory
+from grail.od.state.arc import InterpolatedOrbit, SpacecraftArc, State
 
 #: States (n, 6) as a function of seconds (n,) from the ephemeris's origin.
 StatePath: TypeAlias = Callable[[Floats], Floats]
@@ -50,8 +53,12 @@ class Propagator(Protocol):
     """Flies states of one spacecraft. Times are seconds from the origin of its `ephemeris`."""
 
     @property
-    def letter(self) -> str:
+    def craft(self) -> Spacecraft:
         """The spacecraft."""
+
+    @property
+    def letter(self) -> str:
+        """The spacecraft's key."""
 
     @property
     def ephemeris(self) -> Ephemeris:
@@ -67,27 +74,35 @@ class Propagator(Protocol):
 class OneByOne:
     """The integrator of `Orbit.propagate`, with every force evaluated for every member."""
 
-    letter: str
+    craft: Spacecraft
     ephemeris: Ephemeris
     forces: Sequence[Force]
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "craft", Spacecraft.from_any(self.craft))
+
+    @property
+    def letter(self) -> str:
+        """The spacecraft's key."""
+        return self.craft.key
+
     def __call__(
         self, states: Floats, start: float, end: float, burns: Sequence[Burn] | None = None
-    ) -> list[StatePath]:
+    ) -> list[Trajectory]:
         """See `Propagator`."""
-        craft, paths = Spacecraft.from_name(self.letter), []
+        paths = []
         for index, state in enumerate(states):
-            flight = SpacecraftArc(craft, self.ephemeris, start, end, float(period(state, _GM)))
+            arc = SpacecraftArc(self.craft, self.ephemeris, start, end, float(period(state, _GM)))
             forces = [*self.forces, burns[index]] if burns else self.forces
-            paths.append(integrate(Dynamics(flight, forces), state, start, end))
-        return list(paths)
+            paths.append(integrate(Dynamics(arc, forces), state, start, end))
+        return paths
 
 
 @dataclass(frozen=True, eq=False)
 class Guide:
     """A nominal orbit and the accelerations along it, at even steps from its start."""
 
-    letter: str
+    craft: Spacecraft
     origin: np.datetime64
     span: float
     field: LunarField
@@ -97,51 +112,57 @@ class Guide:
     #: The other forces' gradient (n, 9), at longer steps. It is the tide of the Earth and the Sun.
     gradients: Floats
 
+    @property
+    def letter(self) -> str:
+        """The spacecraft's key."""
+        return self.craft.key
+
     @classmethod
     def along(cls, orbit: Orbit, forces: Sequence[Force]) -> Self:
-        """Evaluate `forces` along an orbit that has no gaps."""
+        """Evaluate `forces` along an `orbit` that has no gaps."""
         fields = [force for force in forces if isinstance(force, LunarField)]
         if len(fields) != 1:
             raise InputError(f"an ensemble needs one LunarField in its forces, not {len(fields)}")
-        origin, span = orbit.start.time, orbit.end - orbit.start
-        ephemeris, craft = Ephemeris(origin, 0.0, span), Spacecraft.from_name(orbit.spacecraft)
-        flight = SpacecraftArc(craft, ephemeris, 0.0, span, float(period(orbit.states[0], _GM)))
-        dynamics = Dynamics(flight, forces)
-        if len(dynamics.impulses) or any(isinstance(force, Burn) for force in forces):
+        (field,) = fields
+        others = [force for force in forces if force is not field]
+        source = InterpolatedOrbit.whole(orbit)
+        arc = source.flight
+        dynamics = Dynamics(arc, forces)
+        if dynamics.impulses or any(isinstance(force, Burn) for force in forces):
             raise InputError("an ensemble cannot share burns or pulses; leave them out of forces")
-        others = [force for force in forces if force is not fields[0]]
 
         def sampled(spacing: float) -> State:
-            seconds = np.linspace(0.0, span, int(span / spacing) + 2)
-            return State(flight, seconds, *orbit.interpolate(ephemeris.times(seconds)))
+            return source.state(np.linspace(0.0, arc.end, int(arc.end / spacing) + 2))
 
         gradients = linearise(others, sampled(_GRADIENT_SPACING))[1].reshape(-1, 9)
         whole = sampled(_GUIDE_SPACING)
         states = np.hstack([whole.position, whole.velocity])
-        guide = cls(craft.letter, origin, span, fields[0], states, np.empty_like(states), gradients)
+        accelerations = np.empty_like(states)
         for first in range(0, len(states), _GUIDE_BLOCK):
-            state = whole[rows := slice(first, first + _GUIDE_BLOCK)]
+            rows = slice(first, first + _GUIDE_BLOCK)
+            state = whole[rows]
             rest = sum((force.acceleration(state) for force in others), dynamics.terms(state, {}))
-            tide = rotate(guide.look_up(gradients, state.time).reshape(-1, 3, 3), state.position)
-            guide.accelerations[rows] = np.hstack(
-                [_beyond_point_mass(fields[0], state), rest - tide]
-            )
-        return guide
+            gradient = _look_up(gradients, state.time, arc.end).reshape(-1, 3, 3)
+            accelerations[rows, :3] = _beyond_point_mass(field, state)
+            accelerations[rows, 3:] = rest - rotate(gradient, state.position)
+        origin = arc.ephemeris.origin
+        return cls(arc.spacecraft, origin, arc.end, field, states, accelerations, gradients)
 
     def look_up(self, table: Floats, seconds: Floats) -> Floats:
-        """Rows of one of the guide's tables, interpolated linearly and held beyond the ends."""
-        return _interpolate(table, seconds * ((len(table) - 1) / self.span))
+        """Return one of the guide's tables at `seconds`: linear, and held beyond the ends."""
+        return _look_up(table, seconds, self.span)
 
 
 class Ensemble:
     """Gauss-Legendre collocation of all members at once, each on its own mesh."""
 
     def __init__(self, guide: Guide, ephemeris: Ephemeris) -> None:
-        self.guide, self.ephemeris, self.letter = guide, ephemeris, guide.letter
-        self._offset = ephemeris.epoch(0.0).time - guide.origin
-        self._flight = SpacecraftArc(
-            Spacecraft.from_name(guide.letter), ephemeris, 0.0, guide.span, 0.0
-        )
+        self.guide = guide
+        self.ephemeris = ephemeris
+        self.craft = guide.craft
+        self.letter = guide.craft.key
+        self._offset = float(seconds_since(ephemeris.origin, guide.origin))
+        self._flight = SpacecraftArc(guide.craft, ephemeris, 0.0, guide.span, 0.0)
         rate = (norm(guide.states[:, 3:]) / norm(guide.states[:, :3])).max()
         degree = max(guide.field.field.degree, 1)
         self._step = min(_WAVE_PER_STEP / (degree * rate), _LONGEST_STEP)
@@ -150,29 +171,35 @@ class Ensemble:
         self, states: Floats, start: float, end: float, burns: Sequence[Burn] | None = None
     ) -> list[StatePath]:
         """See `Propagator`."""
-        count = len(states)
-        marks = [np.full(count, float(start)), np.full(count, float(end))]
-        if burns:
-            ignition = np.array([self._flight.seconds(burn.start) for burn in burns])
-            marks[1:1] = [ignition, ignition + [burn.duration for burn in burns]]
-            if (np.diff(marks, axis=0) < 0).any() or (marks[1] == marks[2]).any():
-                raise InputError("an ensemble's burns must be finite and lie inside its span")
-        edges, starts, rates = [marks[0]], [], []
-        lead = np.full(count, self._offset / np.timedelta64(1, "s"))
-        for leg in range(len(marks) - 1):
-            steps = int(np.ceil((marks[leg + 1] - marks[leg]).max() / self._step))
-            for edge in np.linspace(marks[leg], marks[leg + 1], steps + 1)[1:]:
+        bounds = self._leg_bounds(len(states), start, end, burns)
+        edges = [bounds[0]]
+        starts, rates = [], []
+        lead = np.full(len(states), self._offset)
+        for leg, (first, last) in enumerate(pairwise(bounds)):
+            firing = burns if leg == 1 else None
+            steps = int(np.ceil((last - first).max() / self._step))
+            for edge in np.linspace(first, last, steps + 1)[1:]:
                 lead = self._lead(states, edges[-1], lead)
                 starts.append(states)
-                states, rate = self._advance(
-                    states, edges[-1], edge - edges[-1], lead, burns if leg == 1 else None
-                )
+                states, rate = self._advance(states, edges[-1], edge - edges[-1], lead, firing)
                 edges.append(edge)
                 rates.append(rate)
-        return [
-            Piecewise.integral(*(np.array([row[k] for row in x]) for x in (edges, rates, starts)))
-            for k in range(count)
-        ]
+        by_member = (np.stack(steps, axis=1) for steps in (edges, rates, starts))
+        return [Piecewise.integral(*member) for member in zip(*by_member, strict=True)]
+
+    def _leg_bounds(
+        self, count: int, start: float, end: float, burns: Sequence[Burn] | None
+    ) -> list[Floats]:
+        """Each member's start, ignition, cut-off and end; or without burns, its start and end."""
+        first = np.full(count, float(start))
+        last = np.full(count, float(end))
+        if not burns:
+            return [first, last]
+        ignition = np.array([self._flight.seconds(burn.start) for burn in burns])
+        cut_off = ignition + [burn.duration for burn in burns]
+        if not ((first <= ignition) & (ignition < cut_off) & (cut_off <= last)).all():
+            raise InputError("an ensemble's burns must be finite and lie inside its span")
+        return [first, ignition, cut_off, last]
 
     def _lead(self, states: Floats, seconds: Floats, lead: Floats) -> Floats:
         """What to add to each member's time to get the guide's at the same phase."""
@@ -181,12 +208,13 @@ class Ensemble:
             apart = states[:, :3] - position
             change = dot(apart, velocity) / dot(velocity, velocity)
             moved = np.clip(seconds + lead + change, 0.0, self.guide.span) - seconds
-            settled, lead = np.abs(moved - lead).max() < 10.0, moved
+            settled = np.abs(moved - lead).max() < 10.0
+            lead = moved
             if settled:
                 break
         if norm(apart - change[:, None] * velocity).max() > _FARTHEST:
             raise ConvergenceError(
-                f"a sample of GRAIL-{self.letter} is over {_FARTHEST / 1e3:g} km from the nominal "
+                f"a sample of {self.craft.name} is over {_FARTHEST / 1e3:g} km from the nominal "
                 f"track at {self.ephemeris.epoch(round(seconds[0]))}, too far to share its forces"
             )
         return lead
@@ -211,9 +239,10 @@ class Ensemble:
             )
             if moved < _SETTLED:
                 return ends, np.concatenate([velocity, total], axis=-1)
-            if not (radius := norm(state.position)).min() > LOWEST_GROUND:
+            radius = norm(state.position)
+            if not radius.min() > LOWEST_GROUND:
                 when = self.ephemeris.epoch(round(state.time[radius.argmin()]))
-                raise ConvergenceError(f"GRAIL-{self.letter} runs into the Moon at {when}")
+                raise ConvergenceError(f"{self.craft.name} runs into the Moon at {when}")
             extra = _beyond_point_mass(self.guide.field, state) + shared[:, 3:]
             extra += rotate(gradients, state.position)
             if burns:
@@ -230,6 +259,11 @@ def _thrust(burns: Sequence[Burn], position: Floats, velocity: Floats) -> Floats
     given = np.array([burn.delta_v / burn.duration for burn in burns])[:, None]
     turning = np.array([burn.frame == "RTN" for burn in burns])[:, None, None]
     return np.where(turning, rotate(orbit_axes(position, velocity), given), given)
+
+
+def _look_up(table: Floats, seconds: Floats, span: float) -> Floats:
+    """A `table` whose rows lie evenly from 0 to `span`, at `seconds`."""
+    return _interpolate(table, seconds * ((len(table) - 1) / span))
 
 
 @compiled
@@ -272,7 +306,8 @@ def _collocate(
     a, r, sums = np.zeros((3, 3, NODES))
     moved = 0.0
     for m in range(len(states)):
-        state, step = states[m], h[m]
+        state = states[m]
+        step = h[m]
         a[:] = total[m].T
         for _ in range(40):
             _weigh(_TWICE, a, sums)
@@ -285,7 +320,8 @@ def _collocate(
                 pull = _GM / (square * np.sqrt(square))
                 for k in range(3):
                     new = extra[m, i, k] - pull * r[k, i]
-                    change, a[k, i] = max(change, abs(new - a[k, i])), new
+                    change = max(change, abs(new - a[k, i]))
+                    a[k, i] = new
             if change < 1e-11:
                 break
         _weigh(_ONCE, a, sums)
@@ -293,7 +329,8 @@ def _collocate(
             once = twice = 0.0
             for i in range(NODES):
                 moved = max(moved, abs(r[k, i] - position[m, i, k]))
-                position[m, i, k], total[m, i, k] = r[k, i], a[k, i]
+                position[m, i, k] = r[k, i]
+                total[m, i, k] = a[k, i]
                 velocity[m, i, k] = state[3 + k] + step * sums[k, i]
                 once += WEIGHTS[i] * a[k, i]
                 twice += WEIGHTS[i] * (1 - FRACTIONS[i]) * a[k, i]

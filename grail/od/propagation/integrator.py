@@ -34,10 +34,10 @@ LOWEST_GROUND = 1728e3
 _WINDOW = 1.6  # radians of a circular orbit
 _LONGEST_WINDOW = 6 * 3600.0
 _FEWEST_STEPS = 4
-_SKETCH_TOLERANCE = 1e-3
+_PREDICTOR_TOLERANCE = 1e-3
 _LINEAR_RANGE = 1.0  # metres over which the lunar field is linear to about 1e-11 m/s²
 _SETTLED = 1e-5  # metres; the error left is a thousandth of the last move
-_SKETCHED = 3000.0  # likewise, for a sketch
+_PREDICTOR_SETTLED = 3000.0  # likewise, for a predictor
 _MAX_SWEEPS = 25
 
 # The Moon's point mass is solved exactly and the rest is linearised about the last iterate. The
@@ -66,24 +66,43 @@ def integrate(
     values: Values | None = None,
     step: float | None = None,
 ) -> Trajectory:
-    """Integrate a state (6,) from `start` to `end`, forward or backward.
+    """Integrate a state, forward or backward.
 
-    Steps end at every break and switch of the forces, and are at most `step` seconds long if
-    that is given. A state at the very time of an impulse is the one before it.
+    Steps end at every break and switch of the forces. A state at the very time of an impulse is
+    the one before it.
+
+    Parameters
+    ----------
+    dynamics
+        The arc and its forces.
+    state
+        Position and velocity (6,) at `start`, from the Moon's centre on J2000 axes, in m and m/s.
+    start, end
+        Seconds of the arc.
+    values
+        Those of the forces' parameters, where they are not the a priori ones.
+    step
+        The longest step in seconds; by default it follows from the altitude and the forces.
+
+    Returns
+    -------
+    Trajectory
     """
     solver = _Solver(dynamics, values or {}, step)
-    sign = 1.0 if end > start else -1.0
-    kicks = {group.start for group in dynamics.impulses}
-    stops = sorted({start, end} | {t for t in kicks if sign * start < sign * t < sign * end})
+    forward = end > start
+    earlier, later = sorted((start, end))
+    impulses = {group.start for group in dynamics.impulses}
+    stops = {start, end} | {time for time in impulses if earlier < time < later}
     windows = []
-    for time, stop in pairwise(stops if sign > 0 else stops[::-1]):
-        if time in kicks and (sign > 0 or time != start):
-            at = State(dynamics.flight, np.array([time]), state[None, :3], state[None, 3:])
-            state = np.r_[state[:3], state[3:] + sign * dynamics.impulse(at, solver.values)]
+    for time, stop in pairwise(sorted(stops, reverse=not forward)):
+        if time in impulses and (forward or time != start):
+            state = solver.across_impulse(state, time, forward)
         while time != stop:
-            windows.append(solver.window(state, time, stop))
-            time, state = windows[-1].edges[-1], windows[-1].states[-1]
-    return _join(dynamics, windows, forward=sign > 0)
+            window = solver.window(state, time, stop)
+            windows.append(window)
+            time = window.edges[-1]
+            state = window.states[-1]
+    return _join(dynamics, windows, forward)
 
 
 def _join(dynamics: Dynamics, windows: list[_Window], forward: bool) -> Trajectory:
@@ -102,20 +121,28 @@ class _Solver:
     """Solves one window after another for fixed parameter values."""
 
     def __init__(self, dynamics: Dynamics, values: Values, step: float | None) -> None:
-        self.dynamics, self.values, self.step = dynamics, values, step
+        self.dynamics = dynamics
+        self.values = values
+        self.step = step
         self.cheap = [force for force in dynamics.forces if force.stand_in() is None]
         self.costly = [force for force in dynamics.forces if force.stand_in() is not None]
         #: Sets of forces to solve with first, from the roughest.
-        self.sketches = [[force.stand_in() or force for force in dynamics.forces]]
-        while any(force.stand_in() for force in self.sketches[0]):
-            self.sketches.insert(0, [force.stand_in() or force for force in self.sketches[0]])
+        self.predictors = [_with_stand_ins(dynamics.forces)]
+        while any(force.stand_in() for force in self.predictors[0]):
+            self.predictors.insert(0, _with_stand_ins(self.predictors[0]))
+
+    def across_impulse(self, state: Floats, time: float, forward: bool) -> Floats:
+        """The state on the other side of the impulses at `time`."""
+        here = State(self.dynamics.flight, np.array([time]), state[None, :3], state[None, 3:])
+        change = self.dynamics.impulse(here, self.values)
+        return np.r_[state[:3], state[3:] + (change if forward else -change)]
 
     def window(self, state: Floats, start: float, stop: float) -> _Window:
         """Solve from `start` as far toward `stop` as one window goes."""
         guess = self._keplerian(state, start, stop)
-        for forces in self.sketches:
-            mesh = self._mesh(guess, forces, _SKETCH_TOLERANCE, np.empty(0), None)
-            guess = self._iterate(guess, mesh, forces, [], _SKETCHED)
+        for forces in self.predictors:
+            mesh = self._mesh(guess, forces, _PREDICTOR_TOLERANCE, np.empty(0), None)
+            guess = self._iterate(guess, mesh, forces, [], _PREDICTOR_SETTLED)
         mesh = self._mesh(guess, self.dynamics.forces, TOLERANCE, self._switches(guess), self.step)
         return self._iterate(guess, mesh, self.cheap, self.costly, _SETTLED)
 
@@ -127,9 +154,8 @@ class _Solver:
         zeros = np.zeros((2 * _FEWEST_STEPS, NODES, 3))
         gradients = np.zeros((*zeros.shape, 3))
         while True:
-            end = (
-                stop if abs(stop - start) < 1.1 * length else start + np.sign(stop - start) * length
-            )
+            reaches_stop = abs(stop - start) < 1.1 * length
+            end = stop if reaches_stop else start + np.sign(stop - start) * length
             edges = np.linspace(start, end, len(zeros) + 1)
             states, nodes, rates = solve_linearised(
                 np.array(state), edges, _GM, zeros, zeros, gradients
@@ -178,12 +204,13 @@ class _Solver:
         """Newton's method on the mesh `edges`, until the nodes move by less than `goal`."""
         shape = (len(edges) - 1, NODES, 3)
         nodes = guess.dense()(node_times(edges).ravel())
-        anchor = np.full((len(nodes), 3), np.inf)
+        anchor = np.full((len(nodes), 3), np.inf)  # where the costly forces were last evaluated
         for _ in range(_MAX_SWEEPS):
             state = self._state(edges, nodes)
             here = state.position
             if not norm(here - anchor).max() < _LINEAR_RANGE:
-                anchor, (value, slope) = here, linearise(costly, state)
+                anchor = here
+                value, slope = linearise(costly, state)
             acceleration, gradient = linearise(cheap, state)
             acceleration += value + rotate(slope, here - anchor)
             acceleration += self.dynamics.terms(state, self.values)
@@ -209,14 +236,20 @@ class _Solver:
         )
 
     def _state(self, edges: Floats, nodes: Floats) -> State:
-        flight, times = self.dynamics.flight, node_times(edges).ravel()
+        flight = self.dynamics.flight
+        times = node_times(edges).ravel()
         position, velocity = (np.ascontiguousarray(x) for x in np.hsplit(nodes.reshape(-1, 6), 2))
-        if (buried := norm(position) < LOWEST_GROUND).any():
+        buried = norm(position) < LOWEST_GROUND
+        if buried.any():
             raise ConvergenceError(
                 f"the orbit of {flight.spacecraft.name} runs into the Moon at "
                 f"{flight.ephemeris.epoch(round(times[buried.argmax()]))}"
             )
         return State(flight, times, position, velocity)
+
+
+def _with_stand_ins(forces: Sequence[Force]) -> list[Force]:
+    return [force.stand_in() or force for force in forces]
 
 
 def _longest_step(frequencies: Floats, amplitudes: Floats, tolerance: float) -> float:

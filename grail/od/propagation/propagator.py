@@ -1,10 +1,7 @@
 """From an `Orbit` through the integrator and back."""
 
-from __future__ import annotations
-
 import datetime
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
@@ -12,21 +9,20 @@ import xarray as xr
 from grail.core.constants import GM
 from grail.core.ephemeris import Ephemeris
 from grail.core.errors import InputError
+from grail.core.notes import note_attributes
 from grail.core.quantities import si_float
-from grail.core.spacecraft import Spacecraft
-from grail.core.time import Epoch, require_scale, seconds_since
+from grail.core.spacecraft import Spacecraft, SpacecraftLike
+from grail.core.time import Epoch, seconds_since
 from grail.core.types import EpochLike, Floats, QuantityLike
 from grail.od.forces import Force, standard_forces
+from grail.od.orbits.attitude import Attitude
 from grail.od.orbits.elements import period
 from grail.od.orbits.orbit import Orbit
 from grail.od.orbits.sampling import SAMPLING, sample_times
 from grail.od.propagation.dynamics import Dynamics
 from grail.od.propagation.integrator import integrate
 from grail.od.propagation.trajectory import Trajectory
-from grail.od.state.arc import SpacecraftArc
-
-if TYPE_CHECKING:
-    from grail.od.orbits.attitude import Attitude
+from grail.od.state.arc import SpacecraftArc, require_lunar
 
 
 def propagate(
@@ -34,39 +30,56 @@ def propagate(
     until: EpochLike | QuantityLike,
     forces: Sequence[Force] | None,
     degree: int | None,
-    spacecraft: Spacecraft | None,
+    spacecraft: SpacecraftLike | None,
     attitude: Attitude | None,
-    step: QuantityLike,
+    step: QuantityLike | None,
     sampling: QuantityLike,
 ) -> tuple[xr.Dataset, str]:
-    """The dataset and the history line of `Orbit.propagate`."""
-    require_scale(orbit.data, "TDB", "an orbit to propagate")
+    """Return the dataset and the history line of `Orbit.propagate`, given its arguments."""
+    require_lunar(orbit)
     if forces is not None and degree is not None:
         raise InputError("give either forces or a degree; standard_forces(degree=) takes both")
-    forces = standard_forces(degree=degree) if forces is None else forces
-    craft = Spacecraft.from_name(spacecraft or orbit.spacecraft)
-    if craft.letter != orbit.spacecraft:
-        raise InputError(f"the orbit is that of GRAIL-{orbit.spacecraft}, not of {craft.name}")
-    index, span = _departure(orbit, until)
-    origin, state = orbit.data.time.values[index], orbit.states[index]
-    start, end = sorted((0.0, span))
-    ephemeris = Ephemeris(origin, start, end)
-    flight = SpacecraftArc(craft, ephemeris, start, end, float(period(state, GM["MOON"])), attitude)
     longest = None if step is None else si_float(step, "s", "step", positive=True)
-    trajectory = integrate(Dynamics(flight, forces), state, 0.0, span, step=longest)
-    data = to_orbit(trajectory, si_float(sampling, "s", "sampling", positive=True)).data
-    steps = np.diff(trajectory.edges)
-    # Steps that a break cut short say nothing about the resolution.
-    regular = steps[1:][np.isclose(steps[1:], steps[:-1])]
-    data.attrs["integration_step"] = float(regular.min() if len(regular) else steps.max())
-    return data, f"propagated {span:g} s under {', '.join(map(repr, forces))}"
+    spacing = si_float(sampling, "s", "sampling", positive=True)
+    craft = _spacecraft_of(orbit, spacecraft)
+    if isinstance(attitude, Attitude) and attitude.spacecraft != craft.key:
+        raise InputError(f"the attitude is that of {attitude.craft.name}, not of {craft.name}")
+
+    span = _seconds_to_go(orbit, until)
+    departure = -1 if span > 0 else 0
+    state = orbit.states[departure]
+    start, end = sorted((0.0, span))
+    ephemeris = Ephemeris(orbit.data.time.values[departure], start, end)
+    arc = SpacecraftArc(craft, ephemeris, start, end, float(period(state, GM["MOON"])), attitude)
+    dynamics = Dynamics(arc, standard_forces(degree=degree) if forces is None else forces)
+    trajectory = integrate(dynamics, state, 0.0, span, step=longest)
+
+    data = to_orbit(trajectory, spacing).data
+    data.attrs["integration_step"] = _shortest_regular_step(trajectory.edges)
+    if dynamics.notes:
+        data.attrs |= note_attributes(dynamics.notes)
+    return data, f"propagated {span:g} s under {', '.join(map(repr, dynamics.forces))}"
 
 
 def to_orbit(
     trajectory: Trajectory, sampling: float = SAMPLING, jumps: Floats | None = None
 ) -> Orbit:
-    """Sample a trajectory, with a new segment at each of its jumps, or at each of `jumps`."""
-    flight = trajectory.dynamics.flight
+    """Sample a trajectory.
+
+    Parameters
+    ----------
+    trajectory
+        It is sampled from end to end.
+    sampling
+        The spacing, in seconds.
+    jumps
+        The seconds at which new segments start; by default the trajectory's own jumps.
+
+    Returns
+    -------
+    Orbit
+    """
+    flight = trajectory.flight
     jumps = trajectory.jumps() if jumps is None else jumps
     edges = np.r_[trajectory.edges[0], jumps, trajectory.edges[-1]]
     times, segment = sample_times(flight.ephemeris.times(edges), sampling)
@@ -76,14 +89,47 @@ def to_orbit(
     return Orbit.from_arrays(times, position, velocity, flight.spacecraft, segment=segment)
 
 
-def _departure(orbit: Orbit, until: EpochLike | QuantityLike) -> tuple[int, float]:
-    """The index of the state to start from, and the signed seconds to go."""
-    if isinstance(until, Epoch | str | datetime.date | np.datetime64) or hasattr(until, "jd1"):
-        target = Epoch.parse(until).to("TDB")
-        if orbit.start <= target <= orbit.end:
-            raise InputError(f"{orbit!r} already covers {target}; use .at() for its state there")
-        return (-1, target - orbit.end) if target > orbit.end else (0, target - orbit.start)
-    span = si_float(until, "s", "the duration")
-    if abs(span) < 1e-3:
-        raise InputError(f"the duration must be at least a millisecond, but is {span:g} s")
-    return (-1 if span > 0 else 0), span
+def _spacecraft_of(orbit: Orbit, given: SpacecraftLike | None) -> Spacecraft:
+    """The orbit's own spacecraft, or a fuller description of the same one."""
+    own = orbit.craft
+    if given is None or (not isinstance(given, Spacecraft) and own.answers_to(given)):
+        return own
+    craft = Spacecraft.from_any(given)
+    if craft.key != own.key and not craft.answers_to(own.naif_id):
+        raise InputError(f"the orbit is that of {own.name}, not of {craft.name}")
+    return craft
+
+
+def _seconds_to_go(orbit: Orbit, until: EpochLike | QuantityLike) -> float:
+    """The time to fly: on from the last state if positive, and else back from the first."""
+    target = _epoch_or_duration(until)
+    if not isinstance(target, Epoch):
+        if abs(target) < 1e-3:
+            raise InputError(f"the duration must be at least a millisecond, but is {target:g} s")
+        return target
+    if orbit.start <= target <= orbit.end:
+        raise InputError(f"{orbit!r} already covers {target}; use .at() for its state there")
+    return target - (orbit.end if target > orbit.end else orbit.start)
+
+
+def _epoch_or_duration(until: EpochLike | QuantityLike) -> Epoch | float:
+    """An epoch in TDB, or seconds. Text may be either, as "2012-04-10 12:00" and "2 h" are."""
+    if isinstance(until, str):
+        try:
+            return Epoch.parse(until).to("TDB")
+        except InputError as not_an_epoch:
+            try:
+                return si_float(until, "s", "the duration")
+            except InputError:
+                raise InputError(f"{not_an_epoch}; nor is it a duration such as '2 h'") from None
+    is_astropy_time = hasattr(until, "isot")
+    if isinstance(until, Epoch | datetime.date | np.datetime64) or is_astropy_time:
+        return Epoch.parse(until).to("TDB")
+    return si_float(until, "s", "the duration")
+
+
+def _shortest_regular_step(edges: Floats) -> float:
+    """Steps that a break cut short say nothing about the resolution, so only repeats count."""
+    steps = np.diff(edges)
+    regular = steps[1:][np.isclose(steps[1:], steps[:-1])]
+    return float(regular.min() if len(regular) else steps.max())

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from grail.core.errors import CoverageError
-from grail.core.types import Floats
+from grail.core.types import Floats, Ints
 from grail.core.vectors import norm
 from grail.od.propagation.collocation import NODES, Piecewise, node_times, solve_variational
 from grail.od.propagation.dynamics import Dynamics
@@ -18,16 +19,46 @@ _SLACK = 1e-6  # seconds
 _SHARP = 1e-5
 
 
+class _Transition(NamedTuple):
+    dense: Piecewise
+    at_nodes: Floats
+
+
+class _Response(NamedTuple):
+    """``∫ Φ⁻¹ ∂(r', r'')/∂p dt`` for a group of parameters: while it acts, and once it is over.
+
+    This is variation of constants: the state's partial is Φ(t) times the integral so far, so a
+    parameter costs a quadrature rather than another differential equation.
+    """
+
+    running: Piecewise | None
+    total: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """The collocation solution on increasing `edges`; times are seconds of the flight."""
+    """An integrated orbit: states and their partials at any seconds of its arc. A `StateSource`.
+
+    States are from the Moon's centre on J2000 axes, in m and m/s.
+
+    Parameters
+    ----------
+    dynamics
+        The arc and the forces under which it was integrated.
+    edges
+        Those of the steps, in seconds, increasing.
+    starts
+        The state (steps, 6) at the start of each, after any impulse.
+    nodes, accelerations, gradients
+        At the nodes: (steps, NODES, 6), (steps, NODES, 3) and (steps, NODES, 3, 3).
+    """
 
     dynamics: Dynamics
     edges: Floats
-    starts: Floats  # (steps, 6), after any impulse
-    nodes: Floats  # (steps, NODES, 6)
-    accelerations: Floats  # (steps, NODES, 3)
-    gradients: Floats  # (steps, NODES, 3, 3)
+    starts: Floats
+    nodes: Floats
+    accelerations: Floats
+    gradients: Floats
 
     @property
     def flight(self) -> SpacecraftArc:
@@ -35,44 +66,55 @@ class Trajectory:
         return self.dynamics.flight
 
     def __call__(self, seconds: Floats) -> Floats:
-        """States (n, 6)."""
+        """Return the states (n, 6) at `seconds` (n,)."""
         return self._dense(self._checked(seconds))
 
     def state(self, seconds: Floats) -> State:
-        """States, with the geometry that forces and corrections share."""
+        """Return the states at `seconds`, with the geometry that forces and corrections share."""
         return State(self.flight, seconds, *np.hsplit(self(seconds), 2))
 
     def acceleration(self, seconds: Floats) -> Floats:
-        """Accelerations (n, 3)."""
+        """Return the accelerations (n, 3) at `seconds`, in m/s²."""
         return self._dense_acceleration(self._checked(seconds))
 
     def transition(self, seconds: Floats) -> Floats:
-        """The matrices (n, 6, 6) of the state's partials for the initial state."""
-        return self._transition[0](self._checked(seconds)).reshape(-1, 6, 6)
+        """Return the partials (n, 6, 6) of the state at `seconds` for the initial state."""
+        return self._transition.dense(self._checked(seconds)).reshape(-1, 6, 6)
 
     def jumps(self) -> Floats:
-        """The interior times at which the velocity jumps, or the acceleration does sharply."""
+        """Return the interior seconds at which the velocity jumps, or the acceleration sharply."""
         breaks = self.dynamics.breaks
         breaks = breaks[(breaks > self.edges[0] + _SLACK) & (breaks < self.edges[-1] - _SLACK)]
         sharp = norm(self.acceleration(breaks) - self.acceleration(breaks - _SLACK)) > _SHARP
         return breaks[sharp | np.isin(breaks, [group.start for group in self.dynamics.impulses])]
 
     def partials(self, seconds: Floats, weights: Floats) -> dict[Parameters | None, Floats]:
-        """The partials of ``weights · state``, for weights (n, 6) at n times.
+        """Return the partials of ``weights · state``.
 
-        The key None has those for the initial state, (n, 6). Each estimated group that has begun
-        by the last of the times has its own, (n, k).
+        Parameters
+        ----------
+        seconds
+            Of shape (n,).
+        weights
+            Of shape (n, 6): a measurement's partials for the state at each time.
+
+        Returns
+        -------
+        dict
+            The key None has those for the initial state, (n, 6). Each estimated group that has
+            begun by the last of the times has its own, (n, k).
         """
-        seconds = self._checked(seconds)
-        mapped = np.einsum("ni,nij->nj", weights, self._transition[0](seconds).reshape(-1, 6, 6))
+        mapped = np.einsum("ni,nij->nj", weights, self.transition(seconds))
         partials: dict[Parameters | None, Floats] = {None: mapped}
         last = seconds.max(initial=-np.inf)
         for group, (running, total) in self._responses.items():
-            if group.start <= last:
-                partials[group] = (mapped @ total) * (seconds >= group.end)[:, None]
-                if running is not None and (rows := group.active(seconds)).any():
-                    response = running(seconds[rows]).reshape(-1, *total.shape)
-                    partials[group][rows] = np.einsum("ni,nik->nk", mapped[rows], response)
+            if group.start > last:
+                continue
+            partials[group] = np.where((seconds >= group.end)[:, None], mapped @ total, 0.0)
+            rows = group.active(seconds)
+            if running is not None and rows.any():
+                response = running(seconds[rows]).reshape(-1, *total.shape)
+                partials[group][rows] = np.einsum("ni,nik->nk", mapped[rows], response)
         return partials
 
     @cached_property
@@ -85,49 +127,56 @@ class Trajectory:
         return Piecewise.through(self.edges, self.accelerations)
 
     @cached_property
-    def _transition(self) -> tuple[Piecewise, Floats]:
-        """The transition matrix Φ(t, start): dense, and at the nodes.
+    def _transition(self) -> _Transition:
+        """The transition matrix Φ(t, start).
 
         It leaves out how forces depend on velocity, which for all of ours is below 1e-7 of the
         gravity gradient's effect.
         """
         states, nodes, accelerations = solve_variational(self.edges, self.gradients)
         rates = np.concatenate([nodes[..., 18:], accelerations], axis=-1)
-        return Piecewise.integral(self.edges, rates, states[:-1]), nodes.reshape(-1, NODES, 6, 6)
+        dense = Piecewise.integral(self.edges, rates, states[:-1])
+        return _Transition(dense, nodes.reshape(-1, NODES, 6, 6))
 
     @cached_property
-    def _responses(self) -> dict[Parameters, tuple[Piecewise | None, Floats]]:
-        """For each estimated group, ``∫ Φ⁻¹ ∂(r', r'')/∂p dt``: while it acts, and once it is over.
-
-        This is variation of constants: the state's partial is Φ(t) times the integral so far, so
-        a parameter costs a quadrature rather than another differential equation.
-        """
-        groups = {g: force for g, force in self.dynamics.groups.items() if g.free.any()}
-        if not groups:
+    def _responses(self) -> dict[Parameters, _Response]:
+        """The response to each estimated group that acts on the trajectory."""
+        estimated = [group for group in self.dynamics.groups if group.free.any()]
+        if not estimated:
             return {}
-        dense, at_nodes = self._transition
-        inverse, times = np.linalg.inv(at_nodes)[..., 3:], node_times(self.edges)
-        responses: dict[Parameters, tuple[Piecewise | None, Floats]] = {}
-        for group, force in groups.items():
-            if group.start == group.end and self.edges[0] <= group.start < self.edges[-1]:
-                instant = np.array([group.start])
-                back = np.linalg.inv(dense(instant).reshape(6, 6))[:, 3:]
-                responses[group] = None, back @ force.partials(self.state(instant), group)[0]
-            elif len(steps := np.flatnonzero(group.active(times[:, NODES // 2]))):
-                nodes = np.hsplit(self.nodes[steps].reshape(-1, 6), 2)
-                state = State(self.flight, times[steps].ravel(), *nodes)
-                rates = inverse[steps].reshape(-1, 6, 3) @ force.partials(state, group)
-                edges = self.edges[steps[0] : steps[-1] + 2]
-                running = Piecewise.integral(edges, rates.reshape(len(steps), NODES, -1))
-                responses[group] = running, running.final.reshape(6, -1)
+        inverse = np.linalg.inv(self._transition.at_nodes)[..., 3:]
+        times = node_times(self.edges)
+        responses = {}
+        for group in estimated:
+            steps = np.flatnonzero(group.active(times[:, NODES // 2]))
+            if len(steps):
+                responses[group] = self._response(group, steps, inverse[steps])
+            elif group.start == group.end and self.edges[0] <= group.start < self.edges[-1]:
+                responses[group] = self._impulse_response(group)
         return responses
+
+    def _response(self, group: Parameters, steps: Ints, inverse: Floats) -> _Response:
+        """The response to a group that acts on `steps`, given Φ⁻¹'s velocity columns there."""
+        edges = self.edges[steps[0] : steps[-1] + 2]
+        position, velocity = np.hsplit(self.nodes[steps].reshape(-1, 6), 2)
+        state = State(self.flight, node_times(edges).ravel(), position, velocity)
+        rates = inverse.reshape(-1, 6, 3) @ self.dynamics.groups[group].partials(state, group)
+        running = Piecewise.integral(edges, rates.reshape(len(steps), NODES, -1))
+        return _Response(running, running.final.reshape(6, -1))
+
+    def _impulse_response(self, group: Parameters) -> _Response:
+        instant = np.array([group.start])
+        inverse = np.linalg.inv(self.transition(instant)[0])[:, 3:]
+        directions = self.dynamics.groups[group].partials(self.state(instant), group)[0]
+        return _Response(None, inverse @ directions)
 
     def _checked(self, seconds: Floats) -> Floats:
         first, last = self.edges[[0, -1]]
-        if (outside := ~((seconds >= first - _SLACK) & (seconds <= last + _SLACK))).any():
+        inside = (seconds >= first - _SLACK) & (seconds <= last + _SLACK)
+        if not inside.all():
             epoch = self.flight.ephemeris.epoch
             raise CoverageError(
-                f"a state is needed {seconds[outside][0] - first:.6g} s after the start of the "
+                f"a state is needed {seconds[~inside][0] - first:.6g} s after the start of the "
                 f"arc, which runs from {epoch(first)} to {epoch(last)}"
             )
         return seconds

@@ -58,6 +58,8 @@ class SpacecraftArc:
                 f"{self.spacecraft.name} orbits the {self.spacecraft.centre.title()}, "
                 "and only orbits about the Moon are modelled"
             )
+        if not isinstance(self.attitude, Attitude | None):
+            raise InputError(f"the attitude is an Attitude, not {self.attitude!r:.80}")
         if self.attitude is not None:
             require_scale(self.attitude.data, "TDB", "the attitude")
 
@@ -205,8 +207,7 @@ class InterpolatedOrbit:
         length = orbit.end - orbit.start
         ephemeris = Ephemeris(orbit.start.time, 0.0, length)
         revolution = float(period(orbit.states[0], GM["MOON"]))
-        craft = Spacecraft.from_attributes(orbit.data.attrs)
-        return cls(SpacecraftArc(craft, ephemeris, 0.0, length, revolution), orbit)
+        return cls(SpacecraftArc(orbit.craft, ephemeris, 0.0, length, revolution), orbit)
 
     def state(self, seconds: Floats) -> State:
         """Return the states at `seconds` (n,) of the arc, which are not rounded to nanoseconds."""
@@ -219,6 +220,6 @@ def require_lunar(orbit: Orbit) -> None:
     if orbit.centre != "MOON":
         raise InputError(
             f"{orbit!r} is about the {orbit.centre.title()}, "
-            "and only orbits about the Moon are modelled"
+            "and only orbits about the Moon are modelled; see Orbit.to_centre"
         )
     require_scale(orbit.data, "TDB", "the orbit")

@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from grail.core.arguments import checked
 from grail.core.errors import InputError
 from grail.core.quantities import si_float
 from grail.core.types import Bools, Floats, QuantityLike
@@ -21,13 +22,29 @@ SubArc: TypeAlias = str | float
 _MOST_SUB_ARCS = 5000
 
 
+@checked
 @dataclass(frozen=True, init=False, eq=False)
 class Parameters:
     """A group of parameters that act together over one span of the arc.
 
-    `value` is the a priori and `sigma` its standard deviation, in the SI `unit`; each is one entry
-    per label or one for all. A sigma of zero holds a parameter at its value. `start` and `end`
-    are seconds of the arc; a force's group with ``start == end`` is an impulse.
+    Parameters
+    ----------
+    name
+        Unique in a fit, as `SpacecraftArc.name` makes it.
+    labels
+        One for each parameter.
+    unit
+        Their SI unit, or one for each.
+    value, sigma
+        The a priori and its standard deviation: one for all, or one for each. A sigma of zero
+        holds a parameter at its value.
+    start, end
+        Seconds of the arc. A force's group with ``start == end`` is an impulse.
+
+    Examples
+    --------
+    >>> Parameters("A/leak", ["x", "y"], "m/s**2", sigma=[1e-9, 0.0]).free
+    array([ True, False])
     """
 
     name: str
@@ -51,10 +68,9 @@ class Parameters:
         labels = tuple(labels)
         units = (unit,) * len(labels) if isinstance(unit, str) else tuple(unit)
         try:
-            value, sigma = (
-                np.broadcast_to(np.asarray(x, float), len(labels)) for x in (value, sigma)
-            )
-        except ValueError:
+            value = np.broadcast_to(np.asarray(value, float), len(labels))
+            sigma = np.broadcast_to(np.asarray(sigma, float), len(labels))
+        except (TypeError, ValueError):
             raise InputError(
                 f"{name} needs one value and sigma, or {len(labels)} of each"
             ) from None
@@ -65,11 +81,11 @@ class Parameters:
         )
 
     def current(self, values: Values) -> Floats:
-        """The group's entry in `values`, or its a priori."""
+        """Return the group's entry in `values`, or its a priori."""
         return values.get(self.name, self.value)
 
     def active(self, seconds: Floats) -> Bools:
-        """Which times lie in the group's span."""
+        """Return which `seconds` lie in the group's span."""
         return (seconds >= self.start) & (seconds < self.end)
 
     @property
@@ -82,19 +98,21 @@ def sub_arc(length: QuantityLike | str, name: str) -> SubArc:
     """Check the argument `name`, which is "revolution", "arc" or a duration."""
     if isinstance(length, str) and length in ("revolution", "arc"):
         return length
-    if isinstance(length, str):
+    if isinstance(length, str) and not any(map(str.isdigit, length)):
         raise InputError(f"{name} is 'revolution', 'arc' or a duration, not {length!r}")
     return si_float(length, "s", name, positive=True)
 
 
 def sub_arcs(flight: SpacecraftArc, length: SubArc) -> list[tuple[float, float]]:
-    """Spans of `length` from the flight's start; the first and last reach out without limit.
+    """Spans of `length` from the arc's start; the first and last reach out without limit.
 
     A remainder under a tenth of the length joins the span before it.
     """
     whole = flight.end - flight.start
-    seconds = {"revolution": flight.period, "arc": whole}.get(str(length)) or float(length)
-    if (count := int(np.ceil(whole / seconds - 0.1))) > _MOST_SUB_ARCS:
+    named = {"revolution": flight.period, "arc": whole}
+    seconds = named[length] if isinstance(length, str) else length
+    count = int(np.ceil(whole / seconds - 0.1))
+    if count > _MOST_SUB_ARCS:
         raise InputError(f"sub-arcs of {seconds:g} s would cut the arc into {count:,} parts")
     return list(pairwise([-np.inf, *(flight.start + seconds * np.arange(1, count)), np.inf]))
 
@@ -102,7 +120,8 @@ def sub_arcs(flight: SpacecraftArc, length: SubArc) -> list[tuple[float, float]]
 def state_parameters(
     flight: SpacecraftArc, state: Floats, position_sigma: float, velocity_sigma: float
 ) -> Parameters:
-    """The group of a spacecraft's position and velocity at the flight's start."""
-    labels, units = ("x", "y", "z", "vx", "vy", "vz"), ["m"] * 3 + ["m/s"] * 3
+    """The group of a spacecraft's position and velocity at the arc's start."""
+    labels = ("x", "y", "z", "vx", "vy", "vz")
+    units = ("m", "m", "m", "m/s", "m/s", "m/s")
     sigma = np.repeat([position_sigma, velocity_sigma], 3)
     return Parameters(flight.name("state"), labels, units, state, sigma)
