@@ -4,7 +4,7 @@ import numpy as np
 
 import grail
 from grail.core.ephemeris import Ephemeris
-from grail.od import Flight, State
+from grail.od import SpacecraftArc, State
 from grail.od.propagation.dynamics import Dynamics
 from grail.od.propagation.integrator import integrate
 
@@ -21,7 +21,9 @@ def guess():
 
 def flight(length=7200.0, letter="B", craft=None):
     ephemeris = Ephemeris(grail.Epoch.parse(EPOCH).time, -length, 2 * length)
-    return Flight(craft or grail.Spacecraft.from_name(letter), ephemeris, 0.0, length, 6813.0)
+    return SpacecraftArc(
+        craft or grail.Spacecraft.from_name(letter), ephemeris, 0.0, length, 6813.0
+    )
 
 
 def fly(forces, length=7200.0, state=STATE, values=None, **more):

@@ -35,6 +35,10 @@ class PeriodicAccelerations(Force):
         Zero leaves a term out, and infinity leaves it free.
     length
         That of a sub-arc: a "revolution", the whole "arc", or a duration in seconds.
+    correlation
+        The a priori correlation between any two sub-arcs, from 0 to below 1: errors of the
+        radiation model repeat each revolution. The common part is a group of its own, and the total
+        sigma stays as given.
     """
 
     def __init__(
@@ -43,23 +47,34 @@ class PeriodicAccelerations(Force):
         once: QuantityLike = 0.0,
         twice: QuantityLike = 0.0,
         length: QuantityLike | str = "revolution",
+        correlation: float = 0.0,
     ) -> None:
         given = (constant, once, once, twice, twice)
         #: Indexed [direction, term].
         self.sigma = np.array([sigma_per_direction(each, "m/s**2", "a sigma") for each in given]).T
         self.length = sub_arc(length, "length")
+        self.correlation = si_float(correlation, "", "correlation")
+        if not 0 <= self.correlation < 1:
+            raise InputError(f"correlation must be from 0 to below 1, but is {self.correlation:g}")
 
     def parameters(self, flight: SpacecraftArc) -> Sequence[Parameters]:
-        """Return one group for each sub-arc."""
+        """Return one group for each sub-arc, and one for what they have in common."""
         axes, terms = np.nonzero(self.sigma)
         if not len(axes):
             return []
         labels = [f"{DIRECTIONS[i]}_{_TERMS[j]}" for i, j in zip(axes, terms, strict=True)]
         sigma = self.sigma[axes, terms]
-        return [
-            Parameters(flight.name("periodic", index), labels, "m/s**2", 0.0, sigma, start, end)
-            for index, (start, end) in enumerate(sub_arcs(flight, self.length))
+        spans = sub_arcs(flight, self.length)
+        shared = self.correlation if len(spans) > 1 else 0.0
+        own = sigma * np.sqrt(1 - shared)
+        groups = [
+            Parameters(flight.name("periodic", index), labels, "m/s**2", 0.0, own, start, end)
+            for index, (start, end) in enumerate(spans)
         ]
+        if shared:
+            common = np.where(np.isinf(sigma), 0.0, sigma) * np.sqrt(shared)
+            groups.append(Parameters(flight.name("periodic_common"), labels, "m/s**2", 0.0, common))
+        return groups
 
     def partials(self, state: State, group: Parameters) -> Floats:
         """Return each direction times each harmonic of the phase."""

@@ -182,6 +182,15 @@ def test_periodic_terms_are_new_on_each_revolution():
     assert [group.start for group in groups[1:3]] == [6813, 2 * 6813]
 
 
+def test_correlated_periodic_terms_keep_their_total_sigma():
+    force = forces.PeriodicAccelerations([1e-8, np.inf, 0], correlation=0.64)
+    *own, common = force.parameters(flight(3 * 6813.0))
+    assert len(own) == 3
+    assert own[0].sigma == pytest.approx([0.6e-8, np.inf], abs=1e-20)
+    assert common.sigma == pytest.approx([0.8e-8, 0.0], abs=1e-20)
+    assert common.active(np.array([0.0, 2e4])).all()
+
+
 def test_proper_time_has_its_published_sizes():
     path = fly([forces.LunarField(grail.GravityField.default(2))], 6813.0)
     rate = proper_time_rate(path.state(np.arange(0, 6813.0, 10)))
