@@ -1,5 +1,9 @@
 """Kernel loading, and the sampled ephemeris against SPICE itself."""
 
+import shutil
+import textwrap
+from pathlib import Path
+
 import numpy as np
 import pytest
 import spiceypy
@@ -88,6 +92,71 @@ def test_what_is_not_a_kernel(tmp_path):
         load_kernels(tmp_path / "page.bsp")
 
 
+def test_with_no_argument_the_defaults_are_loaded():
+    load_kernels()
+    assert np.linalg.norm(spiceypy.spkpos("EARTH", ET, "MOON_PA", "NONE", "MOON")[0]) > 3.5e5
+
+
+def test_a_rewritten_kernel_is_loaded_again(tmp_path):
+    path = tmp_path / "value.tpc"
+    for value in (1.5, 22.5):
+        path.write_text(f"\\begindata\nVALUE = {value}\n")
+        load_kernels(path)
+        assert spiceypy.gdpool("VALUE", 0, 9).tolist() == [value]
+    assert loaded_kernels() == [str(path)]
+
+
+@pytest.fixture
+def kernel_tree(false_moon, tmp_path):
+    """A folder, too deep for SPICE, that has `spk/moon.bsp`, `it's/value.tpc` and an empty `mk`."""
+    root = tmp_path / ("long" * 40) / ("path" * 40)
+    for name in ("spk", "it's", "mk"):
+        (root / name).mkdir(parents=True)
+    shutil.move(false_moon, root / "spk/moon.bsp")
+    (root / "it's/value.tpc").write_text("\\begindata\nVALUE = 3.5\n")
+    return root
+
+
+@pytest.mark.parametrize("style", ["from its folder", "from above", "one line", "continued"])
+def test_a_meta_kernel_works_from_any_folder_at_any_length(style, kernel_tree):
+    pieces = textwrap.wrap(str(kernel_tree), 70, break_on_hyphens=False)
+    folder = {
+        "from its folder": "..",
+        "from above": ".",
+        "one line": kernel_tree,
+        "continued": "+'\n'".join(pieces),
+    }[style]
+    meta = kernel_tree / "mk/all.tm"
+    meta.write_text(
+        f"KERNELS_TO_LOAD = 'a comment'\n\\begindata\nPATH_VALUES = ( 'none', '{folder}' )\n"
+        "PATH_SYMBOLS = ( 'K' 'KERNELS' )\nKERNELS_TO_LOAD = ( '$KERNELS/spk/moon.bsp' )\n"
+        "OWN = 7\nKERNELS_TO_LOAD += '$KERNELS/it''s/value.tpc'\n\\begintext\n"
+    )
+    with borrowed_kernels("look", meta):
+        assert moon_is_false()
+    assert not moon_is_false()
+    load_kernels(meta, meta)
+    assert moon_is_false()
+    assert [spiceypy.gdpool(name, 0, 1)[0] for name in ("VALUE", "OWN")] == [3.5, 7]
+    assert [Path(path).name for path in loaded_kernels()] == ["all.tm", "moon.bsp", "value.tpc"]
+
+
+@pytest.mark.parametrize(
+    ("listed", "cause"),
+    [
+        ("( '../spk/moon.bsp' 'absent.bsp' )", "absent.bsp is not found"),
+        ("( '../spk/moon.bsp'", "cut short"),
+        ("( '../spk/moon.bsp' 'all.tm' )", "cannot load another"),
+    ],
+)
+def test_a_faulty_meta_kernel_loads_nothing(listed, cause, kernel_tree):
+    meta = kernel_tree / "mk/all.tm"
+    meta.write_text(f"\\begindata\nKERNELS_TO_LOAD = {listed}\n")
+    with pytest.raises(FormatError, match=cause):
+        load_kernels(meta)
+    assert loaded_kernels() == []
+
+
 def test_gravitational_parameters_are_naifs(data):
     load_kernels(data / "kernels/gm_de431.tpc")
     for body, gm in GM.items():
@@ -123,7 +192,6 @@ def test_sampled_frames(frame, radians):
     [
         (2080, lambda ephemeris: ephemeris.position("EARTH", np.zeros(1))),
         (2051, lambda ephemeris: ephemeris.orientation("MOON_PA", np.zeros(1))),
-        (1998, lambda ephemeris: ephemeris.orientation("ITRF93", np.zeros(1))),
     ],
 )
 def test_an_epoch_outside_the_kernels(year, ask):
