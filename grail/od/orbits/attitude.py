@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
@@ -13,23 +12,28 @@ import xarray as xr
 from scipy.spatial.transform import Rotation
 
 from grail.core.errors import CoverageError, InputError, NoDataError
+from grail.core.notes import announce
 from grail.core.quantities import si_array, si_float
 from grail.core.spacecraft import Spacecraft, SpacecraftLike
 from grail.core.time import (
-    Epoch,
     format_time,
     require_scale,
     seconds_since,
     time_coordinate,
-    times_in,
 )
 from grail.core.types import AnyPath, Bools, EpochLike, Floats, Ints, QuantityLike, Times, TimesLike
 from grail.core.vectors import dot, norm, triad, unit
 from grail.od.orbits.ck import read_ck
-from grail.od.orbits.orbit import Orbit
 from grail.od.orbits.plots import plot_attitude
 from grail.od.orbits.sampling import SEAM, multiples
-from grail.od.orbits.series import SpacecraftSeries, inherited, require_increasing, segment_numbers
+from grail.od.orbits.series import (
+    SpacecraftSeries,
+    file_list,
+    inherited,
+    sample_epochs,
+    segment_numbers,
+)
+from grail.od.orbits.states import StateSeries
 from grail.products.layouts import layout_of
 from grail.products.product import Product
 
@@ -70,7 +74,7 @@ class Attitude(SpacecraftSeries):
         quaternion: QuantityLike,
         spacecraft: SpacecraftLike,
         frame: str = "mechanical",
-        scale: str = "TDB",
+        scale: str | None = None,
         segment: Ints | None = None,
     ) -> Self:
         """Wrap quaternions.
@@ -78,7 +82,7 @@ class Attitude(SpacecraftSeries):
         Parameters
         ----------
         times
-            Increasing; a bare ``datetime64`` is a reading of `scale`.
+            Increasing.
         quaternion
             Of shape (n, 4): scalar first, from the body frame to J2000.
         spacecraft
@@ -86,7 +90,7 @@ class Attitude(SpacecraftSeries):
         frame
             The body frame: "mechanical" or "science".
         scale
-            The time scale in which the attitude is kept.
+            That of the attitude, and of times that name none. By default TDB, with text in UTC.
         segment
             A number for each record. By default each gap of more than 30 s starts a new segment.
 
@@ -94,10 +98,9 @@ class Attitude(SpacecraftSeries):
         -------
         Attitude
         """
-        times = times_in(scale, times)
+        times, scale = sample_epochs(times, scale)
         quaternion = si_array(quaternion, "", "quaternion")
         _check_quaternions(times, quaternion)
-        require_increasing(times)
         if segment is None:
             segment = np.r_[0, np.cumsum(seconds_since(times[1:], times[:-1]) > LONGEST_GAP)]
         segment = segment_numbers(segment, len(times))
@@ -145,7 +148,8 @@ class Attitude(SpacecraftSeries):
         Parameters
         ----------
         path
-            One CK or several. A gap in them remains a gap however short it is.
+            One CK or several. Where they overlap the later segment holds, as in SPICE. A gap in
+            them remains a gap however short it is.
         spacecraft
             Whose frame to read.
         sclk
@@ -153,25 +157,25 @@ class Attitude(SpacecraftSeries):
         start, end
             By default all that the files cover.
         sampling
-            The step, in s.
+            The step, in s. At 1 s or less, records are added wherever slerp would stray from SPICE,
+            so that it stays within 1 µrad; a longer step gives just that table.
 
         Returns
         -------
         Attitude
         """
-        paths = [path] if isinstance(path, str | os.PathLike) else list(path)
-        if not paths:
-            raise NoDataError("there are no CK files to read")
-        first, last = (None if when is None else Epoch.parse(when) for when in (start, end))
+        paths = file_list(path, "CK")
         step = si_float(sampling, "s", "sampling", positive=True)
         craft = Spacecraft.from_any(spacecraft)
-        times, matrices, segment = read_ck(paths, [sclk] if sclk else [], craft, first, last, step)
-        quaternion = Rotation.from_matrix(matrices).as_quat(scalar_first=True)
-        attitude = cls.from_arrays(times, quaternion, craft, segment=segment)
-        return cls._create(attitude.data, f"read {', '.join(Path(file).name for file in paths)}")
+        samples = read_ck(paths, [sclk] if sclk else [], craft, start, end, step)
+        data = cls.from_arrays(samples.times, samples.values, craft, segment=samples.segment).data
+        names = ", ".join(Path(file).name for file in paths)
+        announce(samples.notes)
+        attitude = cls._create(data.assign_attrs(sampling=step), f"read {names}")
+        return attitude._with_notes(samples.notes)
 
     @classmethod
-    def from_orbits(cls, orbit: Orbit, partner: Orbit) -> Self:
+    def from_orbits(cls, orbit: StateSeries, partner: StateSeries) -> Self:
         """Return nominal science pointing of the mechanical frame.
 
         The Ka boresight points at the partner, and the nadir side (-Y on A, +Y on B) is as near
@@ -218,7 +222,7 @@ class Attitude(SpacecraftSeries):
 
     def covers(self, times: TimesLike) -> Bools:
         """Return which of `times` lie inside a segment."""
-        return self._locate(times_in(self.scale, times))[0]
+        return self._locate(self._times(times))[0]
 
     def matrices(self, times: TimesLike, frame: str = "mechanical") -> Floats:
         """Return the matrices that take body components to J2000 ones.
@@ -235,7 +239,7 @@ class Attitude(SpacecraftSeries):
         numpy.ndarray
             Of shape (n, 3, 3).
         """
-        matrices = self._slerp(times_in(self.scale, times))[0].as_matrix()
+        matrices = self._slerp(self._times(times))[0].as_matrix()
         misalignment = self.data.attrs.get("science_to_mechanical")
         if _known_frame(frame) == self.frame or misalignment is None:
             return matrices
@@ -255,7 +259,7 @@ class Attitude(SpacecraftSeries):
             A record for each time, in the order asked. Those inside a short gap are
             ``interpolated``.
         """
-        times = times_in(self.scale, time)
+        times = self._times(time)
         if not len(times):
             raise NoDataError("an attitude needs at least one quaternion")
         rotations, before, after = self._slerp(times)

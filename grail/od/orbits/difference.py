@@ -2,28 +2,30 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import xarray as xr
 
-from grail.core.dataset import DataObject
+from grail.core.dataset import TimeSeries
 from grail.core.errors import CoverageError, InputError
+from grail.core.notes import announce
 from grail.core.plotting import time_panels
 from grail.core.quantities import quantity
+from grail.core.spacecraft import Spacecraft
 from grail.core.time import require_scale, time_coordinate
+from grail.core.types import Floats, Quantity
 from grail.core.vectors import orbit_axes, unrotate
+from grail.od.orbits.states import StateSeries
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from grail.od.orbits.orbit import Orbit
 
 #: Names of the components along the columns of `orbit_axes`.
 DIRECTIONS = ("radial", "along_track", "cross_track")
 
 
-class OrbitDifference(DataObject):
+class OrbitDifference(TimeSeries):
     """One orbit minus a reference, on the reference's local axes.
 
     Holds ``radial``, ``along_track`` and ``cross_track`` in metres, and the velocity difference
@@ -31,52 +33,64 @@ class OrbitDifference(DataObject):
     """
 
     @classmethod
-    def from_orbits(cls, orbit: Orbit, reference: Orbit) -> Self:
-        """Difference the orbits at those epochs of the first that the reference covers."""
+    def from_orbits(cls, orbit: StateSeries, reference: StateSeries) -> Self:
+        """Difference two orbits; `Orbit.compare` does the same.
+
+        Parameters
+        ----------
+        orbit
+            The difference has those of its epochs that the reference covers.
+        reference
+            About the same body, and in the same time scale.
+
+        Returns
+        -------
+        OrbitDifference
+        """
         require_scale(reference.data, orbit.scale, "the reference orbit")
         if orbit.centre != reference.centre:
             raise InputError(
-                f"one orbit is about {orbit.centre}, the other about {reference.centre}"
+                f"one orbit is about {orbit.centre}, the other about {reference.centre}; "
+                "see Orbit.to_centre"
             )
         shared = reference.covers(orbit.data.time.values)
         if not shared.any():
             raise CoverageError(f"{orbit!r} and {reference!r} do not overlap")
         times = orbit.data.time.values[shared]
-        position, velocity = reference.interpolate(times)
-        axes, states = orbit_axes(position, velocity), orbit.states[shared]
-        offsets, drifts = (
-            unrotate(axes, states[:, :3] - position),
-            unrotate(axes, states[:, 3:] - velocity),
-        )
+        true, notes = reference._interpolate(times)
+        announce(notes)
+        axes = orbit_axes(true[:, :3], true[:, 3:])
+        difference = orbit.states[shared] - true
+        offsets = unrotate(axes, difference[:, :3])
+        drifts = unrotate(axes, difference[:, 3:])
         data = xr.Dataset(
-            coords={"time": time_coordinate(times, orbit.scale)},
-            attrs={"spacecraft": orbit.spacecraft},
+            coords={"time": time_coordinate(times, orbit.scale)}, attrs=orbit.craft.attributes
         )
         for name, offset, drift in zip(DIRECTIONS, offsets.T, drifts.T, strict=True):
             data[name] = ("time", offset, {"units": "m"})
             data[f"{name}_velocity"] = ("time", drift, {"units": "m/s"})
-        return cls._create(data, f"{orbit!r} minus {reference!r}")
+        return cls._create(data, f"{orbit!r} minus {reference!r}")._with_notes(notes)
 
     @property
-    def rms(self) -> Any:
+    def rms(self) -> Quantity:
         """Root mean square in radial, along-track and cross-track."""
         return quantity(np.sqrt(np.mean(self._offsets() ** 2, axis=1)), "m")
 
     @property
-    def largest(self) -> Any:
+    def largest(self) -> Quantity:
         """Largest absolute value in radial, along-track and cross-track."""
         return quantity(np.abs(self._offsets()).max(axis=1), "m")
 
     def plot(self) -> Figure:
         """Draw the three components against time."""
         labels = (f"{name.replace('_', '-')} (m)" for name in DIRECTIONS)
-        title = f"Orbit of {self.data.attrs['spacecraft']} minus the reference"
+        title = f"Orbit of {Spacecraft.from_attributes(self.data.attrs).name} minus the reference"
         figure, axes = time_panels(title, self.scale, *labels)
         for panel, offset in zip(axes, self._offsets(), strict=True):
             panel.plot(self.data.time, offset, linewidth=1)
         return figure
 
-    def _offsets(self) -> np.ndarray:
+    def _offsets(self) -> Floats:
         return np.array([self.data[name].values for name in DIRECTIONS])
 
     def _describe(self) -> str:

@@ -1,8 +1,13 @@
 """Osculating elements of elliptic orbits. Lengths are in metres and angles in radians."""
 
-import numpy as np
+from collections.abc import Sequence
 
-from grail.core.types import Floats
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from grail.core.errors import InputError
+from grail.core.quantities import si_float
+from grail.core.types import Floats, QuantityLike
 from grail.core.vectors import dot, norm, orbit_axes, unit
 
 #: The classical elements, in the order of the arrays here, and their units.
@@ -15,6 +20,20 @@ ELEMENTS = {
     "true_anomaly": "rad",
 }
 _NEGLIGIBLE = 1e-12
+
+
+def elliptic_elements(given: Sequence[QuantityLike]) -> Floats:
+    """The six elements that a user gave, in SI units, once they are seen to be an ellipse's."""
+    named = zip(given, ELEMENTS.items(), strict=True)
+    values = np.array([si_float(value, unit.strip("1"), name) for value, (name, unit) in named])
+    axis, eccentricity, inclination = values[:3]
+    if axis <= 0 or not 0 <= eccentricity < 1:
+        raise InputError("the elements need a positive semi-major axis and 0 <= eccentricity < 1")
+    if not 0 <= inclination <= np.pi:
+        raise InputError(
+            f"an inclination of {inclination:g} rad is outside 0 to π; bare angles are radians"
+        )
+    return values
 
 
 def semi_major_axis(states: Floats, gm: float) -> Floats:
@@ -33,7 +52,7 @@ def to_elements(states: Floats, gm: float) -> Floats:
 
     An equatorial orbit has its node on the x axis, and a circular one its periapsis at the node.
     """
-    position, velocity = states[:, :3], states[:, 3:]
+    position, velocity = np.hsplit(states, 2)
     momentum = np.cross(position, velocity)
     pole = unit(momentum)
     apse = np.cross(velocity, momentum) / gm - unit(position)
@@ -56,7 +75,8 @@ def from_elements(elements: Floats, gm: float) -> Floats:
     line = np.array([np.cos(node), np.sin(node), 0.0])
     ahead = np.array([-line[1], line[0], 0.0]) * np.cos(inclination)
     ahead[2] = np.sin(inclination)
-    latus, angle = axis * (1 - eccentricity**2), periapsis + anomaly
+    latus = axis * (1 - eccentricity**2)
+    angle = periapsis + anomaly
     radius = latus / (1 + eccentricity * np.cos(anomaly))
     position = radius * (np.cos(angle) * line + np.sin(angle) * ahead)
     velocity = np.sqrt(gm / latus) * (
@@ -73,19 +93,20 @@ def displace(state: Floats, change: Floats, gm: float) -> Floats:
     correction is split into a change of the in-plane shape, in which the energy varies linearly,
     and a finite rotation. The two agree to first order.
     """
-    from scipy.spatial.transform import Rotation
-
     axes = orbit_axes(state[:3], state[3:])
-    radius, (radial, along, _) = norm(state[:3]), state[3:] @ axes
-    shift, kick = change[:3] @ axes, change[3:] @ axes
+    radius = norm(state[:3])
+    radial, along, _ = state[3:] @ axes
+    shift = change[:3] @ axes
+    kick = change[3:] @ axes
     turn = np.array([0.0, -shift[2] / radius, shift[1] / radius])
     turn[0] = (kick[2] + turn[1] * radial) / along
-    new_radius, new_radial = radius + shift[0], radial + kick[0] + turn[2] * along
+    new_radius = radius + shift[0]
+    new_radial = radial + kick[0] + turn[2] * along
     energy_change = dot(state[3:], change[3:]) + gm * shift[0] / radius**2
-    square = (
+    new_along_squared = (
         along**2 + radial**2 - new_radial**2 + 2 * (energy_change + gm / new_radius - gm / radius)
     )
-    if new_radius <= 0 or square <= 0:
+    if new_radius <= 0 or new_along_squared <= 0:
         return state + change
     axes = axes @ Rotation.from_rotvec(turn).as_matrix()
-    return np.r_[new_radius * axes[:, 0], axes @ [new_radial, np.sqrt(square), 0.0]]
+    return np.r_[new_radius * axes[:, 0], axes @ [new_radial, np.sqrt(new_along_squared), 0.0]]

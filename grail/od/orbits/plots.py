@@ -15,6 +15,15 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+def plot_orbit(data: xr.Dataset, altitude: Floats, eccentricity: Floats, title: str) -> Figure:
+    """The altitude, given in m, and the eccentricity at each of an orbit's samples."""
+    figure, axes = time_panels(title, scale_of(data), "altitude (km)", "eccentricity")
+    style = "-" if len(altitude) > 1 else "o"
+    axes[0].plot(*_broken(data, altitude / 1e3), style, linewidth=1)
+    axes[1].plot(*_broken(data, eccentricity), style, linewidth=1)
+    return figure
+
+
 def plot_attitude(data: xr.Dataset, turns: Floats, title: str) -> Figure:
     """The quaternion and the rate of turn; `turns` are the angles from each record to the next."""
     figure, axes = time_panels(title, scale_of(data), "quaternion", "rate of turn (mrad/s)")

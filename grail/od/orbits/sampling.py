@@ -1,5 +1,6 @@
 """Where an orbit is sampled, and where its samples stop being one smooth curve."""
 
+from collections.abc import Iterable
 from itertools import pairwise
 
 import numpy as np
@@ -44,3 +45,30 @@ def segments_between_gaps(times: Times) -> Ints:
     """Number the runs of samples between gaps of more than three times the usual spacing."""
     steps = np.diff(times).astype(np.int64)
     return np.r_[0, np.cumsum(steps > 3 * np.median(steps))] if len(steps) else np.zeros(1, int)
+
+
+def segments_between_holes(times: Times) -> Ints:
+    """Number the runs of samples between holes in a regular grid, where three or more are missing.
+
+    A long step among uneven ones is no hole: an integrator may have chosen it.
+    """
+    steps = np.diff(times).astype(np.int64)
+    holes = np.zeros(len(steps), bool)
+    if len(steps) > 2:
+        usual = np.median(steps)
+        regular = np.abs(steps - usual) < 0.01 * usual
+        if regular.mean() > 0.5:
+            holes[1:-1] = (steps[1:-1] > 3 * usual) & regular[:-2] & regular[2:]
+    return np.r_[0, np.cumsum(holes)]
+
+
+def runs(segment: Ints) -> list[slice]:
+    """The rows of each segment."""
+    edges = np.r_[0, np.flatnonzero(np.diff(segment)) + 1, len(segment)]
+    return [slice(start, stop) for start, stop in pairwise(edges)]
+
+
+def numbered(segments: Iterable[Ints]) -> Ints:
+    """The segment numbers of several parts end to end, in which no segment spans two parts."""
+    starts = [np.r_[True, np.diff(numbers) != 0] for numbers in segments]
+    return np.cumsum(np.concatenate(starts)) - 1

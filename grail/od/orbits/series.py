@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import os
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Self
 
@@ -10,11 +11,11 @@ import numpy as np
 import xarray as xr
 
 from grail.core.dataset import TimeSeries
-from grail.core.errors import CoverageError, InputError
+from grail.core.errors import CoverageError, InputError, NoDataError
 from grail.core.notes import note_attributes, stored_notes
 from grail.core.spacecraft import Spacecraft, SpacecraftLike
-from grail.core.time import format_time
-from grail.core.types import Ints, Times
+from grail.core.time import format_time, times_in
+from grail.core.types import AnyPath, Ints, Times, TimesLike
 from grail.products.provenance import provenance_of
 
 
@@ -59,6 +60,15 @@ class SpacecraftSeries(TimeSeries):
             return self.data
         return self.data.isel(time=np.unique(times, return_index=True)[1])
 
+    def _times(self, value: TimesLike) -> Times:
+        """One or many times as readings of the series' scale."""
+        if isinstance(value, np.ndarray) and value.dtype == "M8[ns]" and value.ndim == 1:
+            return value
+        times = times_in(self.scale, value)
+        if times.ndim != 1:
+            raise InputError(f"times come as a flat list, not in the shape {times.shape}")
+        return times
+
     def _uncovered(self, time: np.datetime64) -> CoverageError:
         where = "in a gap of" if self.start.time < time < self.end.time else "outside"
         return CoverageError(f"{format_time(time)} {self.scale} is {where} {self!r}")
@@ -73,12 +83,17 @@ def inherited(sources: Sequence[xr.Dataset]) -> dict[str, object]:
     return attrs
 
 
-def require_increasing(times: Times) -> None:
-    """Refuse times that repeat or go back."""
+def sample_epochs(value: TimesLike, scale: str | None) -> tuple[Times, str]:
+    """The increasing times that a constructor was given, and their scale.
+
+    Without a `scale` they are kept in TDB, and text is UTC as everywhere else.
+    """
+    times = times_in(scale or "TDB", value, text_scale=scale or "UTC")
     backward = times[1:] <= times[:-1]
     if backward.any():
         last = format_time(times[backward.argmax()])
         raise InputError(f"the times must increase, but do not after {last}")
+    return times, scale or "TDB"
 
 
 def segment_numbers(segment: Ints, count: int) -> Ints:
@@ -87,3 +102,11 @@ def segment_numbers(segment: Ints, count: int) -> Ints:
     if numbers.shape != (count,) or numbers.dtype.kind not in "iub":
         raise InputError(f"segment needs a whole number for each of the {count} times")
     return numbers.astype(np.int64)
+
+
+def file_list(path: AnyPath | Iterable[AnyPath], kind: str) -> list[AnyPath]:
+    """The files of an argument that takes one or several."""
+    paths = [path] if isinstance(path, str | os.PathLike) else list(path)
+    if not paths:
+        raise NoDataError(f"there are no {kind} files to read")
+    return paths

@@ -223,3 +223,40 @@ def test_nominal_pointing_has_the_holes_of_either_orbit():
     assert covered.tolist() == [True, False, True, False, True, False]
     with pytest.raises(InputError, match="both orbits"):
         Attitude.from_orbits(own, own)
+
+
+def write_ck(path, sclk, *segments):
+    """A type-3 segment for each of (seconds, rotations, rows at which its intervals start)."""
+    with borrowed_kernels("write a CK", sclk):
+        handle = spiceypy.ckopn(str(path), "test", 0)
+        for seconds, rotations, starts in segments:
+            ticks = np.array([spiceypy.sce2c(-177, ET + second) for second in seconds])
+            pointing = np.array([spiceypy.m2q(matrix.T.copy()) for matrix in rotations.as_matrix()])
+            spiceypy.ckw03(
+                handle, ticks[0], ticks[-1], -177000, "J2000", False, "spin", len(ticks), ticks,
+                pointing, np.zeros((len(ticks), 3)), len(starts), ticks[starts],
+            )  # fmt: skip
+        spiceypy.ckcls(handle)
+    return path
+
+
+def test_overlapping_segments_and_jitter_are_as_in_spice(sclk, tmp_path):
+    random = np.random.default_rng(0)
+    long = np.cumsum(random.uniform(0.2, 1.4, 250))
+    jitter = Rotation.from_rotvec(random.normal(0, 1e-4, (250, 3)))
+    holed = np.r_[50.4, 60.0, 70.2, 70.5, 80.0, 90.6]
+    brief = np.r_[120.3, 120.35]
+    paths = [
+        write_ck(
+            tmp_path / "a.bc", sclk, (long, spin(long) * jitter, [0]), (holed, spin(-holed), [0, 3])
+        ),
+        write_ck(tmp_path / "b.bc", sclk, (brief, spin(2 * brief), [0])),
+    ]
+    seconds = np.r_[random.uniform(2, 190, 1500), 50.39, 50.41, 70.3, 90.61, 120.32]
+    for order in (paths, paths[::-1]):
+        attitude = Attitude.from_ck(order, "A", sclk)
+        with borrowed_kernels("check a CK", sclk, *order):
+            ticks = [spiceypy.sce2c(-177, ET + second) for second in seconds]
+            expected = [spiceypy.ckgp(-177000, tick, 0.0, "J2000")[0].T for tick in ticks]
+        np.testing.assert_allclose(attitude.matrices(tdb(seconds)), expected, atol=1e-6)
+        assert not attitude.at(tdb(seconds)).data.interpolated.any()

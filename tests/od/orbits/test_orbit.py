@@ -136,3 +136,11 @@ def test_joined_orbits_hand_over_midway_without_a_hole(orbit):
     offsets = joined.interpolate(times)[0] - orbit.interpolate(times)[0]
     np.testing.assert_allclose(offsets[:, 0], [0, 1, 1], atol=1e-6)
     assert (joined.start, joined.end) == (orbit.start, orbit.end)
+
+
+def test_an_earth_orbiter_has_the_earths_gm():
+    orbit = grail.Orbit.from_elements(EPOCH, "C", semi_major_axis="6870 km", eccentricity=0.01)
+    theirs = spiceypy.conics([6.87e6 * 0.99, 0.01, 0, 0, 0, 0, 0, 3.986004354e14], 0)
+    np.testing.assert_allclose(orbit.states[0], theirs, rtol=1e-9)
+    with pytest.raises(InputError, match="only orbits about the Moon"):
+        orbit.propagate(60)
