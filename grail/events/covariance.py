@@ -13,13 +13,10 @@ def covariance_root(covariance: QuantityLike | None) -> Floats:
     """A square root of a covariance (6, 6) in SI units, or of one given by six sigmas."""
     if covariance is None:
         return np.zeros((6, 6))
-    if (
-        isinstance(covariance, list | tuple)
-        and len(covariance) == 6
-        and np.ndim(covariance[0]) == 0
-    ):
-        parts = ((covariance[:3], "m"), (covariance[3:], "m/s"))
-        covariance = np.concatenate([si_array(*part, "an orbit's sigma") for part in parts])
+    if isinstance(covariance, list | tuple) and len(covariance) == 6 and not np.ndim(covariance[0]):
+        position = si_array(covariance[:3], "m", "an orbit's sigma")
+        velocity = si_array(covariance[3:], "m/s", "an orbit's sigma")
+        covariance = np.concatenate([position, velocity])
     matrix = si_array(covariance, "", "the covariance")
     if matrix.shape == (6,) and (matrix >= 0).all():
         return np.diag(matrix)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 import xarray as xr
@@ -13,10 +13,11 @@ from grail.core.dataset import DataObject
 from grail.core.errors import InputError, NoDataError
 from grail.core.plotting import panels, plain
 from grail.core.quantities import quantity
+from grail.core.roots import crossings
 from grail.core.time import Epoch, format_time, time_coordinate
-from grail.core.types import Floats
+from grail.core.types import Floats, Quantity
 from grail.core.vectors import dot, norm, orbit_axes, unit
-from grail.events.search import STEP, Track, crossings
+from grail.events.search import STEP, Track
 from grail.events.terrain import MAP_FRAME, Terrain, coordinates
 
 if TYPE_CHECKING:
@@ -45,6 +46,10 @@ class Strike(NamedTuple):
     flight_path_angle: float = np.nan
     heading: float = np.nan
 
+    def counted_earlier(self, seconds: float) -> Strike:
+        """The same, with its lifetime counted from so many `seconds` earlier."""
+        return self._replace(lifetime=self.lifetime + seconds)
+
 
 def terrain_step(terrain: Terrain) -> float:
     """Seconds in which a low orbit crosses half a cell of the grid, or less."""
@@ -58,31 +63,35 @@ def strike(track: Track, terrain: Terrain) -> Strike | None:
         return terrain._clearance(track.fixed(seconds, terrain.frame))
 
     for grid in track.grids(terrain_step(terrain)):
-        if (start := clearance(grid[:1])[0]) < 0:
+        start = clearance(grid[:1])[0]
+        if start < 0:
             raise InputError(
                 f"{track.orbit!r} starts or resumes {-start:.0f} m under {terrain.name}, at "
                 f"{track.ephemeris.epoch(grid[0])}"
             )
-        if len(seconds := crossings(clearance, grid)[0][:1]):
-            return _strike_at(track, seconds)
+        seconds, _ = crossings(clearance, grid)
+        if len(seconds):
+            return _strike_at(track, seconds[:1])
     return None
 
 
 def _strike_at(track: Track, seconds: Floats) -> Strike:
     state = track.state(seconds)
-    axes, rates = (track.ephemeris.orientation(MAP_FRAME, seconds, order)[0] for order in (0, 1))
+    axes = track.ephemeris.orientation(MAP_FRAME, seconds)[0]
+    rates = track.ephemeris.orientation(MAP_FRAME, seconds, derivative=1)[0]
     position = state.position[0] @ axes
     velocity = state.velocity[0] @ axes + state.position[0] @ rates
     up, north, west = velocity @ orbit_axes(position, np.array([0.0, 0.0, 1.0]))
-    values = (
-        seconds[0],
-        *coordinates(position),
-        norm(position) - MOON_RADIUS,
-        norm(velocity),
-        np.arcsin(up / norm(velocity)),
-        np.arctan2(-west, north) % (2 * np.pi),
+    latitude, longitude = coordinates(position)
+    return Strike(
+        lifetime=float(seconds[0]),
+        latitude=float(latitude),
+        longitude=float(longitude),
+        height=float(norm(position) - MOON_RADIUS),
+        speed=float(norm(velocity)),
+        flight_path_angle=float(np.arcsin(up / norm(velocity))),
+        heading=float(np.arctan2(-west, north) % (2 * np.pi)),
     )
-    return Strike(*map(float, values))
 
 
 class Impact(DataObject):
@@ -105,7 +114,7 @@ class Impact(DataObject):
                 for name, column in zip(Strike._fields, table.T, strict=True)
             },
             {"time": time_coordinate(track.times(np.array([0.0, searched])), "TDB")},
-            {"spacecraft": track.orbit.spacecraft, "terrain": terrain.name},
+            {**track.orbit.craft.attributes, "terrain": terrain.name},
         )
         return cls._create(data, f"impact of {track.orbit!r} on {terrain.name}")
 
@@ -123,22 +132,22 @@ class Impact(DataObject):
         return self.start + self._nominal("lifetime")
 
     @property
-    def lifetime(self) -> Any:
+    def lifetime(self) -> Quantity:
         """The time from the orbit's start to the impact."""
         return self._nominal("lifetime")
 
     @property
-    def latitude(self) -> Any:
+    def latitude(self) -> Quantity:
         """The latitude of the impact."""
         return self._nominal("latitude").to("deg")
 
     @property
-    def longitude(self) -> Any:
+    def longitude(self) -> Quantity:
         """The east longitude of the impact, from -180° to 180°."""
         return self._nominal("longitude").to("deg")
 
     @property
-    def height(self) -> Any:
+    def height(self) -> Quantity:
         """The height of the site above the 1737.4 km sphere."""
         return self._nominal("height")
 
@@ -150,16 +159,20 @@ class Impact(DataObject):
         return float(self.data.lifetime.notnull()[1:].mean())
 
     def offsets(self) -> xr.Dataset:
-        """The dispersed samples that hit, less the orbit's own impact.
+        """Return the dispersed samples that hit, less the orbit's own impact.
 
-        ``delay`` is in seconds. ``downrange`` and ``crossrange`` (to the left) are in metres, along
-        and from the great circle that the orbit follows at its impact.
+        Returns
+        -------
+        xarray.Dataset
+            ``delay`` in s; ``downrange`` and ``crossrange`` (to the left) in m, along and from the
+            great circle that the orbit follows at its impact.
         """
         heading = self._nominal("heading").magnitude
         if not self.probability:
             raise NoDataError("none of the dispersed samples meets the ground")
         data = self.data.drop_dims("time").assign_coords(sample=self.data.sample).dropna("sample")
-        north, east = data.latitude.values, data.longitude.values
+        north = data.latitude.values
+        east = data.longitude.values
         sites = np.c_[np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
         local = orbit_axes(sites[0], np.array([0.0, 0.0, 1.0]))
         ahead = local @ [0.0, np.cos(heading), -np.sin(heading)]
@@ -172,8 +185,8 @@ class Impact(DataObject):
         variables = {key: ("sample", x, {"units": units}) for key, (x, units) in columns.items()}
         return xr.Dataset(variables, {"sample": data.sample}).isel(sample=slice(1, None))
 
-    def dispersion(self) -> dict[str, Any]:
-        """The standard deviations of `offsets`. Ridges can split the samples, so also `plot`."""
+    def dispersion(self) -> dict[str, Quantity]:
+        """Return the standard deviations of `offsets`; ridges can split the samples, so `plot`."""
         offsets = self.offsets()
         if offsets.sizes["sample"] < 2:
             raise NoDataError("only one dispersed sample meets the ground; draw more")
@@ -184,7 +197,8 @@ class Impact(DataObject):
         title = f"Impact of {self.data.spacecraft} on {self.data.terrain}"
         figure, (panel,) = panels(title, "east longitude (deg)", "latitude (deg)")
         figure.set_figheight(5)
-        north, east = np.degrees(self.data.latitude.values), np.degrees(self.data.longitude.values)
+        north = np.degrees(self.data.latitude.values)
+        east = np.degrees(self.data.longitude.values)
         if np.isnan(east).all():
             panel.text(0.5, 0.5, plain(self._describe()), ha="center", transform=panel.transAxes)
             return figure
@@ -194,20 +208,22 @@ class Impact(DataObject):
             panel.legend()
         lifetime = self.data.lifetime.values
         first = self.start + round(np.nanmin(lifetime))
-        if np.isfinite(lifetime).sum() > self.hits:
+        if np.isfinite(lifetime[1:]).any():
             dots = panel.scatter(east, north, 12, lifetime - (first - self.start))
             figure.colorbar(dots, label=f"seconds after {_to_the_millisecond(first)}")
         panel.ticklabel_format(useOffset=False)
         panel.locator_params(axis="x", nbins=5)
         return figure
 
-    def _nominal(self, name: str) -> Any:
+    def _nominal(self, name: str) -> Quantity:
         if not self.hits:
             raise NoDataError(f"there is no impact: {self._describe()}")
         return quantity(float(self.data[name][0]), _UNITS[name])
 
     def _describe(self) -> str:
-        craft, ground, count = self.data.spacecraft, self.data.terrain, self.data.sizes["sample"]
+        craft = self.data.spacecraft
+        ground = self.data.terrain
+        count = self.data.sizes["sample"]
         spread = f"; {self.probability:.0%} of {count - 1} samples hit" if count > 1 else ""
         if not self.hits:
             return f"{craft} stays above {ground} to {_to_the_millisecond(self.end)}{spread}"

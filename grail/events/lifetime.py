@@ -9,7 +9,7 @@ import numpy as np
 from grail.core.constants import GM
 from grail.core.errors import ConvergenceError
 from grail.core.quantities import whole_number
-from grail.core.spacecraft import Spacecraft
+from grail.core.spacecraft import SpacecraftLike
 from grail.core.types import QuantityLike
 from grail.events.covariance import covariance_root
 from grail.events.impact import Strike, strike
@@ -19,7 +19,10 @@ from grail.od.forces import Burn, Force
 from grail.od.orbits.elements import displace
 from grail.od.orbits.orbit import Orbit
 
-_FIRST_LEG, _LONGEST_LEG, _SHORTEST_LEG = 1800.0, 6 * 3600.0, 0.01  # seconds
+# The orbit is flown in legs that grow, in seconds, so that little is flown past an impact.
+_FIRST_LEG = 1800.0
+_LONGEST_LEG = 6 * 3600.0
+_SHORTEST_LEG = 0.01
 
 
 def fly_to_ground(
@@ -27,26 +30,32 @@ def fly_to_ground(
     limit: float,
     terrain: Terrain,
     forces: Sequence[Force],
-    spacecraft: Spacecraft | None,
+    spacecraft: SpacecraftLike | None,
 ) -> Strike | None:
     """Propagate from the last state for up to `limit` seconds; the lifetime is from the first."""
-    origin, stop, length = orbit.start, orbit.end + limit, _FIRST_LEG
-    while (left := stop - orbit.end) > _SHORTEST_LEG:
+    origin = orbit.start
+    stop = orbit.end + limit
+    length = _FIRST_LEG
+    while stop - orbit.end > _SHORTEST_LEG:
+        length = min(length, stop - orbit.end)
         try:
-            leg = orbit.propagate(min(length, left), forces, spacecraft=spacecraft)
+            leg = orbit.propagate(length, forces, spacecraft=spacecraft)
         except ConvergenceError:
             # The integrator refuses a leg that ends below the lowest ground, so stop sooner.
-            if (length := min(length, left) / 4) < _SHORTEST_LEG:
+            length /= 4
+            if length < _SHORTEST_LEG:
                 raise
             continue
-        if found := strike(Track(leg), terrain):
-            return found._replace(lifetime=found.lifetime + (leg.start - origin))
-        orbit, length = leg, min(2 * length, _LONGEST_LEG)
+        found = strike(Track(leg), terrain)
+        if found is not None:
+            return found.counted_earlier(leg.start - origin)
+        orbit = leg
+        length = min(2 * length, _LONGEST_LEG)
     return None
 
 
 def dispersed(
-    orbit: Orbit, forces: Sequence[Force], covariance: QuantityLike, samples: int, seed: int
+    orbit: Orbit, forces: Sequence[Force], covariance: QuantityLike | None, samples: int, seed: int
 ) -> Iterator[tuple[Orbit, list[Force]]]:
     """Draw the last state from its covariance, and each burn from its own sigma."""
     uncertain = any(isinstance(force, Burn) and force.sigma.any() for force in forces)
@@ -54,11 +63,12 @@ def dispersed(
     if covariance is None and not uncertain:
         return iter(())
     root = covariance_root(covariance)
-    random = np.random.default_rng(seed)
+    random = np.random.default_rng(whole_number(seed, "seed"))
+    last_state = orbit.at(orbit.end).states[0]
 
     def draw() -> tuple[Orbit, list[Force]]:
-        state = displace(orbit.states[-1], root @ random.standard_normal(6), GM["MOON"])
-        start = Orbit.from_state(state[:3], state[3:], orbit.end, orbit.spacecraft)
+        state = displace(last_state, root @ random.standard_normal(6), GM["MOON"])
+        start = Orbit.from_state(state[:3], state[3:], orbit.end, orbit.craft)
         return start, [_executed(force, random) for force in forces]
 
     return (draw() for _ in range(samples))

@@ -2,28 +2,42 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self, TypeVar
 
 import numpy as np
 import xarray as xr
 
-from grail.core.dataset import DataObject
+from grail.core.dataset import TimeSeries
 from grail.core.errors import InputError, NoDataError
 from grail.core.plotting import plain, time_panels
 from grail.core.quantities import quantity, si_float
-from grail.core.time import Epoch, convert, duration, seconds_since, time_coordinate, times_in
-from grail.core.types import Bools, Floats, QuantityLike, Times
+from grail.core.spacecraft import Spacecraft
+from grail.core.time import (
+    Epoch,
+    convert,
+    duration,
+    epoch_in,
+    seconds_since,
+    time_coordinate,
+    times_in,
+)
+from grail.core.types import Bools, EpochLike, Floats, Quantity, QuantityLike, Times, TimesLike
 from grail.od.orbits.orbit import Orbit
 from grail.od.orbits.sampling import segments_between_gaps
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+Values = TypeVar("Values", float, Floats)
+
+# No kind of event has a year in its name, and every time has.
+_DATE = re.compile(r"\d{4}|\d-[A-Za-z]{3}-\d")
 _SHOWN = {"m": ("km", 1e-3), "rad": ("deg", 180 / np.pi)}
 
 
-def shown(values: Any, unit: str) -> tuple[Any, str]:
+def shown(values: Values, unit: str) -> tuple[Values, str]:
     """SI values in the unit that tables and plots use for them, and that unit."""
     name, factor = _SHOWN.get(unit, (unit, 1.0))
     return values * factor, name
@@ -45,12 +59,13 @@ def _stamps(times: Times) -> list[str]:
     return [text.replace("T", " ") for text in np.datetime_as_string(rounded, "ms")]
 
 
-class _Timed(DataObject):
+class _Timed(TimeSeries):
     """A result with a ``title``, whose times can change their scale."""
 
     def to(self, scale: str) -> Self:
-        """The same with its times in another scale, such as "UTC"."""
-        data, scale = self.data.copy(), scale.upper()
+        """Return the same with its times in another `scale`, such as "UTC"."""
+        scale = scale.upper()
+        data = self.data.copy()
         for name, variable in self.data.variables.items():
             if variable.dtype.kind == "M":
                 times = convert(variable.values, self.scale, scale)
@@ -73,14 +88,45 @@ class _Listing(_Timed):
         """The kinds that were searched for, found or not."""
         return [str(kind) for kind in self.data.sought.values]
 
-    def select(self, *kinds: str) -> Self:
-        """The events of some kinds."""
-        if not kinds or any(kind not in self.kinds for kind in kinds):
+    def select(
+        self,
+        *kinds: EpochLike | None,
+        start: EpochLike | None = None,
+        end: EpochLike | None = None,
+    ) -> Self:
+        """Keep the events of some kinds, or those that reach into a span.
+
+        Parameters
+        ----------
+        *kinds
+            Among `kinds`; by default all. As with any time series, ``select(start, end)`` takes
+            two times in their place.
+        start, end
+            Text is UTC unless it ends in a scale's name.
+
+        Returns
+        -------
+        Self
+            It may be empty.
+        """
+        names = [kind for kind in kinds if isinstance(kind, str) and not _DATE.search(kind)]
+        times = [kind for kind in kinds if not any(kind is name for name in names)]
+        unknown = set(names) - set(self.kinds)
+        if unknown or len(times) > 2 or (times and start is not None):
             raise InputError(f"select among {', '.join(map(repr, self.kinds))}, not {kinds!r}")
-        data = self.data.isel(
-            time=np.isin(self.data.kind, kinds), sought=np.isin(self.kinds, kinds)
-        )
-        return self._derive(data, f"selected {', '.join(kinds)}")
+        if times:
+            start = times[0]
+        if len(times) == 2:
+            end = times[1]
+
+        wanted = names or self.kinds
+        rows = np.isin(self.data.kind, wanted)
+        if start is not None:
+            rows &= self.data.get("end", self.data.time).values >= epoch_in(self.scale, start).time
+        if end is not None:
+            rows &= self.data.time.values <= epoch_in(self.scale, end).time
+        data = self.data.isel(time=rows, sought=np.isin(self.kinds, wanted))
+        return self._derive(data, f"selected {rows.sum()} of {', '.join(wanted)}")
 
     def _describe(self) -> str:
         counts = (f"{kind} {np.sum(self.data.kind.values == kind)}" for kind in self.kinds)
@@ -100,11 +146,12 @@ class Passages(_Listing):
         return [Epoch(time, self.scale) for time in self.data.time.values]
 
     def elements(self, frame: str = "J2000") -> xr.Dataset:
-        """The osculating elements at each instant, as `Orbit.elements` gives them."""
+        """Return the osculating elements in `frame` at each instant, as `Orbit.elements` does."""
         if not len(self):
             raise NoDataError(f"{self!r} holds no instant to give elements at")
         data = self.to("TDB").data
-        states = Orbit.from_arrays(data.time, data.position, data.velocity, data.spacecraft)
+        craft = Spacecraft.from_attributes(data.attrs)
+        states = Orbit.from_arrays(data.time, data.position, data.velocity, craft, centre="MOON")
         return states.elements(frame).assign_coords(time=self.data.time)
 
     def plot(self) -> Figure:
@@ -140,7 +187,8 @@ class Intervals(_Listing):
         cls, found: Mapping[str, tuple[Times, Bools]], searched: Times, title: str, scale: str
     ) -> Self:
         """From each kind's edges (n, 2), and which of them are cut."""
-        edges, cut = (np.concatenate(parts) for parts in zip(*found.values(), strict=True))
+        edges = np.concatenate([times for times, _ in found.values()])
+        cut = np.concatenate([marks for _, marks in found.values()])
         kinds = np.repeat(list(found), [len(times) for times, _ in found.values()])
         data = xr.Dataset(
             {
@@ -162,41 +210,68 @@ class Intervals(_Listing):
         return max(super().end, Epoch(self.data.end.values.max(), self.scale))
 
     @property
-    def total(self) -> Any:
+    def total(self) -> Quantity:
         """The time that lies in at least one interval."""
         return quantity(float(self.merge().data.duration.sum()), "s")
 
     def merge(self, kind: str = "any", *, within: QuantityLike = 0.0) -> Self:
-        """Join the intervals that overlap or lie `within` a time of each other, as one `kind`."""
-        data, slack = self.data, duration(si_float(within, "s", "within"))
-        starts, reach = data.time.values, np.maximum.accumulate(data.end.values)
-        apart = starts[1:] > reach[:-1] + slack
-        first, last = np.r_[True, apart][: len(self)], np.r_[apart, True][: len(self)]
-        edges = np.stack([starts[first], reach[last]], axis=1)
-        cuts = starts[data.start_cut.values], data.end.values[data.end_cut.values]
-        cut = np.stack([np.isin(*pair) for pair in zip(edges.T, cuts, strict=True)], axis=1)
-        merged = self._from_edges(
-            {kind: (edges, cut)}, data.searched.values, self._title, self.scale
-        )
+        """Join the intervals that overlap.
+
+        Parameters
+        ----------
+        kind
+            The name of the joined intervals.
+        within
+            Intervals that are at most this many seconds apart are joined too.
+
+        Returns
+        -------
+        Intervals
+        """
+        data = self.data
+        starts = data.time.values
+        reach = np.maximum.accumulate(data.end.values)
+        apart = starts[1:] > reach[:-1] + duration(si_float(within, "s", "within"))
+        joined_starts = np.r_[starts[:1], starts[1:][apart]]
+        joined_ends = np.r_[reach[:-1][apart], reach[-1:]]
+        start_cut = np.isin(joined_starts, starts[data.start_cut.values])
+        end_cut = np.isin(joined_ends, data.end.values[data.end_cut.values])
+        edges = np.column_stack([joined_starts, joined_ends])
+        found = {kind: (edges, np.column_stack([start_cut, end_cut]))}
+        merged = self._from_edges(found, data.searched.values, self._title, self.scale)
         return self._derive(merged.data, f"merged {', '.join(self.kinds)}")
 
-    def depth(self, time: Any) -> Floats:
-        """Seconds from each time to the nearest edge: positive inside an interval, else negative.
+    def depth(self, time: TimesLike) -> Floats:
+        """Measure how far times lie inside the intervals, whatever their kinds.
 
-        Kinds are merged first. Without any interval the depth is minus infinity.
+        Parameters
+        ----------
+        time
+            One or many.
+
+        Returns
+        -------
+        numpy.ndarray
+            The seconds from each to the nearest edge: positive inside an interval, and negative
+            outside. Without any interval it is minus infinity.
         """
-        data, origin = self.merge().data, self.data.searched.values[0]
-        at = seconds_since(times_in(self.scale, time), origin)
-        edges = seconds_since(np.stack([data.time.values, data.end.values], 1).ravel(), origin)
-        index, edges = np.searchsorted(edges, at), np.r_[-np.inf, edges, np.inf]
-        return np.minimum(at - edges[index], edges[index + 1] - at) * np.where(index % 2, 1, -1)
+        data = self.merge().data
+        origin = data.searched.values[0]
+        seconds = seconds_since(times_in(self.scale, time), origin)
+        edges = seconds_since(np.column_stack([data.time.values, data.end.values]).ravel(), origin)
+        passed = np.searchsorted(edges, seconds)
+        bounds = np.r_[-np.inf, edges, np.inf]
+        distance = np.minimum(seconds - bounds[passed], bounds[passed + 1] - seconds)
+        return np.where(passed % 2 == 1, distance, -distance)
 
     def plot(self) -> Figure:
         """Draw a row of bars for each kind, and the durations of the whole intervals."""
         figure, (rows, lengths) = time_panels(self._title, self.scale, "", "duration (min)")
         for row, kind in enumerate(self.kinds):
-            data, colour = self.select(kind).data, f"C{row}"
-            if len(starts := data.time.values):
+            data = self.select(kind).data
+            starts = data.time.values
+            colour = f"C{row}"
+            if len(starts):
                 rows.barh(row, data.end.values - starts, 0.6, starts, color=colour)
             whole = ~(data.start_cut | data.end_cut).values
             lengths.plot(starts[whole], data.duration[whole] / 60, ".", color=colour)
@@ -206,7 +281,8 @@ class Intervals(_Listing):
 
     def __str__(self) -> str:
         data = self.data
-        sides = np.array(["", "start", "end", "both"])[data.start_cut + 2 * data.end_cut]
+        cuts = data.start_cut.values, data.end_cut.values
+        sides = np.select([cuts[0] & cuts[1], *cuts], ["both", "start", "end"], "")
         columns = {
             "kind": data.kind.values.tolist(),
             f"start ({self.scale})": _stamps(data.time.values),
@@ -236,12 +312,12 @@ class Profile(_Timed):
         return self.data[self.data.attrs["quantity"]]
 
     @property
-    def minimum(self) -> Any:
+    def minimum(self) -> Quantity:
         """The least sample."""
         return quantity(float(self.values.min()), self.values.units)
 
     @property
-    def maximum(self) -> Any:
+    def maximum(self) -> Quantity:
         """The greatest sample."""
         return quantity(float(self.values.max()), self.values.units)
 

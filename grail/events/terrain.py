@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -14,7 +14,7 @@ from grail.core.constants import MOON_RADIUS
 from grail.core.dataset import DataObject
 from grail.core.errors import InputError
 from grail.core.quantities import quantity, si_array, si_float
-from grail.core.types import AnyPath, Floats, QuantityLike
+from grail.core.types import AnyPath, Floats, Quantity, QuantityLike
 from grail.core.vectors import norm
 from grail.gravity import plots
 from grail.gravity.arrays import UNKNOWN
@@ -24,6 +24,7 @@ from grail.gravity.topography import Topography
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from scipy.interpolate import RegularGridInterpolator
 
 #: The frame of lunar maps, and of every latitude and longitude that events report.
 MAP_FRAME = "MOON_ME"
@@ -42,15 +43,31 @@ class Terrain(DataObject):
     """``height`` above the 1737.4 km sphere, on ``latitude`` and east ``longitude`` in degrees.
 
     Heights are bilinear between nodes, so a summit narrower than the grid is underestimated.
+
+    Examples
+    --------
+    >>> Terrain.from_sphere("1738 km").height("75 deg", "-26 deg").round()
+    <Quantity(600.0, 'meter')>
     """
 
     @classmethod
     def from_file(cls, path: AnyPath) -> Self:
-        """Read a LOLA image or its label, pixel for pixel, or a shape that `Topography` reads."""
+        """Read the Moon's shape.
+
+        Parameters
+        ----------
+        path
+            A LOLA image or its label, used pixel for pixel, or any file that `Topography` reads.
+
+        Returns
+        -------
+        Terrain
+        """
         if not (lola.is_image_label(path) or lola.is_image(path)):
             return cls.from_topography(Topography.from_file(path))
         image = lola.read_image(path)
-        heights, lines = image.radii - MOON_RADIUS, len(image.radii)
+        heights = image.radii - MOON_RADIUS
+        lines = len(image.radii)
         centres = (np.arange(2 * lines) + 0.5) * 180 / lines
         poles = np.broadcast_to(heights[[0, -1]].mean(axis=1, keepdims=True), (2, 2 * lines))
         return cls._from_grid(
@@ -64,18 +81,21 @@ class Terrain(DataObject):
 
     @classmethod
     def from_topography(cls, shape: Topography) -> Self:
-        """Grid a shape with eight nodes to its shortest wavelength; fewer above degree 720."""
-        grid = shape.heights(max(min(shape.degree // 45 + 1, _FINEST), shape.degree // 90 + 1, 2))
+        """Grid a `shape` with eight nodes to its shortest wavelength; fewer above degree 720."""
+        wanted = min(shape.degree // 45 + 1, _FINEST)
+        fewest = max(shape.degree // 90 + 1, 2)
+        grid = shape.heights(max(wanted, fewest))
         axes = grid.latitude.values, grid.longitude.values
         return cls._from_grid(grid.values, *axes, shape.name, shape.frame, f"gridded {shape!r}")
 
     @classmethod
     def from_sphere(cls, radius: QuantityLike = MOON_RADIUS) -> Self:
-        """A Moon without relief."""
+        """Return a Moon without relief, of a `radius` in m."""
         size = si_float(radius, "m", "the radius")
         if abs(size - MOON_RADIUS) > _RELIEF:
             raise InputError(f"{size:g} m is not the Moon's radius; bare numbers are metres")
-        heights, name = np.full((3, 4), size - MOON_RADIUS), f"the {size / 1e3:g} km sphere"
+        heights = np.full((3, 4), size - MOON_RADIUS)
+        name = f"the {size / 1e3:g} km sphere"
         axes = np.array([90.0, 0.0, -90.0]), np.array([0.0, 90.0, 180.0, 270.0])
         return cls._from_grid(heights, *axes, name, MAP_FRAME, name)
 
@@ -83,13 +103,16 @@ class Terrain(DataObject):
     def _from_grid(
         cls, heights: Floats, latitude: Floats, longitude: Floats, name: str, frame: str, note: str
     ) -> Self:
+        if frame == UNKNOWN:
+            frame = MAP_FRAME
+            note += f", taken to be in {MAP_FRAME}"
         axes = {"latitude": latitude, "longitude": longitude}
         data = xr.Dataset(
             {"height": (tuple(axes), heights, {"units": "m"})},
             {key: (key, values, {"units": "degree"}) for key, values in axes.items()},
-            {"name": name, "frame": MAP_FRAME if frame == UNKNOWN else frame},
+            {"name": name, "frame": frame},
         )
-        return cls._create(data, note + (f", taken to be in {MAP_FRAME}" * (frame == UNKNOWN)))
+        return cls._create(data, note)
 
     @property
     def name(self) -> str:
@@ -101,9 +124,21 @@ class Terrain(DataObject):
         """The body-fixed frame, as the loaded kernels know it."""
         return loaded_frame(self.data.attrs["frame"])
 
-    def height(self, latitude: QuantityLike, longitude: QuantityLike) -> Any:
-        """The height of the ground at one or many places; bare angles are radians."""
-        north, east = si_array(latitude, "rad", "latitude"), si_array(longitude, "rad", "longitude")
+    def height(self, latitude: QuantityLike, longitude: QuantityLike) -> Quantity:
+        """Look up the ground.
+
+        Parameters
+        ----------
+        latitude, longitude
+            Of one place or many, in radians; longitudes are east.
+
+        Returns
+        -------
+        pint.Quantity
+            The height above the 1737.4 km sphere.
+        """
+        north = si_array(latitude, "rad", "latitude")
+        east = si_array(longitude, "rad", "longitude")
         if (np.abs(north) > np.pi / 2).any():
             raise InputError("a latitude is beyond a pole; bare angles are radians")
         if north.shape != east.shape and 1 not in (north.size, east.size):
@@ -129,10 +164,11 @@ class Terrain(DataObject):
         return self._interpolator((np.degrees(latitude), east))
 
     @cached_property
-    def _interpolator(self) -> Any:
+    def _interpolator(self) -> RegularGridInterpolator:
         from scipy.interpolate import RegularGridInterpolator
 
-        heights, east = self.data.height.values, self.data.longitude.values
+        heights = self.data.height.values
+        east = self.data.longitude.values
         axes = self.data.latitude.values, np.r_[east, east[0] + 360]
         return RegularGridInterpolator(axes, np.c_[heights, heights[:, 0]])
 
@@ -142,7 +178,7 @@ class Terrain(DataObject):
 
 
 #: What an argument named `terrain` takes; None is the 1737.4 km sphere.
-TerrainLike = Terrain | Topography | AnyPath | None
+TerrainLike: TypeAlias = Terrain | Topography | AnyPath | None
 
 
 def terrain_of(source: TerrainLike) -> Terrain:

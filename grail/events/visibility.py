@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import cast
+from typing import TypeAlias
 
 import numpy as np
 
@@ -16,8 +16,8 @@ from grail.events.search import Track
 from grail.od.forces.shadow import contacts
 from grail.od.observables.lighttime import Ground, Leg, downlink
 from grail.od.observables.stations import Stations
-from grail.od.propagation.trajectory import Trajectory
-from grail.od.state.arc import State
+from grail.od.state import State
+from grail.od.tracking.stations import StationLike, station_number
 
 #: The beam-waveguide antennas that tracked GRAIL at Goldstone, Canberra and Madrid.
 COMPLEXES = (24, 34, 54)
@@ -26,7 +26,7 @@ GEOCENTRE = "geocentre"
 SHADOWS = ("Moon penumbra", "Earth penumbra", "Moon umbra", "Earth umbra")
 
 #: A station's DSS number or name, or "geocentre"; or several.
-Observers = int | str | Iterable[int | str]
+Observers: TypeAlias = StationLike | Iterable[StationLike]
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,29 +51,32 @@ class Sight:
 
     def _leg(self, seconds: Floats) -> Leg:
         ground = Ground.at(self.station[np.zeros(len(seconds), int)], self.track.ephemeris, seconds)
-        state, path = downlink(ground, cast(Trajectory, self.track))  # it asks only for states
+        state, path = downlink(ground, self.track)
         unused = np.zeros(len(seconds))
         return Leg(ground, state, path, unused, self.track.times(seconds), unused)
 
 
 def sights(track: Track, observers: Observers) -> dict[str, Sight]:
     """The line of sight of each observer, by a name such as ``DSS-24``."""
-    many = isinstance(observers, Iterable) and not isinstance(observers, str)
+    if isinstance(observers, str) or not isinstance(observers, Iterable):
+        observers = [observers]
     found = {}
-    for observer in cast(Iterable, observers) if many else [observers]:
-        name = str(observer).strip().lower()
-        if name in (GEOCENTRE, "geocenter"):
-            vector, scalar = np.zeros((1, 3)), np.zeros(1)
-            centre = Stations(np.zeros(1, int), vector, vector, scalar, scalar)
-            found[GEOCENTRE] = Sight(track, centre)
-        elif (digits := name.removeprefix("dss").lstrip("- ")).isdecimal() and len(digits) < 4:
-            station = Stations.at(np.array([int(digits)]), track.orbit.start)
-            found[f"DSS-{int(digits)}"] = Sight(track, station)
+    for observer in observers:
+        if str(observer).strip().lower() in (GEOCENTRE, "geocenter"):
+            found[GEOCENTRE] = Sight(track, _geocentre())
         else:
-            raise InputError(f"a station is such as 24, 'DSS-24' or 'geocentre', not {observer!r}")
+            number = station_number(observer)
+            found[f"DSS-{number}"] = Sight(
+                track, Stations.at(np.array([number]), track.orbit.start)
+            )
     if not found:
         raise InputError("name at least one station")
     return found
+
+
+def _geocentre() -> Stations:
+    vector = np.zeros((1, 3))
+    return Stations(np.zeros(1, int), vector, vector, np.zeros(1), np.zeros(1))
 
 
 @dataclass(frozen=True, eq=False)

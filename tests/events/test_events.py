@@ -8,9 +8,9 @@ import grail
 from grail import units as u
 from grail.core.constants import GM, MOON_RADIUS
 from grail.core.errors import GrailError
+from grail.core.roots import crossings
 from grail.core.spice import spice_calls
 from grail.events.events import Events
-from grail.events.search import crossings
 from grail.od.forces import Burn, LunarField
 
 AXIS, ECCENTRICITY = 1800e3, 0.02
@@ -126,7 +126,7 @@ def test_results_print_plot_and_come_back_from_a_file(orbit, tmp_path):
         (lambda e: Events(e.orbit, 3), "a terrain is"),
         (lambda e: e.nodes("NOWHERE"), "NOWHERE"),
         (lambda e: e.apsides().select("perigee"), "select among 'periapsis', 'apoapsis'"),
-        (lambda e: e.occultations("Goldstone"), "a station is such as"),
+        (lambda e: e.occultations("Goldstone"), "not a DSN station"),
         (lambda e: e.occultations(16), "DSS-16 is not known"),
         (lambda e: e.occultations([]), "at least one"),
         (lambda e: e.passes("geocentre"), "no horizon"),
@@ -138,3 +138,20 @@ def test_results_print_plot_and_come_back_from_a_file(orbit, tmp_path):
 def test_bad_input_names_the_cause(call, cause, orbit):
     with pytest.raises(GrailError, match=cause):
         call(Events(orbit))
+
+
+def test_any_orbiter_is_searched_and_its_events_are_selected_by_time(orbit, tmp_path):
+    craft = grail.Spacecraft.from_properties("Kaguya", -131)
+    events = orbit.with_spacecraft(craft).events()
+    apsides = grail.read(events.apsides().save(tmp_path / "apsides.nc"))
+    assert apsides.epochs == Events(orbit).apsides().epochs
+    np.testing.assert_allclose(apsides.elements().eccentricity, ECCENTRICITY, rtol=1e-6)
+    second = apsides.epochs[1]
+    assert apsides.select(str(second - 1), second + 1).epochs == [second]
+    assert apsides.select(*apsides.kinds, start=second).epochs == apsides.epochs[1:]
+
+    umbrae = events.eclipses().select("Moon umbra")
+    inside = umbrae.end - 1
+    assert len(umbrae.select(inside, inside)) == 1
+    assert len(events.beta_angle(60).select(end=orbit.start + 61)) == 2
+    assert events.passes([34, "54", "DSS-24"]).kinds == ["DSS-34", "DSS-54", "DSS-24"]
