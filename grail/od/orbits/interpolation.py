@@ -22,6 +22,8 @@ VELOCITY_BOUND = 0.005
 GAP_ERROR = 1000.0
 #: The degree of the polynomials.
 DEGREE = 7
+#: The samples to either side that a part of an orbit needs, to interpolate as the whole does.
+MARGIN = 5
 
 _TERMS = DEGREE + 1
 _SPARE_SAMPLES = 2

@@ -1,0 +1,3 @@
+"""The samples on which an interpolated state depends."""
+
+WINDOW = 4
