@@ -7,6 +7,7 @@ works with.
 """
 
 from grail.od.least_squares.srif import SquareRootFilter
+from grail.od.orbits.states import StateSeries
 from grail.od.propagation.trajectory import Trajectory
 from grail.od.state import Flight, Parameters, SpacecraftArc, State, StateSource
 
@@ -16,6 +17,7 @@ __all__ = [
     "SpacecraftArc",
     "SquareRootFilter",
     "State",
+    "StateSeries",
     "StateSource",
     "Trajectory",
 ]

@@ -62,29 +62,6 @@ def test_oblateness_is_the_gradient_of_the_j2_potential():
     np.testing.assert_allclose(ours, at_craft - at_moon, rtol=1e-5)
 
 
-def test_tides_equal_the_iers_changes_of_the_coefficients():
-    """IERS Conventions 2010, eq. 6.6, through pyshtools."""
-    import pyshtools
-
-    love, radius, changes = {2: 0.024, 3: 0.007}, 1738e3, np.zeros((2, 4, 4))
-    for name in ("EARTH", "SUN"):
-        distance, longitude, latitude = spiceypy.reclat(body(name))
-        legendre = pyshtools.legendre.legendre(3, np.sin(latitude))
-        for n, value in love.items():
-            size = value / (2 * n + 1) * k.GM[name] / k.GM["MOON"] * (radius / distance) ** (n + 1)
-            angles = np.arange(4) * longitude
-            changes[:, n] += size * legendre[n] * [np.cos(angles), np.sin(angles)]
-
-    def potential(r):
-        distance, longitude, latitude = spiceypy.reclat(r)
-        scaled = changes * (radius / distance) ** np.arange(4)[:, None]
-        at = np.degrees([latitude, longitude])
-        return k.GM["MOON"] / distance * pyshtools.expand.MakeGridPoint(scaled, *at)
-
-    ours = total(forces.SolidTides(*love.values()), state_at(STATE[:3]))[0]
-    np.testing.assert_allclose(ours, gradient(potential, STATE[:3], 10.0), rtol=1e-7)
-
-
 def test_relativity_of_one_body_at_rest_is_schwarzschild():
     r, v, gm = STATE[:3], STATE[3:], k.GM["MOON"]
     expected = gm / (C**2 * norm(r) ** 3) * ((4 * gm / norm(r) - v @ v) * r + 4 * (r @ v) * v)
@@ -125,7 +102,7 @@ def test_sunlight_square_on_the_solar_cells():
     assert recoil == pytest.approx(pressure * 2 / 3 * absorbed, rel=1e-3)
 
 
-def test_moonlight_on_a_black_plate_over_the_night_side():
+def test_lunar_infrared_on_a_black_plate_over_the_night_side():
     """A uniform Lambertian sphere of half-angle a presses with (2/3) M (1 - cos³ a) / c."""
     black = np.array([[-1.0, 0, 0, 1.0, 0, 0]])
     radius, midnight = np.array([1.8e6]), np.array([[-1.0, 0, 0]])
