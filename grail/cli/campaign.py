@@ -6,12 +6,12 @@ from typing import Annotated
 import typer
 
 from grail.cli import fitting
-from grail.cli.output import JsonFlag, reporting_errors, show
+from grail.cli.output import JsonFlag, finish
 
 
 def campaign(
     files: Annotated[list[Path], typer.Argument(help="Folders, or the files that od takes.")],
-    output: Annotated[Path, typer.Option("-o", "--output", help="Folder for the results.")],
+    output: fitting.Output,
     state: fitting.States = None,
     epoch: fitting.StateEpoch = None,
     spacecraft: fitting.Owner = None,
@@ -24,23 +24,31 @@ def campaign(
     count_time: fitting.CountTime = None,
     field: fitting.Field = None,
     burn: fitting.Burns = None,
+    mass: fitting.Mass = None,
+    area: fitting.Area = None,
+    events: fitting.Events = True,
     kernel: fitting.Kernels = None,
     hours: Annotated[float, typer.Option(help="Length of an arc.")] = 36.0,
     workers: fitting.Workers = None,
     scheduler: fitting.Scheduler = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Fit daily arcs side by side; a rerun resumes. Exits with 1 if any arc failed."""
-    from grail.mission.campaign.run import run_campaign
+    """Fit daily arcs side by side; a rerun resumes. Exits with 1 if any arc is bad or failed."""
+    from grail.core.staging import require_folder
+    from grail.mission.campaign.catalogue import Catalogue
+    from grail.mission.campaign.options import Cluster
+    from grail.mission.campaign.run import arc_length, run_and_write
 
-    with reporting_errors(as_json):
-        settings = fitting.settings(strategy, observables, degree, count_time, field, burn, kernel)
-        guesses = [*fitting.states(state or [], epoch, spacecraft, ()), *(guess or [])]
-        settings |= {"workers": workers, "scheduler": scheduler, "progress": not as_json}
-        result = run_campaign(
-            files, guesses, output, start=start, end=end, length=3600 * hours, **settings
-        )
-        result.write_plots()
-    show(result.summary(), as_json)
-    if result.failures:
-        raise typer.Exit(1)
+    models = fitting.ModelFlags(
+        strategy, degree, field, kernel, observables, count_time, burn, mass, area
+    )
+    guesses = fitting.GuessFlags(state, epoch, spacecraft, guess)
+    cluster = Cluster(workers, scheduler, progress=not as_json)
+    require_folder(output)
+    options = models.load()
+    catalogue = Catalogue(files, fitting.event_setting(events), output=output)
+    arcs = catalogue.arcs(start, end, arc_length(3600 * hours), options.forces)
+    orbits = guesses.load(catalogue.tracked)
+    result = run_and_write(catalogue, orbits, options, arcs, output, cluster)
+    result.write_plots()
+    finish(result.summary(), as_json)

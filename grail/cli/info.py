@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from grail.cli.output import JsonFlag, reporting_errors, show
+from grail.cli.output import JsonFlag, show
 
 
 def info(
@@ -15,6 +15,4 @@ def info(
     """Say what a file holds: its product, number of records and span."""
     from grail.reading import read
 
-    with reporting_errors(as_json):
-        facts = read(file).summary()
-    show(facts, as_json)
+    show(read(file).summary(), as_json)

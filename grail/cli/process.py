@@ -9,10 +9,11 @@ from typing import Annotated
 import typer
 
 from grail.cli import fitting
-from grail.cli.output import JsonFlag, reporting_errors, show
+from grail.cli.output import BAD_RESULT, JsonFlag, echo, finish
 from grail.cli.progress import listening, status
 
 _Output = Annotated[Path, typer.Option("-o", "--output", help="Folder for the products.")]
+_Step = Annotated[str, typer.Option(metavar="SECONDS", help="The time between KBR1C records.")]
 # The rows of the demo's table: their titles, units and the size of those in SI.
 _ROWS = {
     "clock_A_s": ("clock of A", "ns", 1e-9),
@@ -37,33 +38,37 @@ def process(
     strategy: fitting.StrategyName = "default",
     degree: fitting.Degree = None,
     field: fitting.Field = None,
+    events: fitting.Events = True,
     kernel: fitting.Kernels = None,
-    step: Annotated[float, typer.Option(help="Seconds between KBR1C records.")] = 2.0,
+    step: _Step = "2",
     fit: Annotated[bool, typer.Option(help="Fit orbits, or make one pass on the guess.")] = True,
     workers: fitting.Workers = None,
     scheduler: fitting.Scheduler = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Iterate clocks, KBR1C and orbits until they settle. Exits with 1 if they do not."""
+    """Iterate clocks, KBR1C and orbits until they settle. Exits with 1 if the run is bad."""
     from grail.mission.mission import Mission
 
-    with reporting_errors(as_json), _progress(as_json):
-        settings = fitting.settings(strategy, None, degree, None, field, None, kernel)
-        if settings["field"] is None and (degree is not None or field is not None):
-            from grail.gravity.field import GravityField
-
-            settings["field"] = GravityField.default(settings["strategy"].degree)
-        del settings["forces"]
+    guesses = fitting.GuessFlags(state, epoch, spacecraft, guess)
+    with _progress(as_json):
+        options = fitting.ModelFlags(strategy, degree, field, kernel).load()
+        # Asking for "default" or for a degree sets aside the folder's own field.
+        default_field = options.field is None and (field is not None or degree is not None)
         mission = Mission.open(folder).select(start, end)
-        unowned = state is not None and len(state) == 1 and spacecraft is None
-        tracked = mission.tracking().spacecraft if unowned else ()
-        guesses = [*fitting.states(state or [], epoch, spacecraft, tracked), *(guess or [])]
+        tracked = mission.tracking().spacecraft if guesses.needs_owner else ()
         result = mission.process(
-            output, guesses, step=step, fit=fit, workers=workers, scheduler=scheduler, **settings
+            output,
+            guesses.load(tracked),
+            options.strategy,
+            field=options.field,
+            degree=options.strategy.degree if default_field else None,
+            step=step,
+            events=fitting.event_setting(events),
+            fit=fit,
+            workers=workers,
+            scheduler=scheduler,
         )
-    show(result.summary(), as_json)
-    if not result.converged:
-        raise typer.Exit(1)
+    finish(result.summary(), as_json)
 
 
 def demo(
@@ -75,23 +80,27 @@ def demo(
     from rich.console import Console
     from rich.table import Table
 
-    with reporting_errors(as_json), _progress(as_json):
+    with _progress(as_json):
+        from grail.core.report import REPORT
         from grail.mission.demo import run_demo
 
         result, errors = run_demo(output, seed)
     if as_json:
-        show(result.summary() | {"errors": errors}, as_json)
+        finish(result.summary() | {"errors": errors}, as_json)
         return
+
     table = Table("error against the truth", box=None)
     for heading in ("rms", "largest", "formal"):
         table.add_column(heading, justify="right")
     for name, scores in errors.items():
         title, unit, size = _ROWS[name]
-        cells = (f"{value / size:.3f}" for value in scores.values())
-        table.add_row(f"{title} ({unit})", *cells)
+        table.add_row(f"{title} ({unit})", *(f"{value / size:.3f}" for value in scores.values()))
     state = "Settled" if result.converged else "Not settled"
-    typer.echo(f"{state} after {len(result.passes)} passes; see {output / 'report.html'}\n")
+    echo(f"Verdict: {result.verdict}. {state} after {len(result.passes)} passes.")
+    echo(f"See {output / REPORT}\n")
     Console().print(table)
+    if result.verdict == "bad":
+        raise typer.Exit(BAD_RESULT)
 
 
 def _progress(as_json: bool) -> AbstractContextManager[None]:

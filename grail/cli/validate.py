@@ -1,68 +1,70 @@
 """``grail validate``: orbits, attitudes, clocks and KBR1C against the archive's."""
 
-from collections.abc import Mapping
+from __future__ import annotations
+
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from grail.cli import fitting
-from grail.cli.output import JsonFlag, reporting_errors, show
+from grail.cli.output import BAD_RESULT, JsonFlag, echo, show
 from grail.core.errors import InputError
 
+if TYPE_CHECKING:
+    from grail.mission.validation.validating import Validation
+
 _ARCHIVE = "Folder of SPK, CK, SCLK and KBR1C files; by default the first folder."
-_TOLERANCE = "A limit on the rms in SI units: orbit=10, attitude=1e-4, clock=0.01 or range=1e-7."
-_STATISTICS = ("mean", "rms", "largest", "tolerance")
+_TOLERANCE = "A limit on the rms: orbit=10, attitude=1e-4, clock=0.01 or range=0.1um/s; bare is SI."
+_HEADINGS = "".join(f"{heading:>11}" for heading in ("mean", "rms", "largest", "tolerance"))
+_Output = Annotated[Path, typer.Option("-o", "--output", help="Folder for report.html.")]
 
 
 def validate(
     ours: Annotated[Path, typer.Argument(help="Folder of the products to check.")],
     archive: Annotated[Path | None, typer.Argument(help=_ARCHIVE)] = None,
-    output: Annotated[Path, typer.Option("-o", "--output", help="Folder for report.html.")] = Path(
-        "grail-validation"
-    ),
+    output: _Output = Path("grail-validation"),
     start: fitting.Start = None,
     end: fitting.End = None,
     tolerance: Annotated[list[str] | None, typer.Option(help=_TOLERANCE)] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Compare each stage with the archive, and name likely causes. Exits with 1 on a mismatch."""
-    from grail.mission.folder.outputs import REPORT
+    from grail.core.report import REPORT
     from grail.mission.validation import validating
 
-    with reporting_errors(as_json):
-        limits = dict(map(_limit, tolerance or ()))
-        result = validating.validate(
-            ours, archive, output=output, start=start, end=end, tolerances=limits
-        )
-    facts = result.summary() | {"report": str(output / REPORT)}
+    limits = dict(map(_limit, tolerance or ()))
+    result = validating.validate(
+        ours, archive, output=output, start=start, end=end, tolerances=limits
+    )
     if as_json:
-        show(facts, as_json)
+        show(result.summary() | {"report": str(output / REPORT)}, as_json)
     else:
-        _print(facts)
+        _print(result)
+        echo(f"See {output / REPORT}")
     if not result.agrees:
-        raise typer.Exit(1)
+        raise typer.Exit(BAD_RESULT)
 
 
-def _limit(text: str) -> tuple[str, float]:
-    stage, _, number = text.partition("=")
-    try:
-        return stage.strip().lower(), float(number)
-    except ValueError:
-        raise InputError(f"write a tolerance as orbit=10, not as {text!r}") from None
+def _limit(text: str) -> tuple[str, str]:
+    stage, _, size = text.partition("=")
+    if not size.strip():
+        raise InputError(f"write a tolerance as orbit=10, not as {text!r}")
+    return stage.strip().lower(), size
 
 
-def _print(facts: Mapping[str, Any]) -> None:
-    for name, stage in facts["stages"].items():
-        title = f"{name} {'agrees' if stage['agrees'] else 'DIFFERS'}"
-        typer.echo(f"{title:<24}" + "".join(f"{heading:>11}" for heading in _STATISTICS))
-        for quantity, row in stage["differences"].items():
-            label = f"  {quantity} ({row['unit']})"
-            typer.echo(f"{label:<24}" + "".join(f"{row[key]:>11.3g}" for key in _STATISTICS))
-        for line in (*stage["hints"], *stage["notes"]):
-            typer.echo(f"  {line}")
-        typer.echo()
-    for verdict, key in (("failed", "failures"), ("skipped", "skipped")):
-        for name, cause in facts[key].items():
-            typer.echo(f"{name} {verdict}: {cause}")
-    typer.echo(f"See {facts['report']}")
+def _print(result: Validation) -> None:
+    for name, comparison in result.comparisons.items():
+        title = f"{name} {'agrees' if comparison.agrees else 'DIFFERS'}"
+        echo(f"{title:<24}{_HEADINGS}")
+        for quantity, row in comparison.statistics.items():
+            label = f"  {quantity} ({row.unit})"
+            figures = (row.mean, row.rms, row.largest, row.tolerance)
+            echo(f"{label:<24}" + "".join(f"{figure:>11.3g}" for figure in figures))
+        for line in (*comparison.hints, *comparison.notes):
+            echo(f"  {line}")
+        echo()
+    for name, cause in result.failures.items():
+        echo(f"{name} failed: {cause}")
+    for name, cause in result.skipped.items():
+        echo(f"{name} skipped: {cause}")

@@ -1,1 +1,35 @@
-"""Whole missions: the Level-1 loop over a folder, campaigns of many arcs, and reports."""
+"""A folder of products, and the runs over it.
+
+`mission` is the object that a user opens. Below it, ``folder/`` finds and stores files,
+``campaign/`` fits arcs, ``level1/`` iterates clocks, ranges and orbits, ``gravity/`` recovers a
+field, and ``validation/`` compares with the archive. The mathematics belongs in the packages below.
+"""
+
+from grail.mission.campaign.campaign import Campaign
+from grail.mission.campaign.run import run_campaign
+from grail.mission.folder.window import Window
+from grail.mission.gravity.run import recover_gravity
+from grail.mission.level1.clocks import Timing
+from grail.mission.level1.level1b import Ranging
+from grail.mission.level1.orbits import Fits
+from grail.mission.level1.passes import Pass
+from grail.mission.level1.processed import Processed
+from grail.mission.mission import Mission
+from grail.mission.validation.comparison import StageComparison
+from grail.mission.validation.validating import Validation, validate
+
+__all__ = [
+    "Campaign",
+    "Fits",
+    "Mission",
+    "Pass",
+    "Processed",
+    "Ranging",
+    "StageComparison",
+    "Timing",
+    "Validation",
+    "Window",
+    "recover_gravity",
+    "run_campaign",
+    "validate",
+]

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from grail.core.staging import require_folder
+from grail.core.pair import MEMBERS, Pair
+from grail.core.staging import require_folder, staged_folder
 from grail.core.time import Epoch, seconds_since
 from grail.core.types import AnyPath, Bools, Floats, Times
 from grail.mission.level1 import level1b
@@ -18,50 +19,74 @@ from grail.timing.clock.clock import Clock
 
 _LOG = logging.getLogger("grail")
 
+#: The ``rms`` and the ``largest`` of some errors, and the rms of any ``formal`` ones.
+Score = dict[str, float]
+
 _HOURS = 6
 _HALF_WINDOW = 37.3  # seconds, of CRN-9-747
 _SAMPLE = 5  # records of a clock, of which one is scored
 
 
-def run_demo(folder: AnyPath, seed: int = 0) -> tuple[Processed, dict[str, dict[str, float]]]:
+def run_demo(folder: AnyPath, seed: int = 0) -> tuple[Processed, dict[str, Score]]:
     """Simulate six hours of Level 0 into ``input/``, process them, and return the `errors` too."""
     folder = require_folder(folder)
     with tempfile.TemporaryDirectory(prefix="grail-") as scratch:
         _LOG.info("simulating %d hours of Level 0", _HOURS)
-        simulate(scratch, duration=_HOURS * 3600, seed=seed)
-        result = Mission.open(scratch).process(folder)
-        scores = errors(result, Truth(scratch))
-        shutil.copytree(scratch, folder / "input", dirs_exist_ok=True)
-    Path(folder, "input").chmod(folder.stat().st_mode)
+        level0 = Path(scratch, "input")
+        simulate(level0, duration=_HOURS * 3600, seed=seed)
+        result = Mission.open(level0).process(folder)
+        scores = errors(result, Truth(level0))
+        with staged_folder(folder) as stage:
+            shutil.copytree(level0, stage / level0.name)
     return result, scores
 
 
-def errors(result: Processed, truth: Truth) -> dict[str, dict[str, float]]:
-    """The ``rms`` and ``largest`` errors of a run in SI units, and the rms ``formal`` ones."""
+def errors(result: Processed, truth: Truth) -> dict[str, Score]:
+    """The errors of a run's clocks, range rate and orbits, in SI units."""
+    return (
+        _clock_errors(result, truth) | _range_errors(result, truth) | _orbit_errors(result, truth)
+    )
+
+
+def _clock_errors(result: Processed, truth: Truth) -> dict[str, Score]:
     scores = {}
     # These give NaN at readings that a clock never showed.
-    true = {key: Clock.from_products(*truth.clock(key)).correlation("LGRS")[0] for key in "AB"}
-    for letter, clock in result.clocks.items():
+    true = Pair(
+        (key, Clock.from_products(*truth.clock(key)).correlation("LGRS")[0]) for key in MEMBERS
+    )
+    for key, clock in result.clocks.items():
         data = clock.data.isel(time=slice(None, None, _SAMPLE))
-        error = data.offset.values - true[letter].at(data.time.values).offset
-        scores[f"clock_{letter}_s"] = _score(error, data.offset_error.values[np.isfinite(error)])
-    if (solution := result.timing.solution) is not None and solution.difference is not None:
+        error = data.offset.values - true[key].at(data.time.values).offset
+        scores[f"clock_{key}_s"] = _score(error, data.offset_error.values[np.isfinite(error)])
+    solution = result.timing.solution
+    if solution is not None and solution.difference is not None:
         apart = solution.difference.isel(time=slice(None, None, _SAMPLE))
-        a, b = (true[letter].inverse().at(apart.time.values).offset for letter in "AB")
-        error = apart.offset.values - (a - b)
+        first, second = (table.inverse().at(apart.time.values).offset for table in true.both)
+        error = apart.offset.values - (first - second)
         scores["clock_difference_s"] = _score(error, apart.offset_error.values[np.isfinite(error)])
-    if (ranges := result.ranging.data) is not None:
-        true_rate = truth.separation.range_rate.sel(time=ranges.time)
-        error = (ranges.corrected_rate - true_rate).values
-        filled = level1b.filled(ranges)
-        scores["range_rate_m_s"] = _score(error[~filled & ~_near_burns(truth, ranges.time.values)])
-        scores |= {"filled_range_rate_m_s": _score(error[filled])} if filled.any() else {}
-    for letter, orbit in result.orbits.items():
-        offset = orbit.compare(truth.orbits[letter]).data
+    return scores
+
+
+def _range_errors(result: Processed, truth: Truth) -> dict[str, Score]:
+    ranges = result.ranging.data
+    if ranges is None:
+        return {}
+    error = (ranges.corrected_rate - truth.separation.range_rate.sel(time=ranges.time)).values
+    filled = level1b.filled(ranges)
+    scores = {"range_rate_m_s": _score(error[~filled & ~_near_burns(truth, ranges.time.values)])}
+    if filled.any():
+        scores["filled_range_rate_m_s"] = _score(error[filled])
+    return scores
+
+
+def _orbit_errors(result: Processed, truth: Truth) -> dict[str, Score]:
+    scores = {}
+    for key, orbit in result.orbits.items():
+        offset = orbit.compare(truth.orbits[key]).data
         distance = np.sqrt(offset.radial**2 + offset.along_track**2 + offset.cross_track**2)
-        sigmas = [solution.uncertainty(letter).to_dataarray() for solution in result.solutions]
+        sigmas = [solution.uncertainty(key).to_dataarray() for solution in result.solutions]
         formal = np.concatenate([np.linalg.norm(sigma, axis=0) for sigma in sigmas])
-        scores[f"orbit_{letter}_m"] = _score(distance.values, formal)
+        scores[f"orbit_{key}_m"] = _score(distance.values, formal)
     return scores
 
 
@@ -75,7 +100,7 @@ def _near_burns(truth: Truth, times: Times) -> Bools:
     return near
 
 
-def _score(error: Floats, formal: Floats | None = None) -> dict[str, float]:
+def _score(error: Floats, formal: Floats | None = None) -> Score:
     known = np.isfinite(error)
     score = {"rms": np.sqrt(np.mean(error[known] ** 2)), "largest": np.abs(error[known]).max()}
     if formal is not None:

@@ -1,184 +1,350 @@
-"""`Mission`: a folder of products, at whichever level it holds them."""
+"""`Mission`: a folder of products, at whichever level it holds them, and the runs over it."""
 
 from __future__ import annotations
 
+import shutil
 import tempfile
-from functools import cached_property
-from pathlib import Path
+import weakref
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Self
 
-import numpy as np
-
-from grail.core.errors import InputError, NoDataError
-from grail.core.quantities import si_float
-from grail.core.staging import require_folder, staged_folder
+from grail.core.arguments import checked
+from grail.core.errors import InputError
+from grail.core.jobs import Scheduler
+from grail.core.quantities import si_float, whole_number
+from grail.core.staging import require_folder
 from grail.core.time import Epoch
 from grail.core.types import AnyPath, EpochLike, QuantityLike
-from grail.gravity.field import GravityField
-from grail.mission.folder import outputs, sources
-from grail.mission.folder.store import ProductStore
-from grail.mission.folder.window import ALWAYS, ONE_DAY, Window
-from grail.mission.level1 import clocks as clockwork
-from grail.mission.level1 import level1a, level1b
-from grail.mission.level1.loop import Processor
+from grail.gravity.field import FieldLike
+from grail.mission.campaign.arcs import LENGTH
+from grail.mission.campaign.campaign import Campaign
+from grail.mission.campaign.options import Cluster, FitOptions
+from grail.mission.campaign.run import run_campaign
+from grail.mission.campaign.single import fit_arc, read_arc
+from grail.mission.contents import FolderContents
+from grail.mission.folder import sources
+from grail.mission.folder.window import ALWAYS, ONE_DAY
+from grail.mission.gravity.run import recover_gravity
+from grail.mission.level1.loop import LoopSettings, process_folder
+from grail.mission.level1.orbits import with_onboard_events
 from grail.mission.level1.processed import Processed
-from grail.od.estimation.guesses import opened_guesses
-from grail.od.orbits.attitude import Attitude
-from grail.od.orbits.orbit import Orbit
-from grail.od.strategy.strategy import Strategy
-from grail.od.tracking.tracking import Tracking
+from grail.od.estimation.arguments import GuessLike
+from grail.od.estimation.inputs import Inputs
+from grail.od.forces import Force
+from grail.od.observables import Correction
+from grail.od.solution.solution import Solution
+from grail.od.strategy import StrategyLike
 from grail.products.folder import Folder
+from grail.products.record import EventsLike
 from grail.products.telemetry import OWN_PROFILE, LinkProfile
-from grail.ranging.arc import KBRArc
-from grail.timing.clock.clock import Clock
+from grail.recovery.recovery import Recovery
+from grail.simulation.flight import SimulatedFlight
 from grail.timing.filter.settings import ClockSettings
 
-_CLOCK_LEAD = np.timedelta64(120, "s")  # by which an onboard tag may differ from UTC, and a window
 
-
-class Mission:
+@checked
+class Mission(FolderContents):
     """The files below a folder, or those of some span of time.
 
     Files are found by their content, in the archive's subfolders or in none, and read only when
-    needed. `process` runs the whole chain; the other methods give its parts.
+    needed. `tracking`, `orbits`, `attitudes`, `solve_clocks`, `range` and `events` give the parts.
+    `determine_orbits`, `residuals`, `run_campaign`, `recover_gravity` and `process` run on them,
+    by default in the folder's own gravity field, or else in GRGM1200A.
+
+    Examples
+    --------
+    >>> flight = grail.Scenario.primary(start="2012-04-10", duration="1 h", degree=2).fly()
+    >>> day = Mission.open(flight).day("2012-04-10")
+    >>> day.residuals(degree=2).verdict
+    'good'
     """
 
-    def __init__(self, folder: Folder, window: Window = ALWAYS) -> None:
-        self._folder, self._window = folder, window
-
     @classmethod
-    def open(cls, folder: AnyPath, profile: LinkProfile = OWN_PROFILE) -> Self:
-        """Index a folder. `profile` is the framing of its telemetry."""
-        return cls(Folder(folder, profile))
+    def open(cls, folder: AnyPath | SimulatedFlight, profile: LinkProfile = OWN_PROFILE) -> Self:
+        """Index a folder.
 
-    def select(self, start: EpochLike = None, end: EpochLike = None) -> Self:
-        """The part from `start` to `end`."""
-        limits = zip((start, end), self._window, strict=True)
-        first, last = (
-            old if new is None else Epoch.parse(new).to("UTC").time for new, old in limits
-        )
-        if first >= last:
-            raise InputError(f"the start, {Epoch(first, 'UTC')}, is not before the end")
-        if start is None and end is None:
-            return self
-        return type(self)(self._folder, Window(first, last))
+        Parameters
+        ----------
+        folder
+            As `fetch`, `process` or a simulation left it. A simulated flight stands for its
+            products.
+        profile
+            The framing of its telemetry.
+
+        Returns
+        -------
+        Mission
+        """
+        if not isinstance(profile, LinkProfile):
+            raise InputError(f"profile is a LinkProfile, not {profile!r:.80}")
+        if not isinstance(folder, SimulatedFlight):
+            return cls(Folder(folder, profile))
+        scratch = tempfile.mkdtemp(prefix="grail-")
+        folder.write(scratch)
+        index = Folder(scratch, profile)
+        weakref.finalize(index, shutil.rmtree, scratch, ignore_errors=True)
+        return cls(index)
+
+    def select(self, start: EpochLike | None = None, end: EpochLike | None = None) -> Self:
+        """Keep a part of the time.
+
+        Parameters
+        ----------
+        start, end
+            By default as before. Text is UTC unless it ends in a scale's name.
+
+        Returns
+        -------
+        Mission
+        """
+        window = self._window.limited(start, end, "UTC")
+        return self if window is self._window else type(self)(self._folder, window)
 
     def day(self, date: EpochLike) -> Self:
-        """One day of UTC."""
+        """Keep the day of UTC that has this `date`; see `select`."""
         midnight = Epoch.parse(date).time.astype("M8[D]")
         return self.select(midnight, midnight + ONE_DAY)
 
-    def tracking(self) -> Tracking:
-        """The Doppler of the ODF and TDM files, with any media cards."""
-        files = self._folder.files
-        parts = [Tracking.from_odf(path) for path in files("ODF")]
-        parts += [Tracking.from_tdm(path) for path in files("TDM")]
-        if not parts:
-            raise NoDataError(f"{self._folder.path} has no ODF or TDM")
-        tracking, cards = Tracking.join(parts), [*files("TRO"), *files("ION")]
-        tracking = tracking.with_media(*cards) if cards else tracking
-        return tracking if self._window is ALWAYS else tracking.select(*self._window)
-
-    def orbits(self) -> dict[str, Orbit]:
-        """Both orbits, from the GNI1B or else from the SPK files."""
-        if len(orbits := self._orbits(self._window)) < 2:
-            raise NoDataError(f"no GNI1B or SPK gives both spacecraft throughout {self!r}")
-        return orbits
-
-    def solve_clocks(self, settings: ClockSettings | None = None) -> dict[str, Clock]:
-        """Both clocks, estimated with the folder's orbits; its own CLK1B if they cannot be.
-
-        Direct-to-Earth passes are rare, so a day on either side helps where the orbits reach.
-        """
-        if not clockwork.can_solve(self._store):
-            return clockwork.given_clocks(self._store, self._window.widened()).clocks
-        window = self._window.widened(ONE_DAY)
-        if len(orbits := self._orbits(window)) < 2:
-            window, orbits = self._window.widened(), self.orbits()
-        return clockwork.estimate_clocks(self._store, window, orbits, settings=settings).clocks
-
-    def attitudes(self) -> dict[str, Attitude]:
-        """Both attitudes in TDB. They bring the folder's Ka antenna vectors to `KBRArc.correct`."""
-        clocks = self.solve_clocks() if self._store.both_have("SCA1A") else {}
-        if len(attitudes := level1b.pointing(self._store, self._window.widened(), clocks)) < 2:
-            raise NoDataError(f"{self!r} has no SCA1B, SCA1A or SCA00 of both spacecraft")
-        return attitudes
-
-    def kbr(self) -> KBRArc:
-        """Both spacecraft's raw Ka phases; or the finished range, if there is only KBR1C."""
-        store = self._store
-        window = self._window.widened(_CLOCK_LEAD)
-        if store.files("KBR1A") or not store.files("KBR1C"):
-            return KBRArc.from_phases([store.require("KBR1A", letter, window) for letter in "AB"])
-        return KBRArc.from_product(store.require("KBR1C", "X", window))
-
-    def process(
+    def determine_orbits(
         self,
-        output: AnyPath,
-        guess: Any = None,
-        strategy: Strategy | AnyPath = "default",
+        guess: GuessLike | None = None,
+        strategy: StrategyLike = "default",
         *,
-        field: GravityField | None = None,
-        step: QuantityLike = 2.0,
-        clock_settings: ClockSettings | None = None,
-        fit: bool = True,
-        max_passes: int = 6,
-        workers: int | None = None,
-        scheduler: Any = None,
-    ) -> Processed:
-        """Iterate clocks, KBR1C and orbits until they settle, from the lowest level at hand.
+        field: FieldLike | None = None,
+        degree: int | None = None,
+        forces: Sequence[Force] = (),
+        corrections: Sequence[Correction] = (),
+        events: EventsLike = "auto",
+    ) -> Solution:
+        """Fit one arc to all that the span holds: tracking, range, attitudes, masses and antennas.
 
-        Every product goes into `output` under the archive's name, with ``orbit.bsp`` and
-        ``report.html``; if the run fails, nothing does. No input file is ever replaced.
+        Where there is no KBR1C, the range is made from the phases. If a large burn falls in the
+        span, the side of it with more data is fitted, and `run_campaign` fits both.
 
         Parameters
         ----------
         guess
-            As for `determine_orbits`; by default the folder's GNI1B or SPK files.
-        field
-            By default the one in the folder, or else GRGM1200A to the strategy's degree.
+            By default the folder's SPK or GNI1B.
+        strategy, field, degree, forces, corrections, events
+            As for `grail.determine_orbits`.
+
+        Returns
+        -------
+        Solution
+        """
+        options = self._fit_options(strategy, field, degree, forces, corrections)
+        return fit_arc(self._inputs(events), guess, options, events)
+
+    def residuals(
+        self,
+        orbits: GuessLike | None = None,
+        strategy: StrategyLike = "default",
+        *,
+        field: FieldLike | None = None,
+        degree: int | None = None,
+        corrections: Sequence[Correction] = (),
+        events: EventsLike = "auto",
+    ) -> Solution:
+        """Compute observed minus computed about orbits that are not fitted.
+
+        Parameters
+        ----------
+        orbits
+            By default the folder's SPK or GNI1B.
+        strategy, field, degree, corrections, events
+            As for `grail.compute_residuals`.
+
+        Returns
+        -------
+        Solution
+        """
+        options = replace(self._fit_options(strategy, field, degree, (), corrections), forces=())
+        return fit_arc(self._inputs(events), orbits, options, events, orbits_fixed=True)
+
+    def run_campaign(
+        self,
+        output: AnyPath,
+        guess: GuessLike | None = None,
+        strategy: StrategyLike = "default",
+        *,
+        field: FieldLike | None = None,
+        degree: int | None = None,
+        forces: Sequence[Force] = (),
+        corrections: Sequence[Correction] = (),
+        events: EventsLike = "auto",
+        length: QuantityLike = LENGTH,
+        workers: int | None = None,
+        scheduler: Scheduler | None = None,
+        progress: bool = True,
+    ) -> Campaign:
+        """Fit the span in overlapping daily arcs, broken at burns.
+
+        Parameters
+        ----------
+        output, guess, strategy, field, degree, forces, corrections, events
+            As for `grail.run_campaign`.
+        length, workers, scheduler, progress
+            Likewise.
+
+        Returns
+        -------
+        Campaign
+        """
+        options = self._fit_options(strategy, field, degree, forces, corrections)
+        start, end = self._measured_limits()
+        return run_campaign(
+            self._fit_data(events),
+            guess,
+            output,
+            options.strategy,
+            start=start,
+            end=end,
+            field=options.field,
+            forces=options.forces,
+            corrections=options.corrections,
+            events=events,
+            length=length,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+        )
+
+    def recover_gravity(
+        self,
+        output: AnyPath,
+        degree: int,
+        a_priori: FieldLike = "default",
+        strategy: StrategyLike | None = None,
+        *,
+        events: EventsLike = "auto",
+        **options: Any,
+    ) -> Recovery:
+        """Solve for the gravity field from the span's data.
+
+        Parameters
+        ----------
+        output, degree, a_priori, strategy, events
+            As for `grail.recover_gravity`.
+        **options
+            Its other keywords, but for ``start`` and ``end``, which `select` gives.
+
+        Returns
+        -------
+        Recovery
+        """
+        if options.keys() & {"start", "end"}:
+            raise InputError("choose the span with Mission.select, not with start or end")
+        start, end = self._measured_limits()
+        options |= {"start": start, "end": end, "events": events}
+        return recover_gravity(
+            self._fit_data(events), a_priori, degree, output, strategy, **options
+        )
+
+    def process(
+        self,
+        output: AnyPath,
+        guess: GuessLike | None = None,
+        strategy: StrategyLike = "default",
+        *,
+        field: FieldLike | None = None,
+        degree: int | None = None,
+        step: QuantityLike = 2.0,
+        clock_settings: ClockSettings | None = None,
+        events: EventsLike = "auto",
+        fit: bool = True,
+        max_passes: int = 6,
+        workers: int | None = None,
+        scheduler: Scheduler | None = None,
+    ) -> Processed:
+        """Iterate clocks, KBR1C and orbits until they settle, from the lowest level at hand.
+
+        Parameters
+        ----------
+        output
+            The folder for every product under the archive's name, with ``orbit.bsp`` and
+            ``report.html``. If the run fails nothing is written, and no input is ever replaced.
+        guess
+            By default the folder's GNI1B or SPK files.
+        strategy, field, degree, events
+            As for `grail.determine_orbits`.
         step
-            Of the KBR1C.
+            Of the KBR1C, in s.
+        clock_settings
+            Of the clock filter.
         fit
             If false there is one pass, on the orbits of the guess.
+        max_passes
+            After so many passes that have not settled, the verdict is "bad".
         workers, scheduler
-            As for `run_campaign`. A single arc needs no worker.
+            As for `grail.run_campaign`. A single arc needs no worker.
+
+        Returns
+        -------
+        Processed
         """
-        from grail.mission.level1.report import write_report
-
-        output, settings = require_folder(output), Strategy.from_any(strategy)
-        seconds = si_float(step, "s", "step", positive=True)
-        if max_passes < 2:
+        if whole_number(max_passes, "max_passes") < 2:
             raise InputError(f"it takes two passes to see whether they settle, not {max_passes}")
-        given = opened_guesses(guess)
-        folder = outputs.inputs_of_run(self._folder, output)
-        with staged_folder(output) as stage:
-            store = ProductStore(folder, stage)
-            guesses = given or sources.folder_guesses(store, self._window)
-            field = field or sources.folder_field(store)
-            cluster = {"workers": workers, "scheduler": scheduler, "progress": False}
-            processor = Processor(
-                store, self._window, guesses, settings, field, seconds, clock_settings, cluster
-            )
-            result = processor.run(max_passes, fit)
-            result.folder, names = output, [path.name for path in stage.iterdir()]
-            outputs.protect_inputs(folder, output, names)
-            result.remarks += outputs.leftovers(output, names)
-            write_report(result, stage)
-        return result
+        settings = LoopSettings(
+            step=si_float(step, "s", "step", positive=True),
+            clock_settings=clock_settings,
+            events=events,
+            fit=fit,
+            max_passes=max_passes,
+            cluster=Cluster(workers, scheduler, progress=False),
+        )
+        folder = require_folder(output)
+        options = self._with_own_field(FitOptions.of(strategy, field, degree), degree)
+        return process_folder(self._folder, self._window, folder, guess, options, settings)
 
-    @cached_property
-    def _store(self) -> ProductStore:
-        """With any telemetry decoded into a scratch folder that lasts as long as this object."""
-        self._scratch = tempfile.TemporaryDirectory(prefix="grail-")
-        store = ProductStore(self._folder, Path(self._scratch.name))
-        level1a.decode(store, self._window)
-        level1a.convert_attitude(store, self._window.widened())
-        return store
+    def _with_own_field(self, options: FitOptions, degree: int | None) -> FitOptions:
+        """The folder's field serves unless a field or a degree was asked for."""
+        if options.field is not None or degree is not None:
+            return options
+        return replace(options, field=sources.folder_field(self._folder))
 
-    def _orbits(self, window: Window) -> dict[str, Orbit]:
-        guesses = sources.folder_guesses(self._store, window)
-        return sources.covering_orbits(guesses, sources.measured_span(self._store, window))
+    def _fit_options(
+        self,
+        strategy: StrategyLike,
+        field: FieldLike | None,
+        degree: int | None,
+        forces: Sequence[Force],
+        corrections: Sequence[Correction],
+    ) -> FitOptions:
+        options = FitOptions.of(strategy, field, degree, forces, corrections)
+        options = self._with_own_field(options, degree)
+        if not self._needs_ranging:
+            return options
+        return with_onboard_events(options, self._store, self._window, self.solve_clocks())
+
+    @property
+    def _needs_ranging(self) -> bool:
+        """Whether the range has yet to be made from the phases."""
+        return self._store.both_have("KBR1A") and not self._store.files("KBR1C")
+
+    def _fit_data(self, events: EventsLike) -> list[object]:
+        """The files and objects that bear on fits of the span."""
+        window = self._window.widened()
+        if self._needs_ranging:
+            files = sources.fit_data(self._store, window, without=["SCA1B"])
+            return [*files, self.range(events=events), *self._attitudes().values()]
+        if self._window is ALWAYS:
+            return [self._folder.path]
+        return sources.fit_data(self._store, window)
+
+    def _inputs(self, events: EventsLike) -> Inputs:
+        inputs = read_arc(self._fit_data(events), whole=False)
+        if self._window is ALWAYS:
+            return inputs
+        start, end = self._limits
+        held = sources.measured_span(self._store, self._window)
+        return inputs.between(start or held.start, end or held.end)
+
+    def _measured_limits(self) -> tuple[Epoch | None, Epoch | None]:
+        """The part of a selection that has data; no limits if nothing is selected."""
+        if self._window is ALWAYS:
+            return None, None
+        return sources.measured_span(self._store, self._window)
 
     def __repr__(self) -> str:
         held = repr(self._folder).removeprefix("<Folder ").removesuffix(">")

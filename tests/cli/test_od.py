@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import pytest
+import spiceypy
 from orbiting import EPOCH, GUESS, guess
 from typer.testing import CliRunner
 
@@ -45,6 +46,22 @@ def test_day_101_with_every_default(data, tmp_path):
     # The archive has GRAIL-A's S-band antenna 0.81 m along -Z; the fit cannot tell it from X's.
     solution = grail.read(tmp_path / "solution.nc")
     assert solution.estimate("B/antenna/s_band/z")[0].m_as("m") == pytest.approx(-0.81, abs=0.4)
+
+
+def test_another_orbiters_number_with_its_mass_and_area(data, tmp_path):
+    records = grail.read(odf(data, 101)).data
+    numbers = {name: 85 + 0 * records[name] for name in records if str(name).endswith("spacecraft")}
+    path = grail.Product.from_data("ODF", records.assign(numbers), 85).write(tmp_path / "85.odf")
+    assert "--mass" in od(path, "--degree", 300, "-o", tmp_path).stderr
+    require_good_fit(od(path, "--mass", "220 kg", "--area", 5, "--degree", 300, "-o", tmp_path))
+    assert list(spiceypy.spkobj(str(tmp_path / "orbit.bsp"))) == [-85]
+
+
+def test_a_campaign_gives_a_lone_state_to_the_tracked_spacecraft(data, tmp_path):
+    options = ["--state", GUESS, "--epoch", EPOCH, "--degree", "60", "--end", "2012-04-10 09:00"]
+    arguments = ["campaign", str(odf(data, 101)), "-o", str(tmp_path), "--workers", "0", *options]
+    CliRunner().invoke(app, arguments)
+    assert list(grail.read(tmp_path / "campaign.nc").solution(0).orbits) == ["B"]
 
 
 @pytest.mark.parametrize("day", [100, 102])

@@ -2,69 +2,69 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
+from functools import cached_property
+from numbers import Integral
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
+from urllib.parse import quote, unquote_to_bytes
 
 import numpy as np
 import xarray as xr
 
-from grail.core.dataset import DataObject
+from grail.core.dataset import TimeSeries
 from grail.core.errors import InputError, NoDataError
 from grail.core.jobs import Outcome
-from grail.core.plotting import save_figure, time_panels
+from grail.core.notes import Judged, Note, Severity, note_attributes, stored_notes
+from grail.core.pair import Pair
+from grail.core.plotting import save_figure
 from grail.core.quantities import counted
 from grail.core.staging import staged_folder
-from grail.core.time import Span, format_time, time_coordinate
-from grail.core.types import AnyPath
+from grail.core.time import Epoch, Span, epoch_in, format_time
+from grail.core.types import AnyPath, EpochLike, Summary
+from grail.mission.campaign import table
+from grail.mission.campaign.plots import plot_arcs
+from grail.mission.folder.outputs import printable
 from grail.od.orbits.difference import DIRECTIONS
+from grail.od.orbits.orbit import Orbit
+from grail.od.orbits.spk import write_spk
 from grail.od.solution.solution import Solution
 
 if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
 
-_LEAST_OVERLAP = 60.0  # seconds; arcs that only touch have none
-_DISPLAY = {"KBRR": ("µm/s", 1e6), "m/s": ("mm/s", 1e3)}
+_FORMULA = r"^(?=[-=+@\t\r])"  # where a spreadsheet would take text for one
 
 
-class Campaign(DataObject):
-    """One row for each arc, against its start in UTC.
+class Campaign(TimeSeries, Judged):
+    """One row for each arc, against its start in UTC. `run_campaign` makes it.
 
-    An arc's ``status`` is "done", "resumed" or "failed", with the ``error``. Each observable has
-    its ``rms``, ``used`` and ``rejected``, as in ``F2_rms``. The rms difference from the arc
-    before, over the time that both cover, is in ``A_overlap_radial`` and so on. What an arc does
-    not have is NaN.
+    An arc's ``verdict`` follows from its own fit and from its overlaps, and ``warnings`` says why.
+    The campaign's is the worst of them. ``status`` is "done", "resumed" or "failed", with the
+    ``error``. Each observable has its ``rms``, ``used`` and ``rejected``, as in ``F2_rms``. The
+    rms difference from the arc before, over the time that both cover, is in ``A_overlap_radial``
+    and so on. What an arc does not have is NaN.
     """
 
     @classmethod
     def _from_outcomes(
         cls, folder: Path, arcs: Mapping[Path, Span], outcomes: Mapping[Path, Outcome]
     ) -> Self:
-        """Tabulate the saved solutions, two in memory at a time."""
-        rows, before = [], None
-        for path in arcs:
-            solution = None if outcomes[path].status == "failed" else Solution.load(path)
-            rows.append(_figures(solution, before) if solution else {})
-            before = solution
-        units = {name: unit for row in rows for name, (_, unit) in row.items()}
-        columns: dict[str, Any] = {
-            "end": [arc.end.time for arc in arcs.values()],
-            "status": [outcomes[path].status for path in arcs],
-        }
-        data = xr.Dataset(
-            {name: ("time", np.array(column)) for name, column in columns.items()},
-            coords={
-                "time": time_coordinate(np.array([a.start.time for a in arcs.values()]), "UTC")
-            },
-            attrs={"folder": str(folder.absolute())},
-        )
-        for name, unit in units.items():
-            column = np.array([row.get(name, (np.nan,))[0] for row in rows], float)
-            data[name] = "time", column, {"units": unit}
-        data["file"] = "time", np.array([path.relative_to(folder).as_posix() for path in arcs])
-        data["error"] = "time", np.array([outcomes[path].error for path in arcs])
+        data, notes = table.tabulate(folder, arcs, outcomes)
+        data.attrs = _folder_attributes(folder) | note_attributes(notes)
         return cls._create(data, counted(len(arcs), "arc"))
+
+    @property
+    def notes(self) -> list[Note]:
+        """The arcs that failed, every warning of the others, and one of each lesser kind."""
+        failures = [
+            Note(f"The arc from {span} failed: {error}", "arc_failed", Severity.SEVERE, span)
+            for span, error in zip(self._spans(), self.data.error.values, strict=True)
+            if error
+        ]
+        return [*failures, *stored_notes(self.data.attrs)]
 
     @property
     def failures(self) -> dict[str, str]:
@@ -73,115 +73,165 @@ class Campaign(DataObject):
         starts = failed.time.values.astype("M8[s]").astype(str).tolist()
         return dict(zip(starts, failed.error.values.tolist(), strict=True))
 
+    @cached_property
+    def orbits(self) -> Pair[Orbit]:
+        """Each spacecraft's arcs end to end, changing amid each overlap. Bad arcs are left out."""
+        arcs = self._sound_arcs()
+        if not arcs:
+            raise NoDataError(f"{self!r} has no orbit to trust: every arc is bad")
+        parts = [orbit for arc in arcs for orbit in self.solution(arc).orbits.values()]
+        return Pair.of(parts, "the arcs", Orbit, keys=None, join=Orbit.join)
+
     def table(self) -> pandas.DataFrame:
-        """The arcs as a table, in SI units."""
+        """Return a row for each arc, in SI units, under its start in UTC."""
         return self.data.to_dataframe().rename_axis("start")
 
-    def solution(self, arc: int, folder: AnyPath | None = None) -> Solution:
-        """Load the solution of one arc, counted from 0; from `folder` if the campaign has moved."""
-        if not -self.data.sizes["time"] <= arc < self.data.sizes["time"]:
-            raise InputError(f"there is no arc {arc} in {self!r}")
-        if error := self.data.error.values[arc]:
-            raise NoDataError(f"arc {arc} failed: {error}")
-        return Solution.load(Path(folder or self.data.attrs["folder"], self.data.file.values[arc]))
+    def select(self, start: EpochLike | None = None, end: EpochLike | None = None) -> Self:
+        """Keep the arcs that reach into a span, with their notes.
 
-    def summary(self) -> dict[str, Any]:
-        """The facts that ``grail campaign`` prints, as plain values."""
-        data, status = self.data, self.data.status.values
-        facts: dict[str, Any] = {"product": "Campaign", "records": len(status)}
-        facts |= {"start": str(self.start), "end": f"{format_time(data.end.values.max())} UTC"}
-        facts["arcs"] = {key: int((status == key).sum()) for key in ("done", "resumed", "failed")}
-        facts["observables"] = {}
-        for name in self._observables():
-            used, rms = data[f"{name}_used"].fillna(0), data[f"{name}_rms"]
-            size = float(np.sqrt((rms**2).weighted(used).mean()))
-            key, size = (
-                ("rms_mm_s", 1e3 * size) if rms.units == "m/s" else (f"rms_{rms.units}", size)
-            )
-            rejected = int(data[f"{name}_rejected"].sum())
-            facts["observables"][name] = {key: size, "used": int(used.sum()), "rejected": rejected}
-        facts["largest_overlap_m"] = {
-            letter: {way: float(data[f"{letter}_overlap_{way}"].max()) for way in DIRECTIONS}
-            for letter in self._overlapping()
+        Parameters
+        ----------
+        start, end
+            By default the campaign's own. Text is UTC unless it ends in a scale's name.
+
+        Returns
+        -------
+        Campaign
+        """
+        spans = self._spans()
+        first = spans[0].start if start is None else epoch_in("UTC", start)
+        last = spans[-1].end if end is None else epoch_in("UTC", end)
+        if start is not None and end is not None and last < first:
+            raise InputError(f"the end, {last}, is before the start, {first}")
+        rows = [row for row, span in enumerate(spans) if span.meets(Span(first, last))]
+        if not rows:
+            raise NoDataError(f"{self!r} has no arc from {first} to {last}")
+        kept = spans[rows[0]].joined(spans[rows[-1]])
+        notes = stored_notes(self.data.attrs)
+        notes = [note for note in notes if note.span is None or note.span.meets(kept, -1.0)]
+        data = self.data.isel(time=rows).assign_attrs(note_attributes(notes))
+        return self._derive(data, f"selected {counted(len(rows), 'arc')}")
+
+    def solution(self, arc: int | EpochLike, folder: AnyPath | None = None) -> Solution:
+        """Load the solution of one arc.
+
+        Parameters
+        ----------
+        arc
+            Its number, counted from 0; or a date or a time, which gives the last arc that holds it.
+        folder
+            The campaign's folder, if it has moved.
+
+        Returns
+        -------
+        Solution
+        """
+        row = self._row_of(arc)
+        error = self.data.error.values[row]
+        if error:
+            raise NoDataError(f"arc {row} failed: {error}")
+        return Solution.load(Path(folder or self._folder, self.data.file.values[row]))
+
+    def summary(self) -> Summary:
+        """Return the facts that ``grail campaign`` prints, as plain values."""
+        data = self._table
+        status = data.status.values
+        verdicts = data.verdict.values
+        statistics = table.residual_statistics(data)
+        return self._judgement() | {
+            "product": "Campaign",
+            "records": len(status),
+            "start": str(self.start),
+            "end": f"{format_time(data.end.values.max())} UTC",
+            "arcs": {key: int((status == key).sum()) for key in ("done", "resumed", "failed")},
+            "verdicts": {key: int((verdicts == key).sum()) for key in ("good", "doubtful", "bad")},
+            "observables": {name: each.summary() for name, each in statistics.items()},
+            "largest_overlap_m": {
+                key: {way: float(data[f"{key}_overlap_{way}"].max()) for way in DIRECTIONS}
+                for key in table.overlapping(data)
+            },
+            "failures": [f"{start}: {error}" for start, error in self.failures.items()],
+            "notes": self.notes,
         }
-        return facts | {"failures": [f"{start}: {why}" for start, why in self.failures.items()]}
+
+    def to_spk(self, path: AnyPath) -> Path:
+        """Write the joined `orbits` into one SPK at `path`, and return that."""
+        return write_spk(path, self.orbits.values())
 
     def write(self, folder: AnyPath) -> Path:
-        """Write ``campaign.nc`` and the table ``arcs.csv`` into a folder."""
-        table = self.table()
-        # A spreadsheet would take a message that begins with one of these for a formula.
-        table["error"] = table["error"].str.replace(r"^(?=[-=+@\t\r])", "'", regex=True)
+        """Write ``campaign.nc`` and the table ``arcs.csv`` into a `folder`, and return that."""
+        rows = self.table()
+        for column in rows.columns.intersection(["error", "warnings"]):
+            rows[column] = rows[column].str.replace(_FORMULA, "'", regex=True)
         with staged_folder(folder) as stage:
             self.save(stage / "campaign.nc")
-            table.to_csv(stage / "arcs.csv")
+            rows.to_csv(stage / "arcs.csv")
         return Path(folder)
 
     def write_plots(self) -> None:
         """Write ``campaign.png``, and the residuals of each arc beside its solution."""
-        folder = Path(self.data.attrs["folder"])
         for arc in np.flatnonzero(self.data.status.values != "failed"):
-            file = folder / self.data.file.values[arc]
+            file = self._folder / self.data.file.values[arc]
             picture = file.with_suffix(".png")
             if not picture.exists() or picture.stat().st_mtime <= file.stat().st_mtime:
-                save_figure(self.solution(int(arc)).plot(), picture)
-        if self._observables():
-            save_figure(self.plot(), folder / "campaign.png")
+                save_figure(self.solution(arc).plot(), picture)
+        if table.observables(self.data):
+            save_figure(self.plot(), self._folder / "campaign.png")
 
     def plot(self) -> Figure:
-        """Draw each arc's residuals, and the overlaps; a failed arc is shaded."""
-        data, names = self.data, self._observables()
-        if not names:
+        """Draw each arc's residuals, and the overlaps. A doubtful arc is orange, a bad one red."""
+        if not table.observables(self.data):
             raise NoDataError("every arc of the campaign failed, so there is nothing to draw")
-        own = [data[f"{name}_rms"].units for name in names]
-        shown = [
-            _DISPLAY.get(n, _DISPLAY.get(u, (u, 1.0))) for n, u in zip(names, own, strict=True)
-        ]
-        labels = [f"{name} rms ({unit})" for name, (unit, _) in zip(names, shown, strict=True)]
-        labels += [f"overlap of {letter} (m)" for letter in self._overlapping()]
-        figure, axes = time_panels("Arcs", "UTC", *labels)
-        starts, ends = data.time.values, data.end.values
-        for panel, name, (_, factor) in zip(axes, names, shown, strict=False):
-            sizes = factor * data[f"{name}_rms"].values
-            panel.errorbar(starts + (ends - starts) / 2, sizes, xerr=(ends - starts) / 2, fmt="o")
-            panel.set_ylim(0, 1.2 * np.nanmax(sizes, initial=0) or None)
-        shared = starts[1:] + (ends[:-1] - starts[1:]) / 2
-        for panel, letter in zip(axes[len(names) :], self._overlapping(), strict=True):
-            for way in DIRECTIONS:
-                sizes = data[f"{letter}_overlap_{way}"][1:]
-                panel.semilogy(shared, sizes, "o-", label=way.replace("_", "-"))
-            panel.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
-        for arc in np.flatnonzero(data.status.values == "failed"):
-            for panel in axes:
-                panel.axvspan(starts[arc], ends[arc], color="red", alpha=0.1, lw=0)
-        return figure
+        return plot_arcs(self._table)
 
-    def _observables(self) -> list[str]:
-        return [str(name).removesuffix("_rms") for name in self.data if str(name).endswith("_rms")]
+    @property
+    def _table(self) -> xr.Dataset:
+        """The dataset; one of format version 1 judged its arcs only by whether they failed."""
+        if "verdict" in self.data:
+            return self.data
+        failed = self.data.status.values == "failed"
+        return self.data.assign(verdict=("time", np.where(failed, "bad", "good")))
 
-    def _overlapping(self) -> list[str]:
-        return [letter for letter in "AB" if f"{letter}_overlap_radial" in self.data]
+    @property
+    def _folder(self) -> Path:
+        attrs = self.data.attrs
+        if "quoted_folder" in attrs:
+            return Path(os.fsdecode(unquote_to_bytes(attrs["quoted_folder"])))
+        return Path(attrs["folder"])
+
+    def _sound_arcs(self) -> list[int]:
+        return np.flatnonzero(self._table.verdict.values != "bad").tolist()
+
+    def _spans(self) -> list[Span]:
+        ends = zip(self.data.time.values, self.data.end.values, strict=True)
+        return [Span(Epoch(start, "UTC"), Epoch(end, "UTC")) for start, end in ends]
+
+    def _row_of(self, arc: int | EpochLike) -> int:
+        count = self.data.sizes["time"]
+        if isinstance(arc, int | Integral):
+            if not -count <= int(arc) < count:
+                raise InputError(f"there is no arc {arc} in {self!r}")
+            return int(arc) % count
+        time = epoch_in("UTC", arc).time
+        starts = self.data.time.values
+        holding = np.flatnonzero((starts <= time) & (time <= self.data.end.values))
+        if len(holding):
+            return int(holding[-1])
+        of_the_day = np.flatnonzero(starts.astype("M8[D]") == time)  # if the time is a bare date
+        if len(of_the_day):
+            return int(of_the_day[0])
+        raise InputError(f"there is no arc at {Epoch(time, 'UTC')} in {self!r}")
 
     def _describe(self) -> str:
-        return f"{self._span('arc').replace(', ', ', starting ', 1)}; {len(self.failures)} failed"
+        last = format_time(self.data.end.values.max().astype("M8[s]"))
+        first = format_time(self.start.time.astype("M8[s]"))
+        arcs = counted(self.data.sizes["time"], "arc")
+        return f"{arcs}, {first} to {last} UTC; {len(self.failures)} failed"
 
 
-def _figures(solution: Solution, before: Solution | None) -> dict[str, tuple[float, str]]:
-    """One arc's numbers, each with its unit."""
-    row = {
-        "iterations": (solution.data.attrs["iterations"], "1"),
-        "parameters": (solution.data.sizes["parameter"], "1"),
-    }
-    for name in solution.observables:
-        records = solution.residuals(name)
-        row[f"{name}_rms"] = solution.rms(name).magnitude, records.residual.attrs["units"]
-        row[f"{name}_used"] = int(records.used.sum()), "1"
-        row[f"{name}_rejected"] = int((~records.used).sum()), "1"
-    if (tag := "KBRR/time_tag/0/bias") in solution.data.parameter:
-        row["time_tag_bias"] = solution.estimate(tag)[0].magnitude, "s"
-    if before and before.end - solution.start > _LEAST_OVERLAP:
-        for letter in sorted(solution.orbits.keys() & before.orbits.keys()):
-            sizes = solution.orbits[letter].compare(before.orbits[letter]).rms.magnitude
-            row |= {
-                f"{letter}_overlap_{w}": (s, "m") for w, s in zip(DIRECTIONS, sizes, strict=True)
-            }
-    return row
+def _folder_attributes(folder: Path) -> dict[str, str]:
+    """Where the arcs are. netCDF holds only UTF-8, so any other path is also kept quoted."""
+    path = str(folder.absolute())
+    if printable(path) == path:
+        return {"folder": path}
+    return {"folder": printable(path), "quoted_folder": quote(os.fsencode(path))}

@@ -1,12 +1,31 @@
 """Keeping a run's output apart from its input, and from an earlier run's."""
 
+import os
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 from grail.core.errors import InputError
+from grail.core.notes import Note, Severity
 from grail.core.report import REPORT
+from grail.core.spacecraft import Spacecraft
+from grail.od.estimation.arguments import flattened
+from grail.od.estimation.kernels import Kernels
+from grail.od.orbits.spk import is_spk, spk_spans
 from grail.products.folder import Folder
 from grail.products.names import parse_name
+
+#: The names of the trajectories, and of the solution of a single arc, in an output folder.
+SPK = "orbit.bsp"
+SOLUTION = "solution.nc"
+
+_RESULTS = (SOLUTION, "campaign.nc", REPORT)
+_MOST_NAMED = 3
+
+
+def named_files(*arguments: object) -> list[Path]:
+    """The paths among some arguments, each of which is one thing or several."""
+    return [Path(item) for item in flattened(arguments) if isinstance(item, str | os.PathLike)]
 
 
 def inputs_of_run(folder: Folder, output: Path) -> Folder:
@@ -17,24 +36,52 @@ def inputs_of_run(folder: Folder, output: Path) -> Folder:
     return folder
 
 
+def without_earlier_result(kernels: Kernels, output: Path | None) -> Kernels:
+    """A folder's kernels, but for the SPK that an earlier run wrote into `output`."""
+    if output is None or not any((output / name).exists() for name in _RESULTS):
+        return kernels
+    earlier = (output / SPK).resolve()
+    others = tuple(path for path in kernels.other_orbits if path.resolve() != earlier)
+    return replace(kernels, other_orbits=others)
+
+
 def protect_inputs(folder: Folder, output: Path, names: Iterable[str]) -> None:
-    """Refuse to write files of these names over the folder's own."""
+    """Refuse to write files of these names over the folder's own, or over what its links name."""
     targets = {output.resolve() / name for name in names}
     for path in folder.paths:
-        if path.parent.resolve() / path.name in targets:
+        if path.parent.resolve() / path.name in targets or path.resolve() in targets:
             raise InputError(
                 f"the products would replace {path}, which is part of the input; "
                 "choose another output folder"
             )
 
 
-def leftovers(output: Path, names: Iterable[str]) -> list[str]:
+def refuse_dropping_bodies(spk: Path, crafts: Iterable[Spacecraft]) -> None:
+    """Refuse to replace an SPK of several bodies by one that lacks some of them."""
+    held = spk_spans(spk).keys() if spk.is_file() and is_spk(spk) else set()
+    lost = held - {craft.naif_id for craft in crafts}
+    if lost and len(held) > 1:
+        raise InputError(f"replacing {spk} would lose body {min(lost)}; choose another output")
+
+
+def leftovers(output: Path, names: Iterable[str]) -> list[Note]:
     """A warning about an earlier run's products that files of these names do not replace."""
     if not (output / REPORT).exists():
         return []
-    old = sorted({path.name for path in output.iterdir()} - set(names))
-    old = [name for name in old if parse_name(name)[0] or name.startswith(("orbit.", "solution"))]
+    others = sorted({path.name for path in output.iterdir()} - set(names))
+    old = [
+        name for name in others if parse_name(name)[0] or name.startswith(("orbit.", "solution"))
+    ]
     if not old:
         return []
-    examples = ", ".join(old[:3]) + ", ..." * (len(old) > 3)
-    return [f"Warning: {output} keeps {len(old)} products that are not of this run: {examples}"]
+    examples = old if len(old) <= _MOST_NAMED else [*old[:_MOST_NAMED], "..."]
+    text = (
+        f"{printable(str(output))} keeps {len(old)} products that are not of this run: "
+        f"{', '.join(examples)}"
+    )
+    return [Note(text, "leftover_products", Severity.WARNING)]
+
+
+def printable(text: str) -> str:
+    """Text that a file can hold: the bytes of a path that are not UTF-8 become escapes."""
+    return text.encode("utf-8", "backslashreplace").decode()

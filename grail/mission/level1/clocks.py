@@ -6,12 +6,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from grail.core.errors import CoverageError, InputError
+from grail.core.notes import Note, Severity
+from grail.core.pair import MEMBERS, Pair
 from grail.core.time import J2000, SECOND
 from grail.gravity.field import GravityField
-from grail.mission.folder.store import ProductStore, cut
-from grail.mission.folder.window import MARGIN, Window
+from grail.mission.folder.store import BOTH, ProductStore, cut
+from grail.mission.folder.window import Window
 from grail.od.orbits.orbit import Orbit
 from grail.products.product import Product
+from grail.products.record import EventRecord
 from grail.products.telemetry.boots import Boots
 from grail.ranging import light_times
 from grail.timing import correlate_clocks, direct_offsets
@@ -22,37 +25,32 @@ from grail.timing.oscillator.relativity import proper_time
 from grail.timing.transfer.relative import relative_timing
 
 _CORRELATED = ("STC00", "PPS1A", "TCP1A")
+_TO_BTC = ("TC21A", "TC31A")
 _STEP = 10.0  # seconds, of the proper times and the light times
 _LONGEST_BRIDGE = np.timedelta64(1800, "s")
+_OUTAGE = 3  # times the usual step of the S band
 
 
 @dataclass
 class Timing:
     """Both clocks, with the products made on the way and what was left out of them."""
 
-    clocks: dict[str, Clock]
+    clocks: Pair[Clock]
     #: None if the clocks are the folder's own.
     solution: ClockSolution | None = None
     products: list[Product] = field(default_factory=list)
     counts: dict[str, int] = field(default_factory=dict)
+    #: The filter's notes, and what a missing input costs.
+    notes: list[Note] = field(default_factory=list)
 
-    @property
-    def notes(self) -> list[str]:
-        """The filter's notes, and what a missing input costs."""
+    def formal_errors(self) -> dict[str, float]:
+        """The largest formal error of each estimated clock and of their difference, in s."""
         if self.solution is None:
-            return ["The clocks are the folder's own CLK1B."] if self.clocks else []
-        notes, inputs = list(self.solution.notes), self.solution.residuals
-        if not any(name.startswith("direct") for name in inputs):
-            notes.append(
-                "Warning: with no direct-to-Earth pass (TDE00) in the span, every time tag is "
-                "late by the packets' unknown latency."
-            )
-        if "DEL1A" not in inputs:
-            notes.append(
-                "Warning: with no S-band time transfer, the clocks' difference is too rough for "
-                "precise ranging."
-            )
-        return notes
+            return {}
+        tables = {key: product.data for key, product in self.solution.clk1b.items()}
+        if self.solution.difference is not None:
+            tables["A-B"] = self.solution.difference
+        return {key: float(table.offset_error.max()) for key, table in tables.items()}
 
 
 def can_solve(store: ProductStore) -> bool:
@@ -64,99 +62,133 @@ def can_solve(store: ProductStore) -> bool:
 def given_clocks(store: ProductStore, window: Window) -> Timing:
     """The clocks of the folder's CLK1B and USO1B."""
     if not store.both_have("CLK1B"):
+        lacking = ", ".join(name for name in _CORRELATED if not store.both_have(name))
         raise InputError(
-            f"{store.folder.path} gives no clocks: both spacecraft need a CLK1B, a CLK1A, or "
-            "else STC00, pulse messages (S7300) and time-correlation packets (TCP00). It lacks "
-            + ", ".join(name for name in _CORRELATED if not store.both_have(name))
+            f"{store.folder.path} gives no clocks: both spacecraft need a CLK1B, a CLK1A, or else "
+            "STC00, pulse messages (S7300) and time-correlation packets (TCP00). "
+            f"It lacks {lacking}"
         )
     clocks = {}
-    for letter in "AB":
-        clock = Clock.from_products(
-            store.require("CLK1B", letter, window), store.get("USO1B", letter, window)
-        )
-        clocks[letter] = _with_btc(clock, _given_correlations(store, letter, window))
-    return Timing(clocks)
+    for key in MEMBERS:
+        offsets = store.require("CLK1B", key, window)
+        clock = Clock.from_products(offsets, store.get("USO1B", key, window))
+        clocks[key] = _with_btc(clock, _given_correlations(store, key, window))
+    note = Note("The clocks are the folder's own CLK1B.", "given_clocks")
+    return Timing(Pair(clocks), notes=[note])
 
 
-def estimate_clocks(
-    store: ProductStore,
-    window: Window,
-    orbits: Mapping[str, Orbit],
-    lunar_field: GravityField | None = None,
-    frequencies: Sequence[Product] = (),
-    settings: ClockSettings | None = None,
-) -> Timing:
-    """Correlate, transfer time and smooth. `frequencies` are USO1A from an orbit fit."""
-    chains, boots, rel1a, direct = {}, {}, [], []
-    counts: dict[str, int] = {}
-    for letter in "AB":
-        chains[letter] = _correlations(store, letter, window, orbits[letter])
-        boots[letter] = _boots(store, letter)
-        rel1a.append(proper_time(_bridged(orbits[letter]), lunar_field, _STEP))
-        if (passes := store.get("TDE00", letter, window)) is not None:
+@dataclass(frozen=True)
+class ClockEstimator:
+    """What estimates both clocks from a store's products in a window, given the orbits."""
+
+    store: ProductStore
+    window: Window
+    lunar_field: GravityField | None = None
+    settings: ClockSettings | None = None
+    events: EventRecord | None = None
+
+    def estimate(self, orbits: Mapping[str, Orbit], frequencies: Sequence[Product] = ()) -> Timing:
+        """Correlate, transfer time and smooth. `frequencies` are USO1A from an orbit fit."""
+        store = self.store
+        pair = Pair({key: orbits[key] for key in MEMBERS})
+        chains = Pair({key: self._correlations(key, orbit) for key, orbit in pair.items()})
+        boots = Pair({key: _boots(store, key) for key in MEMBERS})
+        rel1a = [proper_time(_bridged(orbit), self.lunar_field, _STEP) for orbit in pair.both]
+        direct, counts = self._direct_offsets(pair)
+        uso1a = frequencies or list(store.each("USO1A", self.window).values())
+
+        def solved(del1a: Product | None) -> ClockSolution:
+            return solve_clocks(
+                [chain["CLK1A"] for chain in chains.values()],
+                boots,
+                rel1a=rel1a,
+                del1a=del1a,
+                uso1a=uso1a,
+                direct=direct,
+                settings=self.settings,
+            )
+
+        made = [*rel1a, *frequencies]
+        if store.both_have(*_CORRELATED):
+            made += [cut(one, self.window) for chain in chains.both for one in chain.values()]
+        sbr1a = store.each("SBR1A", self.window)
+        if len(sbr1a) == 2:
+            first, second = pair.both
+            paths = light_times(first, second, _STEP), light_times(second, first, _STEP)
+            phases = _around_outages(store, sbr1a)
+            transfer = relative_timing(sbr1a, paths, solved(None).clocks, phases)
+            counts |= transfer.counts
+            made += [transfer.del1a, transfer.sbr1b]
+            del1a: Product | None = transfer.del1a
+        else:
+            del1a = store.get("DEL1A", BOTH, self.window)
+
+        solution = solved(del1a)
+        made += [*solution.clk1b.values(), *solution.uso1b.values()]
+        clocks = Pair({key: _with_btc(one, chains[key]) for key, one in solution.clocks.items()})
+        return Timing(clocks, solution, made, counts, [*solution.notes, *_lacks(solution)])
+
+    def _correlations(self, key: str, orbit: Orbit) -> dict[str, Product]:
+        store, window = self.store, self.window
+        if not store.both_have(*_CORRELATED):
+            given = _given_correlations(store, key, window)
+            return given | {"CLK1A": store.require("CLK1A", key, window)}
+        stc00, pps1a, tcp1a = (store.require(name, key, window) for name in _CORRELATED)
+        try:
+            return correlate_clocks(stc00, pps1a, tcp1a, orbit, store.folder.profile)
+        except CoverageError as error:
+            raise CoverageError(
+                f"the span holds no time-correlation packet of {key}, so widen it: {error}"
+            ) from None
+
+    def _direct_offsets(self, orbits: Pair[Orbit]) -> tuple[list[Product], dict[str, int]]:
+        """The offsets of the direct-to-Earth passes, and counts of those that are of no use."""
+        offsets = []
+        counts = {}
+        for key, passes in self.store.each("TDE00", self.window).items():
             try:
-                direct.append(direct_offsets(passes, orbits[letter]))
+                offsets.append(direct_offsets(passes, orbits[key]))
             except CoverageError:  # a pass just outside the span, where the orbit ends
-                counts[f"TDE00/{letter}/outside_orbit"] = passes.data.sizes["time"]
-    clk1a = [chain["CLK1A"] for chain in chains.values()]
-    uso1a = frequencies or list(store.each("USO1A", window).values())
+                counts[f"TDE00/{key}/outside_orbit"] = passes.data.sizes["time"]
+        return offsets, counts
 
-    def solved(del1a: Product | None) -> ClockSolution:
-        return solve_clocks(
-            clk1a, boots, rel1a=rel1a, del1a=del1a, uso1a=uso1a, direct=direct, settings=settings
+
+def _lacks(solution: ClockSolution) -> list[Note]:
+    """What it costs that an input is missing."""
+    notes = []
+    if not any(name.startswith("direct") for name in solution.residuals):
+        text = (
+            "with no direct-to-Earth pass (TDE00) in the span, every time tag is late by the "
+            "packets' unknown latency."
         )
-
-    made = [*rel1a, *frequencies]
-    if store.both_have(*_CORRELATED):
-        made += [cut(product, window) for chain in chains.values() for product in chain.values()]
-    if len(sbr1a := store.each("SBR1A", window)) == 2:
-        a, b = orbits["A"], orbits["B"]
-        paths = light_times(a, b, _STEP), light_times(b, a, _STEP)
-        phases = _around_outages(store, sbr1a)
-        transfer = relative_timing(sbr1a, paths, solved(None).clocks, phases)
-        solution, counts = solved(transfer.del1a), counts | transfer.counts
-        made += [transfer.del1a, transfer.sbr1b]
-    else:
-        solution = solved(store.get("DEL1A", "X", window))
-    clocks = {key: _with_btc(clock, chains[key]) for key, clock in solution.clocks.items()}
-    made += [*solution.clk1b.values(), *solution.uso1b.values()]
-    return Timing(clocks, solution, made, counts)
+        notes.append(Note(text, "no_direct_pass", Severity.WARNING))
+    if "DEL1A" not in solution.residuals:
+        text = (
+            "with no S-band time transfer, the clocks' difference is too rough for precise ranging."
+        )
+        notes.append(Note(text, "no_time_transfer", Severity.WARNING))
+    return notes
 
 
-def _correlations(
-    store: ProductStore, letter: str, window: Window, orbit: Orbit
-) -> dict[str, Product]:
-    if not store.both_have(*_CORRELATED):
-        given = _given_correlations(store, letter, window)
-        return given | {"CLK1A": store.require("CLK1A", letter, window)}
-    stc00, pps1a, tcp1a = (store.require(name, letter, window) for name in _CORRELATED)
-    try:
-        return correlate_clocks(stc00, pps1a, tcp1a, orbit, store.folder.profile)
-    except CoverageError as error:
-        raise CoverageError(
-            f"the span holds no time-correlation packet of {letter}, so widen it: {error}"
-        ) from None
-
-
-def _given_correlations(store: ProductStore, letter: str, window: Window) -> dict[str, Product]:
-    found = {name: store.get(name, letter, window) for name in ("TC21A", "TC31A")}
+def _given_correlations(store: ProductStore, key: str, window: Window) -> dict[str, Product]:
+    found = {name: store.get(name, key, window) for name in _TO_BTC}
     return {name: product for name, product in found.items() if product is not None}
 
 
 def _with_btc(clock: Clock, correlations: Mapping[str, Product]) -> Clock:
-    known = {"TC21A", "TC31A"} <= correlations.keys()
+    known = all(name in correlations for name in _TO_BTC)
     return clock.with_correlations(correlations) if known else clock
 
 
-def _boots(store: ProductStore, letter: str) -> Boots:
+def _boots(store: ProductStore, key: str) -> Boots:
     """From LTB00, or at Level 1A from the pulse messages, which count seconds since a boot."""
-    if store.files("LTB00", letter) or not store.files("PPS1A", letter):
-        return Boots.from_product(store.require("LTB00", letter))
-    pulses = store.require("PPS1A", letter).data
+    if store.files("LTB00", key) or not store.files("PPS1A", key):
+        return Boots.from_product(store.require("LTB00", key))
+    pulses = store.require("PPS1A", key).data
     numbers, first = np.unique(pulses.boot.values, return_index=True)
     bias_time = (pulses.time.values[first] - J2000) // SECOND - pulses.pulse.values[first]
     btc = bias_time + np.rint(pulses.btc_offset.values[first]).astype(np.int64)
-    return Boots(letter, numbers, btc, bias_time)
+    return Boots(key, numbers, btc, bias_time)
 
 
 def _bridged(orbit: Orbit) -> Orbit:
@@ -166,16 +198,20 @@ def _bridged(orbit: Orbit) -> Orbit:
     return Orbit(data.assign(segment=("time", segment)))
 
 
-def _around_outages(store: ProductStore, sbr1a: Mapping[str, Product]) -> list[Product] | None:
+def _around_outages(store: ProductStore, sbr1a: Pair[Product]) -> list[Product] | None:
     """Both KBR1A near the gaps of either S band, which is all that filling them needs."""
     gaps = []
-    for times in (product.data.time.values for product in sbr1a.values()):
+    for product in sbr1a.values():
+        times = product.data.time.values
         steps = np.diff(times)
-        gaps += [Window(*times[i : i + 2]) for i in np.flatnonzero(steps > 3 * np.median(steps))]
-    merged: list[Window] = []
-    for gap in (gap.widened(MARGIN) for gap in sorted(gaps)):
-        if merged and merged[-1].meets(gap):
-            gap = Window(merged[-1].first, max(merged.pop().last, gap.last))
-        merged.append(gap)
-    parts = [part for gap in merged for part in store.each("KBR1A", gap).values()]
-    return parts if {part.spacecraft for part in parts} == {"A", "B"} else None
+        rows = np.flatnonzero(steps > _OUTAGE * np.median(steps))
+        gaps += [Window(times[row], times[row + 1]).widened() for row in rows]
+
+    joined: list[Window] = []
+    for gap in sorted(gaps):
+        if joined and joined[-1].meets(gap):
+            joined[-1] = Window(joined[-1].first, max(joined[-1].last, gap.last))
+        else:
+            joined.append(gap)
+    parts = [part for gap in joined for part in store.each("KBR1A", gap).values()]
+    return parts if {part.spacecraft for part in parts} == set(MEMBERS) else None

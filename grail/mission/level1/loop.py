@@ -3,146 +3,221 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping
-from typing import Any
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
 from grail.core.errors import InputError, NoDataError
-from grail.gravity.field import GravityField
+from grail.core.notes import GrailWarning, Note, Severity, announce
+from grail.core.pair import MEMBERS, Pair
+from grail.core.staging import refuse_overwriting, staged_folder
 from grail.mission.campaign.arcs import LENGTH
-from grail.mission.folder.sources import covering_orbits, measured_span
+from grail.mission.campaign.options import Cluster, FitOptions
+from grail.mission.folder import outputs, sources
+from grail.mission.folder.outputs import refuse_dropping_bodies
 from grail.mission.folder.store import ProductStore
 from grail.mission.folder.window import Window
-from grail.mission.level1 import clocks as clockwork
-from grail.mission.level1 import level1a, level1b
-from grail.mission.level1.clocks import Timing
-from grail.mission.level1.level1b import Ranging
-from grail.mission.level1.orbits import Fits, fit_orbits, reboots
-from grail.mission.level1.processed import Pass, Processed
-from grail.od.orbits.orbit import Orbit
+from grail.mission.level1 import level1b
+from grail.mission.level1.boresight import write_antenna_vectors
+from grail.mission.level1.clocks import ClockEstimator, Timing, can_solve, given_clocks
+from grail.mission.level1.level1a import make_level1a
+from grail.mission.level1.level1b import RangeMaker, Ranging
+from grail.mission.level1.losses import telemetry_losses
+from grail.mission.level1.orbits import Fits, fit_orbits, with_onboard_events
+from grail.mission.level1.passes import Pass
+from grail.mission.level1.processed import Processed
+from grail.mission.level1.report import write_report
+from grail.mission.level1.retagging import write_wheels
+from grail.od.estimation.arguments import GuessLike
+from grail.od.estimation.guesses import OpenedGuess, opened_guesses
 from grail.od.orbits.spk import write_spk
-from grail.od.strategy.strategy import Strategy
+from grail.products.folder import Folder
 from grail.products.provenance import SIMULATED_REMARK
-from grail.timing import thruster_burns
+from grail.products.record import EventsLike
 from grail.timing.clock.clock import Clock
 from grail.timing.filter.settings import ClockSettings
 from grail.timing.transfer.glitches import find_glitches
 
 _LOG = logging.getLogger("grail")
 
-_ONE_ARC = LENGTH + 2 * 3600
+_ONE_ARC = LENGTH + 2 * 3600  # seconds that make a single arc, which needs no worker
 
 
-class Processor:
-    """The state of one run. The arguments are those of `Mission.process`."""
+@dataclass(frozen=True)
+class LoopSettings:
+    """The arguments of `Mission.process` that are not those of its fits; `step` is in seconds."""
+
+    step: float
+    clock_settings: ClockSettings | None
+    events: EventsLike
+    fit: bool
+    max_passes: int
+    cluster: Cluster
+
+
+def process_folder(
+    folder: Folder,
+    window: Window,
+    output: Path,
+    guess: GuessLike | None,
+    options: FitOptions,
+    settings: LoopSettings,
+) -> Processed:
+    """Run the loop over a window of UTC, and put all its products into `output` or none."""
+    given = opened_guesses(guess)
+    folder = outputs.inputs_of_run(folder, output)
+    with staged_folder(output) as stage:
+        store = ProductStore(folder, stage)
+        guesses = given or sources.folder_guesses(store, window)
+        # Early passes warn of what later ones mend, so only the last one's notes are announced.
+        with warnings.catch_warnings(action="ignore", category=GrailWarning):
+            result = Level1Loop(store, window, guesses, options, settings).run()
+        names = [path.name for path in stage.iterdir()]
+        outputs.protect_inputs(folder, output, names)
+        refuse_overwriting([output / name for name in names], outputs.named_files(guess))
+        if result.orbits:
+            crafts = [orbit.craft for orbit in result.orbits.values()]
+            refuse_dropping_bodies(output / outputs.SPK, crafts)
+        result.folder = output
+        result.remarks += outputs.leftovers(output, names)
+        write_report(result, stage)
+    announce(result.notes)
+    return result
+
+
+class Level1Loop:
+    """The state of one run, which writes its products into the store's workspace."""
 
     def __init__(
         self,
         store: ProductStore,
         window: Window,
-        guesses: list[Any],
-        strategy: Strategy,
-        field: GravityField | None,
-        step: float,
-        clock_settings: ClockSettings | None,
-        cluster: dict[str, Any],
+        guesses: Sequence[OpenedGuess],
+        options: FitOptions,
+        settings: LoopSettings,
     ) -> None:
-        self.store, self.guesses, self.strategy, self.field = store, guesses, strategy, field
-        self.step, self.clock_settings = step, clock_settings
-        self.telemetry = level1a.decode(store, window)
+        self.store = store
+        self.guesses = guesses
+        self.options = options
+        self.settings = settings
+        self.record = sources.folder_record(store, settings.events)
+        self.telemetry = make_level1a(store, window)
         if store.files("KBR1A") and not store.both_have("KBR1A"):
             raise InputError(f"{store.folder.path} has Ka-band phases of only one spacecraft")
-        level1a.convert_attitude(store, window.widened())
-        self.span = measured_span(store, window)
-        self.window = Window(*(epoch.to("TDB").time for epoch in self.span))
-        unchosen = cluster["workers"] is None and cluster["scheduler"] is None
-        lone = self.span.end - self.span.start < _ONE_ARC
-        self.cluster = cluster | {"workers": 0} if unchosen and lone else cluster
-        self.tracked = any(store.files(name) for name in ("ODF", "TDM", "GNI1B"))
-        self.notes = [SIMULATED_REMARK] if store.simulated else []
+
+        #: What is processed: the span in UTC, and the same as a window of TDB.
+        self.span = sources.measured_span(store, window)
+        self.window = Window.of(self.span.to("TDB"))
+        self.notes = telemetry_losses(self.telemetry, sources.pair_of(store.folder))
+        if store.simulated:
+            self.notes.insert(0, Note(SIMULATED_REMARK, "simulated"))
+        self.antenna_notes: list[Note] = []
         self.passes: list[Pass] = []
-        self.orbits = covering_orbits(guesses, self.span)
+        defined = sources.defined_spacecraft(store.folder)
+        self.orbits = sources.covering_orbits(guesses, self.span, defined)
         self.fits: Fits | None = None
 
-    def run(self, max_passes: int, fit: bool) -> Processed:
+    def run(self) -> Processed:
         """Iterate, write the products that the last pass leaves, and describe the run."""
-        if not (fit := fit and self.tracked):
-            why = "none was asked for" if self.tracked else "the folder has no tracking"
-            self.notes.append(f"There is no orbit fit: {why}.")
+        fitting = self._will_fit()
         settled = True
         if self.store.files("KBR1A"):
-            timing, ranging = self._iterate(max_passes) if fit else self._pass()
+            timing, ranging = self._iterate() if fitting else self._make_level1b()
             self._write_timing(timing, ranging)
-            settled = self.passes[-1].settled or not fit
+            settled = self.passes[-1].settled or not fitting
         else:
-            timing, ranging = Timing({}), level1b.given_ranges(self.store, self.window)
+            timing = Timing(Pair())
+            ranging = level1b.given_ranges(self.store, self.window)
             self.passes.append(Pass.after(None, timing, ranging))
-            if ranging.data is None:
-                self.notes.append("There is no ranging: the span has no Ka-band phase or KBR1C.")
-            if fit:
-                self._end_pass(timing.clocks)
+            if fitting:
+                self._refit(timing.clocks)
+
         if not settled:
-            self.notes.append(f"Warning: the products had not settled after {max_passes} passes.")
+            text = (
+                f"The products had not settled after {len(self.passes)} passes. Look in the "
+                "report for the stage that still moves, or allow more passes."
+            )
+            self.notes.append(Note(text, "unsettled", Severity.SEVERE))
         if self.fits:
             self._write_fits(self.fits)
-        converged = settled and ranging.complete and not (self.fits and self.fits.campaign.failures)
-        parts = self.passes, self.telemetry, timing, ranging, self.fits, self.notes
-        return Processed(self.span, converged, *parts)
+        every_arc = not (self.fits and self.fits.campaign.failures)
+        return Processed(
+            span=self.span,
+            converged=settled and ranging.complete and every_arc,
+            passes=self.passes,
+            telemetry=self.telemetry,
+            timing=timing,
+            ranging=ranging,
+            fits=self.fits,
+            remarks=[*self.notes, *self.antenna_notes],
+        )
 
-    def _iterate(self, max_passes: int) -> tuple[Timing, Ranging]:
+    def _will_fit(self) -> bool:
+        tracked = any(self.store.files(name) for name in ("ODF", "TDM", "GNI1B"))
+        if tracked and self.settings.fit:
+            return True
+        why = "none was asked for" if tracked else "the folder has no tracking"
+        self.notes.append(Note(f"There is no orbit fit: {why}.", "no_orbit_fit"))
+        return False
+
+    def _iterate(self) -> tuple[Timing, Ranging]:
         if len(self.orbits) < 2:
             _LOG.info("fitting the Doppler alone, for a first orbit")
-            self.orbits = self._fit(self.strategy.replace(observables="F2,F1"), {}).orbits
+            strategy = self.options.strategy.replace(observables="F2,F1")
+            self.orbits = self._fit(replace(self.options, strategy=strategy)).orbits
         while True:
-            timing, ranging = self._pass()
-            if self.passes[-1].settled or len(self.passes) == max_passes:
+            timing, ranging = self._make_level1b()
+            if self.passes[-1].settled or len(self.passes) == self.settings.max_passes:
                 return timing, ranging
-            self._end_pass(timing.clocks)
+            self._refit(timing.clocks)
 
-    def _pass(self) -> tuple[Timing, Ranging]:
-        """Make the clocks, and Level 1B with them."""
+    def _make_level1b(self) -> tuple[Timing, Ranging]:
+        """Begin a pass: make the clocks, and Level 1B with them."""
         _LOG.info("pass %d: clocks", len(self.passes) + 1)
-        store, timing = self.store, self._timing(self.orbits)
-        level1b.write_wheels(store, self.window.widened(), timing.clocks)
-        ranging = level1b.make_level1b(store, self.window, timing.clocks, self.orbits, self.step)
+        timing = self._timing()
+        write_wheels(self.store, self.window.widened(), timing.clocks)
+        maker = RangeMaker(self.store, timing.clocks, self.orbits, self.settings.step, self.record)
+        ranging = maker.write_days(self.window)
         if ranging.data is None:
-            causes = " ".join(note.removeprefix("Warning: ") for note in ranging.notes)
+            causes = " ".join(note.text for note in ranging.notes if note.serious)
             raise NoDataError(causes or "the span has no Ka-band phases")
-        self.passes.append(Pass.after(self.passes[-1] if self.passes else None, timing, ranging))
+        before = self.passes[-1] if self.passes else None
+        self.passes.append(Pass.after(before, timing, ranging))
         return timing, ranging
 
-    def _end_pass(self, clocks: dict[str, Clock]) -> None:
-        """Fit the orbits to what the pass made."""
+    def _refit(self, clocks: Mapping[str, Clock]) -> None:
+        """End a pass: fit the orbits to what it made."""
         _LOG.info("pass %d: orbits", len(self.passes))
-        breaks = [*self.strategy.time_tag_breaks, *reboots(clocks)]
-        strategy = self.strategy.replace(name=self.strategy.name, time_tag_breaks=breaks)
-        fits = self._fit(strategy, clocks)
+        fits = self._fit(with_onboard_events(self.options, self.store, self.window, clocks))
         self.passes[-1].describe_fit(fits, self.orbits)
-        self.orbits |= fits.orbits
+        self.orbits = Pair(self.orbits | fits.orbits)
+        self.antenna_notes = write_antenna_vectors(self.store, self.window, self.orbits)
 
-    def _timing(self, orbits: Mapping[str, Orbit]) -> Timing:
+    def _timing(self) -> Timing:
         window = self.window.widened()
-        if not clockwork.can_solve(self.store):
-            return clockwork.given_clocks(self.store, window)
-        if len(orbits) < 2:
+        if not can_solve(self.store):
+            return given_clocks(self.store, window)
+        if len(self.orbits) < 2:
             raise InputError(
                 "the clocks need both spacecraft's orbits over the whole span; give a guess, or "
                 "put an SPK or both GNI1B in the folder"
             )
-        frequencies = self.fits.frequencies() if self.fits else []
-        return clockwork.estimate_clocks(
-            self.store, window, orbits, self.field, frequencies, self.clock_settings
+        estimator = ClockEstimator(
+            self.store, window, self.options.field, self.settings.clock_settings, self.record
         )
+        return estimator.estimate(self.orbits, self.fits.frequencies() if self.fits else [])
 
-    def _fit(self, strategy: Strategy, clocks: Mapping[str, Clock]) -> Fits:
-        burns = []
-        for letter, firings in self.store.each("THR00", self.window.widened()).items():
-            if level1b.knows_btc(clocks, letter):
-                burns += thruster_burns(firings, clocks[letter], strategy.small_force_sigma)
-        guesses = [*(self.fits.solutions if self.fits else ()), *self.guesses]
+    def _fit(self, options: FitOptions) -> Fits:
+        earlier = self.fits.solutions if self.fits else []
+        cluster = self.settings.cluster
+        if cluster.workers is None and cluster.scheduler is None and self.span.seconds < _ONE_ARC:
+            cluster = replace(cluster, workers=0)
+        guesses = [*earlier, *self.guesses]
         self.fits = fit_orbits(
-            self.store, self.span, guesses, strategy, self.field, burns, self.cluster
+            self.store, self.span, guesses, options, self.settings.events, cluster
         )
         return self.fits
 
@@ -158,11 +233,14 @@ class Processor:
 
     def _write_fits(self, fits: Fits) -> None:
         workspace = self.store.workspace
-        write_spk(workspace / "orbit.bsp", fits.orbits.values())
+        write_spk(workspace / outputs.SPK, fits.orbits.values())
         for orbit in fits.orbits.values():
-            for name in ("GNI1B", "GNV1B"):
-                self.store.replace(orbit.to_product(name))
+            if orbit.spacecraft in MEMBERS:  # the only spacecraft that a product can name
+                self.store.replace(orbit.to_product("GNI1B"))
+                self.store.replace(orbit.to_product("GNV1B"))
+        if len(fits.solutions) == 1:
+            fits.solutions[0].save(workspace / outputs.SOLUTION)
+            return
         for solution in fits.solutions:
             start = np.datetime_as_string(solution.start.to("UTC").time, "m").replace(":", "")
-            name = "solution.nc" if len(fits.solutions) == 1 else f"solution_{start}.nc"
-            solution.save(workspace / name)
+            solution.save(workspace / f"solution_{start}.nc")

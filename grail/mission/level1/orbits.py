@@ -1,33 +1,33 @@
-"""One pass of orbit determination over a mission's store."""
+"""One pass of orbit determination over a store's products."""
 
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from grail.core.errors import ConvergenceError
+from grail.core.pair import Pair
 from grail.core.time import Epoch, Span
-from grail.gravity.field import GravityField
+from grail.mission.campaign.arcs import LENGTH
 from grail.mission.campaign.campaign import Campaign
-from grail.mission.campaign.run import run_campaign
-from grail.mission.folder.store import ProductStore
-from grail.mission.folder.window import Window
-from grail.od.estimation.inputs import USABLE
-from grail.od.forces import Burn
-from grail.od.orbits.attitude import Attitude
+from grail.mission.campaign.catalogue import Catalogue
+from grail.mission.campaign.options import Cluster, FitOptions
+from grail.mission.campaign.run import fit_arcs
+from grail.mission.folder.sources import fit_data
+from grail.mission.folder.store import ProductStore, cut
+from grail.mission.folder.window import ALWAYS, Window
+from grail.mission.level1.retagging import firings_in
+from grail.od.estimation.guesses import OpenedGuess
 from grail.od.orbits.orbit import Orbit
 from grail.od.solution.solution import Solution
-from grail.od.strategy.strategy import Strategy
 from grail.products.product import Product
+from grail.products.record import EventsLike
 from grail.timing.clock.clock import Clock
 from grail.timing.oscillator.frequency import oscillator_frequency
-
-_DATED = ("KBR1C", "GNI1B", "SCA1B", "WRS1B")
 
 
 @dataclass
@@ -36,74 +36,64 @@ class Fits:
 
     campaign: Campaign
     solutions: list[Solution]
-    orbits: dict[str, Orbit]
-    notes: list[str] = field(default_factory=list)
+    orbits: Pair[Orbit]
 
     def frequencies(self) -> list[Product]:
         """Each spacecraft's USO1A; where arcs overlap, the later one's records."""
         products = []
-        for letter in self.orbits:
-            parts = [
-                oscillator_frequency(solution, letter)
-                for solution in self.solutions
-                if any(name.startswith(f"{letter}/F1/") for name in solution.data.parameter.values)
+        for key in self.orbits:
+            fits = [solution for solution in self.solutions if _has_beacon(solution, key)]
+            parts = [oscillator_frequency(solution, key) for solution in fits]
+            if not parts:
+                continue
+            ends = [*(part.data.time.values[0] for part in parts[1:]), ALWAYS.last]
+            kept = [
+                cut(part, Window(ALWAYS.first, end)) for part, end in zip(parts, ends, strict=True)
             ]
-            ends = [part.data.time.values[0] for part in parts[1:]]
-            parts[:-1] = [
-                Product(part.data.isel(time=part.data.time.values < end))
-                for part, end in zip(parts, ends, strict=False)
-            ]
-            products += [Product.from_any(parts, "USO1A")] if parts else []
+            products.append(Product.from_any(kept, "USO1A"))
         return products
 
 
 def fit_orbits(
     store: ProductStore,
     span: Span,
-    guesses: Sequence[Any],
-    strategy: Strategy,
-    lunar_field: GravityField | None,
-    burns: Sequence[Burn],
-    cluster: dict[str, Any],
+    guesses: Sequence[OpenedGuess],
+    options: FitOptions,
+    events: EventsLike,
+    cluster: Cluster,
 ) -> Fits:
-    """Fit the arcs of a span to whatever the store have by now."""
-    window, notes = Window(span.start.time, span.end.time).widened(), []
-    names = [name for name in USABLE if name != "KBR1B" or not store.files("KBR1C")]
-    attitudes = store.files("SCA1B", None, window)
-    if attitudes and Attitude.from_product(attitudes[0]).frame != "mechanical":
-        names.remove("SCA1B")
-        notes.append(
-            "The fit points nominally: SCA1B's science frame cannot be tied to the plates."
-        )
-    files = [
-        path
-        for name in names
-        for path in (store.files(name, None, window) if name in _DATED else store.files(name))
-    ]
+    """Fit the arcs of a span in UTC to whatever the store has by now."""
+    catalogue = Catalogue(fit_data(store, Window.of(span).widened()), events)
+    arcs = catalogue.arcs(span.start, span.end, LENGTH, options.forces)
     with tempfile.TemporaryDirectory(prefix=".arcs-", dir=store.workspace) as folder:
-        campaign = run_campaign(
-            files, guesses, folder, strategy, start=span.start, end=span.end,
-            field=lunar_field, forces=burns, **cluster,
-        )  # fmt: skip
-        good = np.flatnonzero(campaign.data.status.values != "failed")
-        solutions = [campaign.solution(int(arc), Path(folder)) for arc in good]
+        campaign = fit_arcs(catalogue, guesses, options, arcs, Path(folder), cluster)
+        fitted = np.flatnonzero(campaign.data.status.values != "failed")
+        solutions = [campaign.solution(arc) for arc in fitted]
     if not solutions:
         raise ConvergenceError(next(iter(campaign.failures.values())))
-    notes += [
-        f"Warning: the arc from {when} failed: {why}" for when, why in campaign.failures.items()
-    ]
-    letters = sorted({letter for solution in solutions for letter in solution.orbits})
-    orbits = {
-        letter: Orbit.join(s.orbits[letter] for s in solutions if letter in s.orbits)
-        for letter in letters
-    }
-    return Fits(campaign, solutions, orbits, notes)
+    parts = [orbit for solution in solutions for orbit in solution.orbits.values()]
+    return Fits(campaign, solutions, Pair.of(parts, "the arcs", keys=None, join=Orbit.join))
 
 
-def reboots(clocks: dict[str, Clock]) -> list[str]:
-    """The TDB at which each new segment of either clock begins."""
-    epochs = []
-    for data in (clock.data for clock in clocks.values()):
-        for index in np.flatnonzero(np.diff(data.segment.values)) + 1:
-            epochs.append(str(Epoch(data.time.values[index], "TDB") + float(data.offset[index])))
-    return epochs
+def with_onboard_events(
+    options: FitOptions, store: ProductStore, window: Window, clocks: Mapping[str, Clock]
+) -> FitOptions:
+    """Add a time-tag bias at each reboot that the clocks show, and a burn at each firing."""
+    strategy = options.strategy
+    burns = firings_in(store, window.widened(), clocks, strategy.small_force_sigma)
+    reboots = [str(epoch) for clock in clocks.values() for epoch in _reboots(clock)]
+    if reboots and strategy.time_tag_sigma:
+        breaks = [*strategy.time_tag_breaks, *reboots]
+        strategy = strategy.replace(name=strategy.name, time_tag_breaks=breaks)
+    return replace(options, strategy=strategy, forces=[*options.forces, *burns])
+
+
+def _reboots(clock: Clock) -> list[Epoch]:
+    """The TDB at which each new segment of a clock begins."""
+    data = clock.data
+    rows = np.flatnonzero(np.diff(data.segment.values)) + 1
+    return [Epoch(data.time.values[row], "TDB") + float(data.offset[row]) for row in rows]
+
+
+def _has_beacon(solution: Solution, key: str) -> bool:
+    return any(name.startswith(f"{key}/F1/") for name in solution.data.parameter.values)

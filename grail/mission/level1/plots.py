@@ -20,19 +20,20 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_POINTS = 20_000
-_LONGEST_WINDOW, _SHORTEST_RUN = 4096, 64  # samples of a spectrum
+_LONGEST_WINDOW = 4096  # samples of a spectrum
+_SHORTEST_RUN = 64
 
 
-def clocks(timing: Timing) -> Figure:
+def plot_clocks(timing: Timing) -> Figure:
     """Each offset since the start of its boot, its rate, and the formal errors."""
     labels = "offset since the\nsegment's start (µs)", "rate (ns/s)", "formal error (ns)"
     figure, axes = time_panels("TDB minus LGRS + bias", "LGRS", *labels)
-    for index, (letter, clock) in enumerate(timing.clocks.items()):
+    for index, (key, clock) in enumerate(timing.clocks.items()):
         for number, (_, part) in enumerate(clock.data.groupby("segment")):
             part = _thinned(part)
             rows = 1e6 * (part.offset - part.offset[0]), 1e9 * part.drift, 1e9 * part.offset_error
             for panel, values in zip(axes, rows, strict=True):
-                label = None if number else f"GRAIL-{letter}"
+                label = None if number else f"clock of {key}"
                 panel.plot(part.time, values, c=f"C{index}", lw=1, label=label)
     if timing.solution is not None and timing.solution.difference is not None:
         apart = _thinned(timing.solution.difference)
@@ -41,7 +42,7 @@ def clocks(timing: Timing) -> Figure:
     return figure
 
 
-def ranges(data: xr.Dataset) -> Figure:
+def plot_ranges(data: xr.Dataset) -> Figure:
     """The corrected range rate, above a row of marks for each flag."""
     figure, (rate, flags) = time_panels("KBR1C", "TDB", "range rate (m/s)", "")
     shown = _thinned(data)
@@ -56,13 +57,15 @@ def ranges(data: xr.Dataset) -> Figure:
     return figure
 
 
-def spectra(data: xr.Dataset, solutions: Sequence[Solution]) -> Figure | None:
+def plot_spectra(data: xr.Dataset, solutions: Sequence[Solution]) -> Figure | None:
     """Amplitude spectral densities, each of the longest unfilled run; None if there is none."""
     series = {"range rate": data.corrected_rate[~filled(data)]}
-    for solution in [solution for solution in solutions if "KBRR" in solution.observables][:1]:
-        records = solution.residuals("KBRR")
+    ranged = [solution for solution in solutions if "KBRR" in solution.observables]
+    if ranged:
+        records = ranged[0].residuals("KBRR")
         series["residuals"] = records.residual[records.used]
-    found = {name: density for name, values in series.items() if (density := _density(values))}
+    densities = {name: _density(values) for name, values in series.items()}
+    found = {name: density for name, density in densities.items() if density is not None}
     if not found:
         return None
     figure, (axes,) = panels("Spectra", "frequency (Hz)", "µm/s/√Hz")

@@ -5,6 +5,7 @@ import xarray as xr
 from scipy.spatial.transform import Rotation
 
 from grail.core.errors import CoverageError
+from grail.core.notes import Note
 from grail.core.time import duration, require_scale
 from grail.core.types import Floats, Times
 from grail.mission.validation import causes
@@ -17,6 +18,7 @@ _READINGS = {
     "have their scalar last, and not first": ([3, 0, 1, 2], 1),
     "have their scalar last, and turn J2000 into the body": ([3, 0, 1, 2], -1),
 }
+_LARGEST_MISALIGNMENT = np.radians(1.0)  # the archive does not give its size
 _UNEXPLAINED = (
     "No convention, shift of time or fixed turn explains this. Suspect SCA1B's columns, gaps that "
     "one side has filled, or the star tracker's noise if the CK is smoothed."
@@ -26,39 +28,50 @@ _UNEXPLAINED = (
 def compare(ours: Attitude, reference: Attitude, tolerance: float) -> xr.Dataset:
     """The turn from the reference to ours, about the reference's body axes.
 
-    If the body frames differ, the fixed rotation between them is fitted and taken out.
+    An SCA1B is in the mechanical frame as the star tracker realises it. Against a reference in
+    another realisation, the fixed rotation between the two is fitted and taken out.
     """
     for attitude in (ours, reference):
         require_scale(attitude.data, "TDB", repr(attitude))
     shared = reference.covers(ours.data.time.values)
     if not shared.any():
         raise CoverageError(f"{ours!r} and {reference!r} do not overlap")
-    times, quaternion = ours.data.time.values[shared], ours.data.quaternion.values[shared]
+    times = ours.data.time.values[shared]
+    quaternion = ours.data.quaternion.values[shared]
     turns = _rotations(reference, times).inv() * _rotation(quaternion)
-    notes = [f"The reference does not cover {np.sum(~shared):,} of our epochs."] * (
-        not shared.all()
-    )
-    if free := ours.frame != reference.frame:
-        notes.append(
-            f"The rotation that takes {ours.frame} components to {reference.frame} ones was fitted "
-            f"and taken out: {_matrix(turns.mean())}. At a steady rate of turn it also absorbs an "
-            "error of the time tags."
+    notes = causes.uncovered(int(np.sum(~shared)), "epochs")
+    free = ours.frame != reference.frame or _is_misalignment(ours, reference, turns.mean())
+    if free:
+        text = (
+            "The rotation that takes our body components to the reference's was fitted and taken "
+            f"out: {_matrix(turns.mean())}. At a steady rate of turn it also absorbs an error of "
+            "the time tags."
         )
+        notes.append(Note(text, "body_frame_fitted"))
     angles = zip("xyz", _angles(turns, free).T, strict=True)
-    table = causes.tabulate(times, {f"about_{n}": (row, "rad", tolerance) for n, row in angles})
-    table.attrs["notes"] = "\n".join(notes)
+    columns = {f"about_{axis}": (row, "rad", tolerance) for axis, row in angles}
+    table = causes.tabulate(times, columns, notes)
     if causes.exceeding(table):
         rows = causes.thinned(len(times))
         table.attrs["hints"] = _hint(times[rows], quaternion[rows], reference, free)
     return table
 
 
+def _is_misalignment(ours: Attitude, reference: Attitude, turn: Rotation) -> bool:
+    """Whether one side alone is an SCA1B, and the mean `turn` is small enough for its tracker's."""
+    from_trackers = ["serves_both_frames" in one.data.attrs for one in (ours, reference)]
+    return sum(from_trackers) == 1 and turn.magnitude() < _LARGEST_MISALIGNMENT
+
+
 def _hint(times: Times, quaternion: Floats, reference: Attitude, free: bool) -> str:
-    ours, true = _rotation(quaternion), _rotations(reference, times)
+    ours = _rotation(quaternion)
+    true = _rotations(reference, times)
 
     def misfit(shift: float) -> Floats:
-        moved, result = times + duration(np.float64(shift)), np.full((len(times), 3), np.nan)
-        if (inside := reference.covers(moved)).any():
+        moved = times + duration(np.float64(shift))
+        result = np.full((len(times), 3), np.nan)
+        inside = reference.covers(moved)
+        if inside.any():
             turns = _rotations(reference, moved[inside]).inv() * _rotation(quaternion[inside])
             result[inside] = _angles(turns, free)
         return result
@@ -72,7 +85,8 @@ def _hint(times: Times, quaternion: Floats, reference: Attitude, free: bool) -> 
     ]
     shift, left = causes.fit_shift(misfit, times[0])
     suspects = ["the clock", "at a steady rate of turn, a fixed rotation about its axis"]
-    body, sky = true.inv() * ours, ours * true.inv()
+    body = true.inv() * ours
+    sky = ours * true.inv()
     candidates += [
         Cause(causes.describe_shift(shift, times[0], suspects), left),
         Cause(

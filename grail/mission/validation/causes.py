@@ -1,11 +1,13 @@
 """What the stages share: a table of differences, and the choice among their possible causes."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from grail.core.notes import Note, note_attributes
 from grail.core.time import Epoch, seconds_since, time_coordinate
 from grail.core.types import Floats, Times
 
@@ -26,13 +28,21 @@ def rms(values: Floats) -> float:
     return float(np.sqrt(np.mean(known**2))) if 0 < values.size <= 2 * known.size else np.inf
 
 
-def tabulate(times: Times, columns: Mapping[str, tuple[Floats, str, float]]) -> xr.Dataset:
+def tabulate(
+    times: Times, columns: Mapping[str, tuple[Floats, str, float]], notes: Iterable[Note]
+) -> xr.Dataset:
     """Differences in TDB, each given with its unit and the tolerance of its rms."""
     variables = {
         name: ("time", values, {"units": unit, "tolerance": tolerance})
         for name, (values, unit, tolerance) in columns.items()
     }
-    return xr.Dataset(variables, {"time": time_coordinate(times, "TDB")})
+    return xr.Dataset(variables, {"time": time_coordinate(times, "TDB")}, note_attributes(notes))
+
+
+def uncovered(count: int, what: str) -> list[Note]:
+    """A note, if the reference does not reach some `count` of our epochs or readings."""
+    text = f"The reference does not cover {count:,} of our {what}."
+    return [Note(text, "reference_too_short")] if count else []
 
 
 def exceeding(table: xr.Dataset) -> list[str]:
@@ -42,7 +52,7 @@ def exceeding(table: xr.Dataset) -> list[str]:
 
 def thinned(count: int) -> slice:
     """Enough of `count` rows to fit a cause to."""
-    return slice(None, None, -(-count // _MOST_EPOCHS))
+    return slice(None, None, math.ceil(count / _MOST_EPOCHS))
 
 
 def likeliest(size: float, causes: Sequence[Cause], otherwise: str) -> str:
@@ -66,14 +76,18 @@ def fit_shift(misfit: Callable[[float], Floats], when: np.datetime64) -> tuple[f
     starts = [0.0, *(sign * size for size in _scale_offsets(when).values() for sign in (1, -1))]
     left, shift = min((rms(misfit(start)), start) for start in starts)
     for _ in range(10):
-        here, slope = misfit(shift), misfit(shift + 0.5) - misfit(shift - 0.5)
+        here = misfit(shift)
+        slope = misfit(shift + 0.5) - misfit(shift - 0.5)
         known = np.isfinite(here + slope)
-        if not (weight := np.sum(slope[known] ** 2)):
+        weight = np.sum(slope[known] ** 2)
+        if not weight:
             break
         trial = shift - np.sum(here[known] * slope[known]) / weight
-        if abs(trial) > _LARGEST_SHIFT or not (size := rms(misfit(trial))) < left:
+        size = np.inf if abs(trial) > _LARGEST_SHIFT else rms(misfit(trial))
+        if not size < left:
             break
-        left, shift = size, float(trial)
+        left = size
+        shift = float(trial)
     return shift, left
 
 
@@ -84,7 +98,9 @@ def describe_shift(shift: float, when: np.datetime64, otherwise: Iterable[str] =
         if abs(abs(shift) - size) < 0.05:
             return f"{text}, which is {name}: a product's time scale is not the assumed one."
     whole = round(shift) != 0 and abs(shift - round(shift)) < 0.05
-    suspects = ["a leap second or a bias time (LTB00)"] * whole + list(otherwise)
+    suspects = list(otherwise)
+    if whole:
+        suspects.insert(0, "a leap second or a bias time (LTB00)")
     return f"{text}. Suspect {'; or '.join(suspects)}."
 
 

@@ -1,5 +1,7 @@
 """A base time clock against a reference one, such as that of an SCLK kernel."""
 
+import math
+
 import numpy as np
 import xarray as xr
 
@@ -25,14 +27,16 @@ _UNEXPLAINED = (
 def compare(ours: Clock, reference: Clock, tolerance: float) -> xr.Dataset:
     """Our TDB minus the reference's, at the BTC readings of our records."""
     readings = ours.correlation("BTC")[0].time
-    readings = np.unique(readings[:: -(-len(readings) // _MOST_EPOCHS)])
-    own, true = _to_tdb(ours, readings), _to_tdb(reference, readings)
-    if not (shared := np.isfinite(own - true)).any():
+    readings = np.unique(readings[:: math.ceil(len(readings) / _MOST_EPOCHS)])
+    true = _to_tdb(reference, readings)
+    error = _to_tdb(ours, readings) - true
+    shared = np.isfinite(error)
+    if not shared.any():
         raise CoverageError(f"{ours!r} and {reference!r} do not overlap")
-    times, error = readings[shared] + duration(true[shared]), (own - true)[shared]
-    table = causes.tabulate(times, {"tdb": (error, "s", tolerance)})
-    if not shared.all():
-        table.attrs["notes"] = f"The reference does not cover {np.sum(~shared):,} of our readings."
+    times = readings[shared] + duration(true[shared])
+    error = error[shared]
+    notes = causes.uncovered(int(np.sum(~shared)), "readings")
+    table = causes.tabulate(times, {"tdb": (error, "s", tolerance)}, notes)
     if causes.exceeding(table):
         table.attrs["hints"] = _hint(times, error)
     return table
@@ -42,11 +46,14 @@ def _to_tdb(clock: Clock, readings: Times) -> Floats:
     """TDB minus BTC; NaN where the clock does not reach."""
     table, scale = clock.correlation("BTC")
     offset = table.at(readings).offset
-    return offset + tdb_minus_tt(readings + duration(np.nan_to_num(offset))) * (scale == "TT")
+    if scale == "TT":
+        return offset + tdb_minus_tt(readings + duration(np.nan_to_num(offset)))
+    return offset
 
 
 def _hint(times: Times, error: Floats) -> str:
-    mean, seconds = float(error.mean()), seconds_since(times, times[0])
+    mean = float(error.mean())
+    seconds = seconds_since(times, times[0])
     candidates = [Cause(causes.describe_shift(-mean, times[0], _DELAYS), rms(error - mean))]
     if len(times) > 3:
         line = np.polynomial.Polynomial.fit(seconds, error, 1)

@@ -1,17 +1,17 @@
-"""`StageComparison`: one result minus its reference, with a verdict."""
+"""`StageComparison`: one result minus its reference, and whether they agree."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 import xarray as xr
 
-from grail.core.dataset import DataObject, dataset_of
+from grail.core.dataset import TimeSeries, dataset_of
 from grail.core.errors import InputError
 from grail.core.plotting import time_panels
 from grail.core.quantities import si_float
-from grail.core.types import QuantityLike
+from grail.core.types import QuantityLike, Summary
 from grail.mission.validation import attitudes, causes, clocks, orbits, ranges
 from grail.od.orbits.attitude import Attitude
 from grail.od.orbits.orbit import Orbit
@@ -22,6 +22,8 @@ from grail.timing.clock.clock import Clock
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_Owned = Orbit | Attitude | Clock
+
 #: Each stage's default limit on the rms, and its unit. These are grail's, not the mission's.
 TOLERANCES = {
     "orbit": (10.0, "m"),
@@ -31,49 +33,118 @@ TOLERANCES = {
 }
 
 
-class StageComparison(DataObject):
+class Difference(NamedTuple):
+    """The statistics of one difference, and the tolerance of its rms, all in the SI `unit`."""
+
+    unit: str
+    mean: float
+    rms: float
+    largest: float
+    tolerance: float
+
+
+class StageComparison(TimeSeries):
     """Ours minus the reference, against ``time`` in TDB.
 
     Each variable has a ``tolerance`` for its rms. Where one is exceeded, `hints` names the fault
-    that best fits the differences. A hint is a lead, not a proof.
+    that best fits the differences. A hint is a lead, not a proof. `notes` says what was left out,
+    or fitted and taken out.
+
+    Examples
+    --------
+    >>> orbit = grail.Scenario.primary(duration="10 min", degree=2).fly().orbits["A"]
+    >>> StageComparison.from_orbits(orbit.resample("1 min"), orbit, "1 mm").agrees
+    True
     """
 
     @classmethod
-    def from_orbits(cls, ours: Orbit, reference: Orbit, tolerance: QuantityLike = None) -> Self:
-        """Compare ``radial``, ``along_track`` and ``cross_track``, by default to 10 m."""
+    def from_orbits(
+        cls, ours: Orbit, reference: Orbit, tolerance: QuantityLike | None = None
+    ) -> Self:
+        """Compare two orbits: ``radial``, ``along_track`` and ``cross_track``.
+
+        Parameters
+        ----------
+        ours, reference
+            Of one spacecraft. The axes are the reference's.
+        tolerance
+            Of each rms, in m; by default 10.
+
+        Returns
+        -------
+        StageComparison
+        """
         title = _title("orbit", Orbit, ours, reference)
         return cls._titled(orbits.compare(ours, reference, limit("orbit", tolerance)), title)
 
     @classmethod
     def from_attitudes(
-        cls, ours: Attitude, reference: Attitude, tolerance: QuantityLike = None
+        cls, ours: Attitude, reference: Attitude, tolerance: QuantityLike | None = None
     ) -> Self:
-        """Compare the angles ``about_x``, ``about_y`` and ``about_z``, by default to 100 µrad.
+        """Compare two attitudes: the angles ``about_x``, ``about_y`` and ``about_z``.
 
-        The axes are the reference's. If the body frames differ, the rotation between them is
-        fitted, taken out and given in `notes`.
+        If the body frames differ, as an SCA1B's does from a CK's by the star tracker's
+        misalignment, the rotation between them is fitted, taken out and given in `notes`.
+
+        Parameters
+        ----------
+        ours, reference
+            Of one spacecraft. The axes are the reference's.
+        tolerance
+            Of each rms, in rad; by default 100 µrad.
+
+        Returns
+        -------
+        StageComparison
         """
         title = _title("attitude", Attitude, ours, reference)
         return cls._titled(attitudes.compare(ours, reference, limit("attitude", tolerance)), title)
 
     @classmethod
-    def from_clocks(cls, ours: Clock, reference: Clock, tolerance: QuantityLike = None) -> Self:
-        """Compare the ``tdb`` of equal BTC readings, by default to 10 ms."""
+    def from_clocks(
+        cls, ours: Clock, reference: Clock, tolerance: QuantityLike | None = None
+    ) -> Self:
+        """Compare two clocks: the ``tdb`` of equal readings of the base time clock.
+
+        Parameters
+        ----------
+        ours, reference
+            Of one spacecraft.
+        tolerance
+            Of the rms, in s; by default 10 ms.
+
+        Returns
+        -------
+        StageComparison
+        """
         title = _title("clock", Clock, ours, reference)
         return cls._titled(clocks.compare(ours, reference, limit("clock", tolerance)), title)
 
     @classmethod
     def from_ranges(
-        cls, ours: KBRArc | Product, reference: KBRArc | Product, tolerance: QuantityLike = None
+        cls,
+        ours: KBRArc | Product,
+        reference: KBRArc | Product,
+        tolerance: QuantityLike | None = None,
     ) -> Self:
-        """Compare two KBR1C's ``range``, ``light_time`` and ``antenna``, and their rates.
+        """Compare two KBR1C: ``range``, ``light_time`` and ``antenna``, and their rates.
 
-        The rates' tolerance is 0.1 µm/s by default, and the lengths' is 1,000 s times that. Each
-        range bias is taken out, and epochs that either side has filled are left out.
+        Each range bias is taken out, and epochs that either side has filled are left out.
+
+        Parameters
+        ----------
+        ours, reference
+            Only the epochs that both have count.
+        tolerance
+            Of the rates' rms, in m/s; by default 0.1 µm/s. The lengths' is 1,000 s times that.
+
+        Returns
+        -------
+        StageComparison
         """
         needed = "range", "light_time", "antenna", "temperature", "segment"
-        a, b = (dataset_of(item, "a KBR1C", *needed) for item in (ours, reference))
-        return cls._titled(ranges.compare(a, b, limit("range", tolerance)), "KBR1C")
+        own, true = (dataset_of(item, "a KBR1C", *needed) for item in (ours, reference))
+        return cls._titled(ranges.compare(own, true, limit("range", tolerance)), "KBR1C")
 
     @classmethod
     def _titled(cls, table: xr.Dataset, title: str) -> Self:
@@ -90,22 +161,22 @@ class StageComparison(DataObject):
         return self.data.attrs.get("hints", "").splitlines()
 
     @property
-    def notes(self) -> list[str]:
-        """What was left out, or fitted and taken out."""
-        return self.data.attrs.get("notes", "").splitlines()
-
-    def summary(self) -> dict[str, Any]:
-        """The verdict, the span and each difference's statistics in SI units, as plain values."""
-        differences = {
-            name: {
-                "unit": row.units,
-                "mean": float(row.mean()),
-                "rms": causes.rms(row.values),
-                "largest": float(np.abs(row).max()),
-                "tolerance": float(row.tolerance),
-            }
+    def statistics(self) -> dict[str, Difference]:
+        """The mean, the rms and the largest size of each difference."""
+        return {
+            str(name): Difference(
+                unit=row.units,
+                mean=float(row.mean()),
+                rms=causes.rms(row.values),
+                largest=float(np.abs(row.values).max()),
+                tolerance=float(row.tolerance),
+            )
             for name, row in self.data.items()
         }
+
+    def summary(self) -> Summary:
+        """Return whether it agrees, the span and the `statistics`, as plain values."""
+        differences = {name: row._asdict() for name, row in self.statistics.items()}
         return {
             "agrees": self.agrees,
             "epochs": self.data.sizes["time"],
@@ -118,7 +189,8 @@ class StageComparison(DataObject):
 
     def plot(self) -> Figure:
         """Draw each difference, in red if it is beyond its tolerance."""
-        rows, beyond = self.data.data_vars, causes.exceeding(self.data)
+        rows = self.data.data_vars
+        beyond = causes.exceeding(self.data)
         names = (str(name).replace("_", " ").replace("tdb", "TDB") for name in rows)
         labels = (f"{name}\n({row.units})" for name, row in zip(names, rows.values(), strict=True))
         title = f"{self.data.attrs['title']}: ours minus the reference"
@@ -129,13 +201,12 @@ class StageComparison(DataObject):
         return figure
 
     def _describe(self) -> str:
-        verdict = (
-            "agrees" if self.agrees else f"differs in {', '.join(causes.exceeding(self.data))}"
-        )
-        return f"{self.data.attrs['title']} {verdict}; {self._span('epoch')}"
+        beyond = causes.exceeding(self.data)
+        outcome = f"differs in {', '.join(beyond)}" if beyond else "agrees"
+        return f"{self.data.attrs['title']} {outcome}; {self._span('epoch')}"
 
 
-def limit(stage: str, tolerance: QuantityLike) -> float:
+def limit(stage: str, tolerance: QuantityLike | None) -> float:
     """A stage's tolerance in SI units; its default if None is given."""
     if stage not in TOLERANCES:
         raise InputError(f"there is no stage {stage!r}; the stages are {', '.join(TOLERANCES)}")
@@ -144,7 +215,7 @@ def limit(stage: str, tolerance: QuantityLike) -> float:
     return default if tolerance is None else si_float(tolerance, unit, name, positive=True)
 
 
-def _title(stage: str, kind: type, ours: Any, reference: Any) -> str:
+def _title(stage: str, kind: type, ours: _Owned, reference: _Owned) -> str:
     for item in (ours, reference):
         if not isinstance(item, kind):
             raise InputError(f"expected two {kind.__name__} objects, but got {item!r:.200}")

@@ -26,9 +26,9 @@ def compare(ours: Orbit, reference: Orbit, tolerance: float) -> xr.Dataset:
     require_scale(ours.data, "TDB", "our orbit")
     offsets = ours.compare(reference).data
     times = offsets.time.values
-    table = causes.tabulate(times, {n: (offsets[n].values, "m", tolerance) for n in DIRECTIONS})
-    if outside := ours.data.sizes["time"] - len(times):
-        table.attrs["notes"] = f"The reference does not cover {outside:,} of our epochs."
+    columns = {name: (offsets[name].values, "m", tolerance) for name in DIRECTIONS}
+    notes = causes.uncovered(ours.data.sizes["time"] - len(times), "epochs")
+    table = causes.tabulate(times, columns, notes)
     if causes.exceeding(table):
         times = times[causes.thinned(len(times))]
         table.attrs["hints"] = _hint(times, ours.interpolate(times)[0], reference)
@@ -43,7 +43,8 @@ def _hint(times: Times, position: Floats, reference: Orbit) -> str:
         return "There are too few epochs to tell the cause."
 
     def misfit(shift: float) -> Floats:
-        moved, result = times + duration(np.float64(shift)), np.full_like(position, np.nan)
+        moved = times + duration(np.float64(shift))
+        result = np.full_like(position, np.nan)
         inside = reference.covers(moved)
         result[inside] = position[inside] - reference.interpolate(moved[inside])[0]
         return result
@@ -52,7 +53,8 @@ def _hint(times: Times, position: Floats, reference: Orbit) -> str:
     suspect = "that the two spacecraft are exchanged" if abs(shift) > 10 else "the tracking's tags"
     seconds = seconds_since(times, times[0])
     lunar = Ephemeris(times[0], 0.0, seconds[-1]).orientation("MOON_PA", seconds)
-    scale, offset = np.sum(position * true) / np.sum(true**2), np.mean(position - true, axis=0)
+    scale = np.sum(position * true) / np.sum(true**2)
+    offset = np.mean(position - true, axis=0)
     turn = Rotation.align_vectors(position, true)[0]
     angle = np.degrees(turn.magnitude())
     axes = next((name for name, tilt in _TILTS.items() if abs(angle - tilt) < 0.01), "another's")

@@ -7,6 +7,7 @@ import xarray as xr
 from scipy.interpolate import CubicHermiteSpline
 
 from grail.core.errors import CoverageError
+from grail.core.notes import Note
 from grail.core.time import require_scale, seconds_since
 from grail.core.types import Floats, Ints
 from grail.mission.level1.level1b import filled
@@ -34,26 +35,31 @@ def compare(ours: xr.Dataset, reference: xr.Dataset, tolerance: float) -> xr.Dat
     usable = ~(filled(ours)[left] | filled(reference)[right])
     if not usable.any():
         raise CoverageError("the two KBR1C have no epoch in common, other than filled ones")
-    own, true = ours.isel(time=left[usable]), reference.isel(time=right[usable])
+    own = ours.isel(time=left[usable])
+    true = reference.isel(time=right[usable])
     breaks = (np.diff(own.segment.values) != 0) | (np.diff(true.segment.values) != 0)
+    segment = np.r_[0, np.cumsum(breaks)]
     columns = {}
     for name in ("range", *_CORRECTIONS):
-        offset, rate = (own[key].values - true[key].values for key in (name, f"{name}_rate"))
+        rate = f"{name}_rate"
         # A constant in a correction is part of the range's bias too.
-        columns[name] = _unbiased(offset, np.r_[0, np.cumsum(breaks)]), "m", tolerance * _RADIAN
-        columns[f"{name}_rate"] = rate, "m/s", tolerance
-    table = causes.tabulate(own.time.values, columns)
-    notes = [
+        offset = _unbiased(own[name].values - true[name].values, segment)
+        columns[name] = offset, "m", tolerance * _RADIAN
+        columns[rate] = own[rate].values - true[rate].values, "m/s", tolerance
+
+    text = (
         f"Of our {ours.sizes['time']:,} epochs and the reference's {reference.sizes['time']:,}, "
         f"{len(left):,} are common; {np.sum(~usable):,} of those are filled, and left out."
-    ]
+    )
+    notes = [Note(text, "common_epochs")]
     unequal = layout_of("KBR1C").count_flags(
         ours.flags.values[left] ^ reference.flags.values[right]
     )
-    if counts := ", ".join(f"{name} at {count:,}" for name, count in unequal.items() if count):
-        notes.append(f"Flags differ: {counts}.")
-    hints = _hints(table, own, true, reference)
-    return table.assign_attrs(notes="\n".join(notes), hints="\n".join(hints))
+    counts = [f"{name} at {count:,}" for name, count in unequal.items() if count]
+    if counts:
+        notes.append(Note(f"Flags differ: {', '.join(counts)}.", "flags_differ"))
+    table = causes.tabulate(own.time.values, columns, notes)
+    return table.assign_attrs(hints="\n".join(_hints(table, own, true, reference)))
 
 
 def _unbiased(values: Floats, segment: Ints) -> Floats:
@@ -81,7 +87,9 @@ def _hints(
 
 
 def _range_hint(table: xr.Dataset, own: xr.Dataset, true: xr.Dataset, reference: xr.Dataset) -> str:
-    times, error, rate = own.time.values, table.range_rate.values, true.range_rate.values
+    times = own.time.values
+    error = table.range_rate.values
+    rate = true.range_rate.values
     if len(times) < 10 or not rate.any():
         return _UNEXPLAINED
     if np.median(np.abs(error)) < 0.01 * rms(error) or rms(error) < 1e-6 * rms(table.range.values):
@@ -93,9 +101,11 @@ def _range_hint(table: xr.Dataset, own: xr.Dataset, true: xr.Dataset, reference:
     epochs, first = np.unique(seconds_since(reference.time.values, times[0]), return_index=True)
     slopes = (reference[name].values[first] for name in ("range_rate", "range_acceleration"))
     curve = CubicHermiteSpline(epochs, *slopes, extrapolate=False)
-    seconds, ours = seconds_since(times, times[0]), own.range_rate.values
+    seconds = seconds_since(times, times[0])
+    ours = own.range_rate.values
     shift, left = causes.fit_shift(lambda shift: ours - curve(seconds + shift), times[0])
-    scale, mean = error @ rate / (rate @ rate), error.mean()
+    scale = error @ rate / (rate @ rate)
+    mean = error.mean()
     candidates = [
         Cause("Our range has the opposite sign: so have KBR1A's phases.", rms(ours + rate)),
         *(

@@ -7,6 +7,7 @@ import time
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 import grail
 from grail import units as u
@@ -53,6 +54,47 @@ def test_table_files_and_plots(finished):
     assert len(list(folder.rglob("*.png"))) == 4
 
 
+def test_the_joined_orbits_are_the_arcs_and_are_in_the_spk(finished):
+    folder, campaign = finished
+    assert (campaign.verdict, campaign.data.verdict.values.tolist()) == ("good", ["good"] * 3)
+    arc = campaign.solution("2012-04-09 23:00")
+    assert arc.data.equals(campaign.solution(1).data)
+    assert campaign.solution("2012-04-09").start == campaign.solution(0).start
+    for key, orbit in campaign.orbits.items():
+        assert orbit.end - orbit.start == pytest.approx(6 * 3600, abs=120)
+        inner = arc.orbits[key].select("2012-04-09 22:01", "2012-04-09 23:59")
+        for joined in (orbit, grail.Orbit.from_spk(folder / "orbit.bsp", key)):
+            assert inner.compare(joined).largest.max() < 1 * u.mm
+    assert campaign.select("2012-04-09 22:30").data.sizes["time"] == 2
+    with pytest.raises(GrailError, match="no arc at 2012-04-11"):
+        campaign.solution("2012-04-11")
+
+
+def test_a_zeroed_block_is_never_resumed(files, finished, resumable):
+    with min((resumable / "arcs").glob("*.nc")).open("r+b") as file:
+        file.seek(15 * 4096)
+        file.write(bytes(4096))
+    campaign = run(files, resumable)
+    assert statuses(campaign) == ["done", "resumed", "resumed"]
+    assert campaign.solution(0).data.equals(finished[1].solution(0).data)
+
+
+def test_an_overlap_beyond_the_formal_errors_marks_both_arcs(tmp_path):
+    """Positions that step by 60 m across the track, in a strategy that trusts them to 1 m."""
+    flight = grail.Scenario.primary(start="2012-04-10 06:00", duration=36 * u.h, degree=2).fly()
+    orbit = flight.orbits["A"].resample(600)
+    tilted = Rotation.from_rotvec([5e-5, 0, 0])
+    late = orbit.data.time.values > np.datetime64("2012-04-11T06:02")
+    position = np.where(late[:, None], tilted.apply(orbit.states[:, :3]), orbit.states[:, :3])
+    data = grail.Orbit(orbit.data.assign(position=orbit.data.position.copy(data=position)))
+    strategy = grail.Strategy(degree=2, observables="GNI", edit_threshold=100)
+    campaign = grail.run_campaign(data, orbit, tmp_path, strategy, workers=0, progress=False)
+    assert campaign.solution(0).verdict == "good"
+    assert "good" not in campaign.data.verdict.values
+    assert "overlap" in [note.code for note in campaign.warnings]
+    assert repr(campaign).startswith(f"<Campaign {campaign.verdict}:")
+
+
 def test_a_rerun_redoes_only_what_changed(files, resumable, tmp_path):
     assert statuses(run(files, resumable)) == ["resumed"] * 3
     edited = shutil.copytree(files, tmp_path / "edited")
@@ -94,6 +136,8 @@ def test_one_failed_arc_is_reported_and_spares_the_rest(files, tmp_path):
     campaign = run(files, tmp_path, forces=[Faulty()])
     assert statuses(campaign) == ["done", "failed", "done"]
     assert campaign.failures == {"2012-04-09T22:00:00": "ZeroDivisionError: in the user's force"}
+    assert (campaign.verdict, campaign.warnings[0].code) == ("bad", "arc_failed")
+    assert not campaign.orbits["A"].covers(np.array(["2012-04-09T23"], "M8[ns]")).any()
     with pytest.raises(GrailError, match="arc 1 failed"):
         campaign.solution(1)
     assert len(campaign.plot().axes) == 3

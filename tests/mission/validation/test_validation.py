@@ -207,8 +207,8 @@ def clean(sclk, tmp_path_factory):
     """Our products, and an archive with a stale version and a rough navigation SPK as well."""
     root = tmp_path_factory.mktemp("clean")
     ours, archive = root / "products", root / "archive"
-    science = attitude(pointing(SECONDS) * TURN, "science")
-    sca1b = Product.from_data("SCA1B", science.data[["quaternion"]])
+    misaligned = attitude(pointing(SECONDS) * Rotation.from_rotvec([1e-3, -2e-3, 5e-4]))
+    sca1b = Product.from_data("SCA1B", misaligned.data[["quaternion"]])
     for item in (orbit().to_product(), sca1b, ranges(), *clock_products(sclk).values()):
         item.write(f"{ours}/")
     ranges(LONGER).write(archive / "<img src=x>.asc")
@@ -240,11 +240,10 @@ def run(*arguments):
 
 
 def test_the_manuals_validation_agrees_and_is_reported(folders):
-    before, page = loaded_kernels(), Path(__file__).parents[2] / "docs/archive.md"
-    exec(
-        re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)[1],
-        scope := {"grail": grail},
-    )
+    before, page = loaded_kernels(), Path(__file__).parents[3] / "docs/archive.md"
+    blocks = re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)
+    scope = {"grail": grail}
+    exec(next(block for block in blocks if "grail.validate(" in block), scope)
     result, stages = scope["result"], scope["result"].summary()["stages"]
     assert result.agrees
     assert list(result.skipped) == ["orbit_B", "attitude_B", "clock_B"]

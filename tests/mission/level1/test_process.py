@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import xarray as xr
 from orbiting import EPOCH, GUESS
 from typer.testing import CliRunner
 
@@ -15,9 +16,9 @@ import grail
 from grail import units as u
 from grail.cli import app
 from grail.core.errors import GrailError
+from grail.core.notes import Note
 from grail.mission.demo import errors
 from grail.mission.folder.sources import folder_field
-from grail.mission.folder.store import ProductStore
 from grail.mission.level1 import report
 from grail.od.forces import Burn
 from grail.products import Folder
@@ -68,6 +69,7 @@ def rate(folder):
 def test_clocks_range_rate_and_orbits_meet_their_limits(result, level0):
     scores = errors(result, Truth(level0))
     assert result.converged
+    assert (result.verdict, result.warnings) == ("good", [])
     for name, limit in {"clock_A_s": 1e-6, "clock_B_s": 1e-6, "clock_difference_s": 1e-9}.items():
         assert scores[name]["largest"] < limit
         assert scores[name]["rms"] < 3 * scores[name]["formal"] < limit
@@ -113,7 +115,7 @@ def test_the_report_stands_alone_and_counts_the_faults(result):
 
 
 def test_text_stays_text_in_the_report(result, tmp_path, no_figures):
-    report.write_report(replace(result, remarks=["<script>x</script>"]), tmp_path)
+    report.write_report(replace(result, remarks=[Note("<script>x</script>", "test")]), tmp_path)
     assert "&lt;script&gt;" in (tmp_path / "report.html").read_text()
 
 
@@ -201,9 +203,9 @@ def test_a_lone_state_is_the_tracked_spacecrafts(doppler, tmp_path):
 def test_a_packed_field_is_found_once(doppler):
     plain = grail.GravityField.default(3).save(doppler / "field.nc")
     (doppler / "field.nc.gz").write_bytes(gzip.compress(plain.read_bytes()))
-    assert folder_field(ProductStore(Folder(doppler), doppler)).degree == 3
+    assert folder_field(Folder(doppler)).degree == 3
     plain.unlink()
-    assert folder_field(ProductStore(Folder(doppler), doppler)).degree == 3
+    assert folder_field(Folder(doppler)).degree == 3
 
 
 def test_a_direct_pass_just_before_the_span_does_not_stop_the_run(level0, tmp_path, no_figures):
@@ -214,13 +216,74 @@ def test_a_direct_pass_just_before_the_span_does_not_stop_the_run(level0, tmp_pa
     assert any(cause.endswith("outside_orbit") for cause in result.counts()["time transfer"])
 
 
-def test_a_day_in_parts(level0):
-    day = grail.Mission.open(level0).day("2012-04-25")
+def test_a_short_attitude_file_is_named_as_the_cause_of_lost_range(level0, tmp_path, no_figures):
+    folder = shutil.copytree(level0, tmp_path / "in")
+    path = min(folder.glob("sca00*_a_*"))
+    attitude = grail.read(path)
+    grail.Product(
+        attitude.data.isel(time=attitude.data.time < np.datetime64("2012-04-24T22:50"))
+    ).write(path)
+    mission = grail.Mission.open(folder).select(end="2012-04-24 23:30")
+    with pytest.warns(grail.GrailWarning):
+        result = mission.process(tmp_path / "out", fit=False)
+    (loss,) = (note for note in result.warnings if note.code == "range_lost")
+    assert "an attitude is missing" in loss
+    assert int(re.search(r"lacks (\d+) %", loss)[1]) == pytest.approx(100 * 40 / 60, abs=4)
+    assert repr(result).startswith(f"<Processed {result.verdict}:")
+    page = (result.folder / "report.html").read_text()
+    assert page.index(f"Verdict: {result.verdict}") < page.index("attitude is missing")
+
+
+def test_slews_give_the_antenna_vectors_that_the_folder_lacks(tmp_path, no_figures):
+    day = "2012-04-03 18:45"
+    slews = grail.EventRecord.from_mission().select(day, "2012-04-03 21:00")
+    true = np.array([0.002, 0.03, -1.1])
+    scenario = grail.Scenario.primary(
+        start=day, duration=2.25 * u.h, degree=2, events=slews, ka_band_antenna=true
+    )
+    scenario.fly().write(tmp_path / "in")
+    for path in (tmp_path / "in").glob("vkb1b*"):
+        path.unlink()
+    result = grail.Mission.open(tmp_path / "in").process(tmp_path / "out", degree=2)
+    assert sum(note.code == "antenna_vector_estimated" for note in result.notes) == 2
+    for path in result.folder.glob("vkb1b*"):
+        direction = grail.read(path).data.direction.values[0]
+        assert np.linalg.norm(np.cross(direction, true / np.linalg.norm(true))) < 1e-4
+
+
+@pytest.fixture(scope="module")
+def day(level0):
+    return grail.Mission.open(level0).day("2012-04-25")
+
+
+def test_a_day_solves_its_clocks_once_and_fits_its_own_range(day, level0, monkeypatch):
+    clocks = day.solve_clocks()
+    monkeypatch.setattr("grail.mission.level1.clocks.solve_clocks", None)
+    assert day.solve_clocks()["A"] is clocks["A"]
+    solution = day.determine_orbits()
+    assert solution.observables == ["F2", "F1", "KBRR"]
+    assert solution.rms("KBRR") < 0.1 * u.um / u.s
+    assert solution.orbits["A"].compare(Truth(level0).orbits["A"]).rms.max() < 5 * u.m
+
+
+def test_a_day_decodes_its_telemetry(day, result, tmp_path):
+    files = day.decode(tmp_path)
+    name = "kbr1a_2012_04_25_a_04.asc"
+    assert tmp_path / name in files
+    phases = grail.read(result.folder / name).data
+    assert grail.read(tmp_path / name).data.equals(phases)
+    assert day.product("kbr1a", "Ebb").end.time == phases.time.values[-1]
+
+
+def test_a_day_in_parts(day, level0):
     clocks = day.solve_clocks()
     arc = day.kbr().debreak().order(clocks).compress(step=2 * u.s)
     arc = arc.correct(day.orbits(), day.attitudes())
     error = arc.separation().range_rate - Truth(level0).separation.range_rate
     assert np.abs(error).median() < 1e-7  # with the navigation orbit's error of tens of metres
+    xr.testing.assert_allclose(
+        *xr.align(day.range().separation().range_rate, arc.separation().range_rate), atol=1e-9
+    )
     assert day.tracking().start >= grail.Epoch.parse("2012-04-25")
 
 
