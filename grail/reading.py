@@ -9,11 +9,15 @@ from grail.core.storage import is_netcdf, load_dataset
 from grail.core.types import AnyPath
 from grail.gravity.io import lola
 from grail.gravity.io.formats import is_gravity_file, wrapped_kind
+from grail.od.orbits.oem import is_oem
 from grail.products.product import Product, find_reader
 from grail.products.telemetry import OWN_PROFILE, Telemetry
 from grail.products.telemetry.sfdu import is_telemetry
 
-_SUPPORTED = "Level-1, telemetry, MAS00, ODF, TDM, .tro, .ion, gravity, LOLA and its own netCDF"
+_SUPPORTED = (
+    "Level-1, telemetry, MAS00, ODF, TDM, OEM, RSR, .tro, .ion, .eop, gravity, LOLA "
+    "and its own netCDF"
+)
 
 
 @checked
@@ -29,8 +33,8 @@ def read(path: AnyPath) -> DataObject:
     -------
     DataObject
         It holds its dataset as ``.data``. Archive files give a `Product`, packets a `Telemetry`,
-        gravity models a `GravityField`, a shape or its label a `Topography`, and a file that an
-        object's ``save`` wrote gives that object again.
+        an OEM an `Orbit`, gravity models a `GravityField`, and a shape or its label a
+        `Topography`. A file that an object's ``save`` wrote gives that object again.
 
     Examples
     --------
@@ -45,6 +49,8 @@ def read(path: AnyPath) -> DataObject:
         return grail.GravityField.from_file(path)
     if is_netcdf(path):
         return _restore(path)
+    if is_oem(path):
+        return grail.Orbit.from_oem(path)
     if find_reader(path) is not None:
         return Product.from_file(path)
 

@@ -44,6 +44,7 @@ _OTHER_KINDS = (
     (rb"DAF/SPK|NAIF/DAF", "a SPICE trajectory kernel; use Orbit.from_spk or grail.load_kernels"),
     (rb"DAF/CK", "a SPICE attitude kernel; use Attitude.from_ck"),
     (rb"DA[FS]ETF", "a SPICE transfer file; convert it with NAIF's tobin"),
+    (TITLE + rb"CCSDS_OEM_VERS", "a CCSDS orbit message; use Orbit.from_oem"),
     (PDS3_LABEL, "a PDS3 label; give the data file that it describes"),
     (rb"DA[FS]/|\s*KPL/|(?s:.*)\\begindata", "a SPICE kernel; use grail.load_kernels"),
     (rb"(?s)\s*<\?xml.*pds\.nasa\.gov", "a PDS4 label; give the data file that it describes"),

@@ -139,7 +139,7 @@ class _Planner:
         drift = norm(trial.states[:, :3]).mean() - norm(circular[:, :3]).mean()
         rise = self.radius - drift - norm(now[:, :3]).mean()
         change = change_of(1.5 * self.period * rise / self.radius, shape, 0.0, state)
-        options = Coast(path_of(coast, epoch), orbit.spacecraft, epoch, 0.0, 2 * self.period)
+        options = Coast(path_of(coast, epoch), orbit.craft, epoch, 0.0, 2 * self.period)
         return options.burn(change, self.period, MAIN_ENGINE)
 
     def _trial(self, state: Floats, epoch: Epoch, span: float) -> Orbit:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import cast
 
 from grail.core.arguments import checked
 from grail.core.constants import DAY
@@ -102,7 +101,7 @@ class WeeklyCycle:
         randoms = generators(seed, [whole_number(sample, "sample")])
         ephemeris = Ephemeris(start.time, 0.0, self.reference.end - start)
         propagators: Pair[Propagator] = self._orbits.map(
-            lambda orbit: OneByOne(orbit.spacecraft, ephemeris, self.forces)
+            lambda orbit: OneByOne(orbit.craft, ephemeris, self.forces)
         )
         states = self._states
         legs: Pair[list[Orbit]] = states.map(lambda _: [])
@@ -113,7 +112,8 @@ class WeeklyCycle:
             flown = week.fly(propagators, states, self._errors, randoms)
             for key, own in legs.items():
                 for (path,) in (flown.before_trim[key], flown.after_trim[key]):
-                    own.append(to_orbit(cast(Trajectory, path)))
+                    assert isinstance(path, Trajectory)  # as all paths of OneByOne are
+                    own.append(to_orbit(path))
             ecms += [burn for (burn,) in flown.ecms.values()]
             otms += [burn for burn in flown.otms if burn.delta_v.any()]
             records.append(flown.records)

@@ -210,7 +210,7 @@ def design_out_of_plane(
     for _ in range(_MAX_ITERATIONS):
         axes = orbit_axes(*np.hsplit(coast(np.r_[centre])[0], 2))
         vector = abs(size) * axes @ unit(np.r_[lean, size])
-        burn = Burn(orbit.spacecraft, end - (span - centre + length / 2), vector, length)
+        burn = Burn(orbit.craft, end - (span - centre + length / 2), vector, length)
         (path,) = fly(state, 0.0, span, [burn])
         miss = (path(np.r_[span])[0, :3] - goal[:3]) @ orbit_axes(goal[:3], goal[3:])
         radial, along, cross = miss
@@ -239,7 +239,7 @@ def _propagator(
     orbit: Orbit, start: Epoch, span: float, forces: Sequence[Force] | None
 ) -> OneByOne:
     forces = standard_forces() if forces is None else forces
-    return OneByOne(orbit.spacecraft, Ephemeris(start.time, 0.0, max(span, 0.0)), forces)
+    return OneByOne(orbit.craft, Ephemeris(start.time, 0.0, max(span, 0.0)), forces)
 
 
 def _state_at(orbit: Orbit, epoch: Epoch, forces: Sequence[Force] | None) -> Floats:

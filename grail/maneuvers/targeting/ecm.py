@@ -12,6 +12,7 @@ import numpy as np
 
 from grail.core.constants import GM, MOON_RADIUS
 from grail.core.errors import ConvergenceError
+from grail.core.spacecraft import Spacecraft
 from grail.core.time import Epoch
 from grail.core.types import Floats
 from grail.core.vectors import norm, orbit_axes, wrap
@@ -50,7 +51,7 @@ class Coast:
     """An orbit without its burn, from `start` to `end`: where on it a change can be made."""
 
     def __init__(
-        self, path: StatePath, spacecraft: str, origin: Epoch, start: float, end: float
+        self, path: StatePath, spacecraft: Spacecraft, origin: Epoch, start: float, end: float
     ) -> None:
         self.path = path
         self.spacecraft = spacecraft
@@ -127,7 +128,7 @@ class EcmSearch:
             raise ConvergenceError(f"the burn near {self.near} comes after the target's crossing")
         paths = fly(states, start, window)
         searches = [
-            _Search(self, Coast(path, fly.letter, origin, start, window), state)
+            _Search(self, Coast(path, fly.craft, origin, start, window), state)
             for path, state in zip(paths, states, strict=True)
         ]
         for _ in range(_MAX_ITERATIONS):

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from grail.core.errors import ConvergenceError, InputError
+from grail.core.spacecraft import Spacecraft
 from grail.core.time import Epoch
 from grail.core.types import Floats
 from grail.core.vectors import orbit_axes, unit, unrotate
@@ -73,7 +74,7 @@ class OtmSearch:
 
         predicted = separations(list(range(len(states))), None)
         sizes = np.zeros(len(states))
-        burn = partial(self._burn, fly.letter)
+        burn = partial(self._burn, fly.craft)
         low, high = self.limits or (np.inf, -np.inf)
         needed = (predicted < low) | (predicted > high)
         achieved = predicted.copy()
@@ -90,7 +91,7 @@ class OtmSearch:
             "the spacecraft may pass each other in the 13 hours after it"
         )
 
-    def _burn(self, spacecraft: str, size: float, sight: Floats) -> Burn:
+    def _burn(self, spacecraft: Spacecraft, size: float, sight: Floats) -> Burn:
         length = max(abs(size) / self.acceleration, _SHORTEST)
         if length > SEPARATION_SPAN[0]:
             raise ConvergenceError(
