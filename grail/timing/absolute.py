@@ -16,6 +16,7 @@ from grail.core.time import SECOND, duration, seconds_since, times_in
 from grail.core.types import Bools, Floats, Times, TimesLike
 from grail.od.least_squares.editing import outliers
 from grail.od.orbits.orbit import Orbit
+from grail.products.layouts import layout_of
 from grail.products.product import Product
 from grail.products.telemetry.profile import OWN_PROFILE, LinkProfile
 from grail.timing import onboard
@@ -36,6 +37,7 @@ _OUTLIER = 4.7  # sigmas
 _LEAST_OUTLIER = 1e-3  # seconds; a smaller miss may be BTC's own wander
 # Generous bounds on the rates of BTC and of LGRS against TDB, which give a carried offset's error.
 _BTC_RATE, _LGRS_RATE = 1e-4, 1e-7
+_NO_WEIGHT = 1.0  # seconds: the error of a record that only marks the end of a boot
 _RECORD = np.dtype([("time", "M8[ns]"), ("boot", int), ("offset", float), ("error", float)])
 
 
@@ -78,7 +80,7 @@ def correlate_clocks(
     tc51a = rtc_to_utc(tcp1a, profile)
     tc61a = marked_like(utc_to_tdb(tc51a.data.time.values), tc51a)
     ltm1a = station_light_times(tc51a, orbit)
-    clk1a = lgrs_to_tdb(tc41a, tc51a, tc61a, ltm1a, tc21a)
+    clk1a = lgrs_to_tdb(tc41a, tc51a, tc61a, ltm1a, tc21a, tc11a)
     products = tc11a, tc21a, tc31a, tc41a, tc51a, tc61a, ltm1a, clk1a
     return {product.name: product for product in products}
 
@@ -164,7 +166,12 @@ def station_light_times(tc51a: Source, orbit: Orbit | None) -> Product:
 
 @checked
 def lgrs_to_tdb(
-    tc41a: Source, tc51a: Source, tc61a: Source, ltm1a: Source, tc21a: Source | None = None
+    tc41a: Source,
+    tc51a: Source,
+    tc61a: Source,
+    ltm1a: Source,
+    tc21a: Source | None = None,
+    tc11a: Source | None = None,
 ) -> Product:
     """Make the CLK1A: TDB minus LGRS + bias, plus the unknown latency, in seconds.
 
@@ -177,6 +184,9 @@ def lgrs_to_tdb(
         The links from LGRS to the RTC, to UTC, to TDB, and back to the spacecraft.
     tc21a
         With it, a boot that sent no packet gets one record, carried over from a neighbour by BTC.
+    tc11a
+        With it and `tc21a`, a boot that an unknown one follows gets a last record at its last
+        pulse, flagged ``last_valid``, so that the clock filter goes no further.
 
     Returns
     -------
@@ -190,18 +200,41 @@ def lgrs_to_tdb(
     error = np.full(len(tags), _scatter(tags, offset, np.diff(boot) == 0))
     records = np.rec.fromarrays([tags, boot, offset, error], _RECORD)
     remarks = ["The offsets hold the unknown latency of the time-correlation packets"]
+    cut_short = False
     if tc21a is not None:
-        records = _with_silent_boots(records, in_order(tc21a, "TC21A").data)
+        identified = in_order(tc21a, "TC21A")
+        records = _with_silent_boots(records, identified.data)
         carried = len(records) - len(tags)
         if carried:
             remarks.append(f"CLK1A has {carried} records carried by BTC into boots with no packet")
+        if tc11a is not None:
+            cut_short = onboard.ends_in_unknown_boot(in_order(tc11a, "TC11A"), identified)
+            records = _with_last_pulses(records, identified.data, cut_short)
+    flags = edge_flags(np.diff(records.boot) != 0)
+    if cut_short:
+        flags[-1] |= layout_of("CLK1A").mask("last_valid")
     values = {
         "offset": records.offset,
         "offset_error": records.error,
         "drift": np.zeros(len(records)),
-        "flags": edge_flags(np.diff(records.boot) != 0),
+        "flags": flags,
     }
     return derived("CLK1A", sources, records.time, values, dropped, remarks)
+
+
+def _with_last_pulses(records: np.recarray, tc21a: xr.Dataset, cut_short: bool) -> np.recarray:
+    """Add a record at the last pulse of each boot whose successor is missing from a TC21A.
+
+    It repeats the offset of the record before it, with too large an error to count again.
+    """
+    boot = tc21a.boot.values
+    for row in np.flatnonzero(np.r_[np.diff(boot) > 1, cut_short]):
+        time = tc21a.time.values[row]
+        own = records[records.boot == boot[row]]
+        if len(own) and own.time[-1] < time:
+            record = np.array([(time, boot[row], own.offset[-1], _NO_WEIGHT)], _RECORD)
+            records = np.sort(np.append(records, record), order="time").view(np.recarray)
+    return records
 
 
 def _with_silent_boots(records: np.recarray, tc21a: xr.Dataset) -> np.recarray:

@@ -15,7 +15,7 @@ from grail.core.time import require_scale
 from grail.core.types import AnyPath, QuantityLike, Times
 from grail.products.layouts import layout_of
 from grail.products.product import Product
-from grail.products.provenance import provenance_of
+from grail.products.provenance import is_simulated, provenance_of
 
 #: One spacecraft's product, its file, or several of either.
 Source: TypeAlias = Product | AnyPath | Iterable[Product | AnyPath]
@@ -67,6 +67,11 @@ def owner(*sources: DataObject) -> str:
 def craft_of(source: DataObject) -> Spacecraft:
     """The spacecraft that a product belongs to."""
     return Spacecraft.from_attributes(source.data.attrs)
+
+
+def is_flight_data(*products: Product) -> bool:
+    """Whether measurements are GRAIL's own, so that the mission's event record applies to them."""
+    return all(craft_of(product).is_preset and not is_simulated(product) for product in products)
 
 
 def whole_seconds(step: QuantityLike, name: str) -> float:

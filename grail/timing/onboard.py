@@ -118,6 +118,21 @@ def _pulse_seconds(btc: Floats, message_lgrs: Floats, message_offset: Floats) ->
     return np.where(in_step, lgrs, np.nan)
 
 
+def ends_in_unknown_boot(tc11a: Product, tc21a: Product) -> bool:
+    """Whether pulses stop or lose their rhythm after the last that is identified, and go on.
+
+    They are then those of a boot that has no messages, as when the LTB00 lacks it.
+    """
+    last = tc21a.data.time.values[-1] + duration(tc21a.data.offset.values[-1])
+    arrivals = seconds_since(tc11a.data.time.values, last) + tc11a.data.offset.values
+    if len(arrivals) < 2:
+        return False
+    intervals = np.diff(arrivals[arrivals > -_MATCH])
+    stopped = intervals > np.median(np.diff(arrivals)) + 1.5
+    out_of_step = np.abs(intervals - np.rint(intervals)) > _RHYTHM
+    return bool((stopped | out_of_step).any())
+
+
 @checked
 def btc_to_rtc(stc00: Source) -> Product:
     """Make the TC31A: the RTC at each sample.

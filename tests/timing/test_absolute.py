@@ -16,6 +16,7 @@ from grail.timing import (
     onboard,
     retag_attitude,
     retag_wheels,
+    solve_clocks,
     thruster_burns,
 )
 
@@ -287,3 +288,17 @@ def test_a_clock_selects_the_records_that_a_span_needs(clock):
             assert part.convert(time, scale) == clock.convert(time, scale)
     with pytest.raises(NoDataError, match="no record from 2012-04-11"):
         clock.select("2012-04-11")
+
+
+@pytest.mark.parametrize("next_boot_is_listed", [False, True])
+def test_a_clock_ends_with_its_pulses_if_the_next_boot_has_no_messages(level0, next_boot_is_listed):
+    stc00, pps1a, tcp1a = level0
+    chain = correlate_clocks(stc00, without(pps1a, pps1a.data.boot == 1), tcp1a, truth.orbit())
+    starts = truth.BIAS[: 1 + next_boot_is_listed]
+    ltb00 = product("LTB00", starts, boot=np.arange(len(starts)), bias_time=truth.ET + starts)
+    solution = solve_clocks(chain["CLK1A"], ltb00)
+    clk1b = solution.clk1b["A"].data
+    lgrs = since(clk1b.time)
+    assert np.abs(clk1b.offset - truth.lgrs_offset(lgrs) - LATENCY).max() < 1e-4
+    assert truth.OUTAGE[0] - 55 < lgrs[-1] < truth.BIAS[1]
+    assert (solution.verdict == "good") == next_boot_is_listed

@@ -8,6 +8,7 @@ from timing.two_clocks import START, USO, Pair, product, seconds
 import grail
 from grail import units as u
 from grail.core.errors import CoverageError, InputError
+from grail.products.record import EventRecord, MissionEvent
 from grail.timing.filter.settings import ClockSettings
 from grail.timing.filter.solver import solve_clocks
 
@@ -285,3 +286,19 @@ def test_bad_input():
         ClockSettings(rate_walk=0)
     with pytest.raises(InputError, match="must end after"):
         ClockSettings(solar_events=[("2012-03-08", "2012-03-07")])
+
+
+@pytest.mark.parametrize("measured_after", [False, True])
+def test_no_clock_is_carried_across_a_reboot_of_the_record_that_ltb00_lacks(measured_after):
+    pair = Pair(length=7200, reboot=4000)
+    tags = np.arange(100.0, 7000 if measured_after else 3500, 200)
+    clk1a, first_boot_only = pair.offsets("B", tags, 0.0, 1e-3), Pair().ltb00()
+    reboot = MissionEvent.at("2012-04-10 01:06:30 TDB", "reboot", "B", duration=80)
+    record = EventRecord.from_events(reboot)
+    assert np.abs(absolute(solve_clocks(clk1a, first_boot_only), pair, "B")[0]).max() > 0.1
+
+    solution = solve_clocks(clk1a, first_boot_only, events=record)
+    assert np.abs(absolute(solution, pair, "B")[0]).max() < 1e-4
+    assert solution.clocks["B"].data.segment[-1] == measured_after
+    assert [note.code for note in solution.warnings] == ["reboot_without_bias_time"]
+    assert solve_clocks(clk1a, pair.ltb00(), events=record).verdict == "good"

@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from timing.two_clocks import CODE, START, C, Pair, product, seconds
+from timing.two_clocks import CODE, S_BAND, START, C, Pair, product, seconds
 
 import grail
 from grail.core.errors import InputError, NoDataError
+from grail.products.record import EventRecord, MissionEvent
 from grail.timing.transfer.glitches import find_glitches
 from grail.timing.transfer.relative import relative_timing
 from grail.timing.transfer.smoothing import CodeCorrection
@@ -137,3 +138,16 @@ def test_a_slipped_ka_cycle_is_a_glitch_and_a_new_bias_is_not():
     )
     sbr1b = find_glitches(transfer().sbr1b, kbr1c).sbr1b
     assert seconds(sbr1b.data)[sbr1b.flagged("glitch").values].tolist() == [1010]
+
+
+def test_a_phase_reset_of_the_record_restarts_the_relative_clock():
+    """The phase leaps by 30 m more than three code cycles, which passes for a jump of the code."""
+    a, b = PAIR.sbr1a("A"), PAIR.sbr1a("B")
+    b.data.s_phase[3000:] = (b.data.s_phase[3000:] + S_BAND["A"] * (3 * CODE["A"] + 1e-7)) % 1e10
+    inputs = [a, b], PAIR.plt1a(), PAIR.clocks()
+    assert np.abs(error(relative_timing(*inputs))).max() > 2e-8
+    reset = MissionEvent.at("2012-04-10 00:51:10 TDB", "phase_reset", "B")  # 23 s late
+    result = relative_timing(*inputs, events=EventRecord.from_events(reset))
+    assert np.abs(error(result)).max() < 1e-13
+    assert flagged(result, "new_track")[1:].tolist() == [3050]
+    assert result.counts["s_band_phase_resets"] == 1

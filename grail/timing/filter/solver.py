@@ -14,14 +14,16 @@ from grail.core.pair import Pair
 from grail.core.time import time_coordinate
 from grail.core.types import Bools, Floats
 from grail.od.least_squares.editing import outliers
+from grail.products.record import EventsLike, events_for
 from grail.timing.filter.estimate import Estimate
 from grail.timing.filter.inputs import BootsLike, ClockInputs, boot_tables
 from grail.timing.filter.kalman import Rows, Smoother
 from grail.timing.filter.measurements import Measurements, Series
 from grail.timing.filter.model import Model
+from grail.timing.filter.reboots import with_unlisted_reboots
 from grail.timing.filter.settings import ClockSettings
 from grail.timing.filter.solution import ClockSolution, misfits, missing_inputs
-from grail.timing.inputs import JOINT, Sources, each_in_order
+from grail.timing.inputs import JOINT, Sources, each_in_order, is_flight_data
 
 _MOST_PASSES = 12
 
@@ -36,6 +38,7 @@ def solve_clocks(
     uso1a: Sources = (),
     direct: Sources = (),
     settings: ClockSettings | None = None,
+    events: EventsLike = "auto",
 ) -> ClockSolution:
     """Estimate the clock of each spacecraft that has a CLK1A, from all the inputs together.
 
@@ -58,6 +61,9 @@ def solve_clocks(
         Direct-to-Earth offsets, in CLK1A's layout.
     settings
         The noise model and the weights.
+    events
+        The record of reboots: by default the mission's, on flight data. No clock is carried
+        across one that `boots` lacks, nor beyond a CLK1A record flagged ``last_valid``.
 
     Returns
     -------
@@ -73,7 +79,10 @@ def solve_clocks(
         uso1a=each_in_order(uso1a, "USO1A"),
         del1a=None if del1a is None else each_in_order(del1a, "DEL1A").get(JOINT),
     )
-    model = Model(inputs, settings or ClockSettings())
+    settings = settings or ClockSettings()
+    record = events_for(events, is_flight_data(*inputs.clk1a.values()))
+    inputs, notes = with_unlisted_reboots(inputs, record, settings.reach)
+    model = Model(inputs, settings)
     measurements = Measurements(model)
     run = _run_until_settled(model, measurements)
     residuals = {
@@ -81,7 +90,7 @@ def solve_clocks(
         for series, used in zip(measurements.series, run.used, strict=True)
     }
 
-    notes = [*missing_inputs(inputs, residuals), *misfits(residuals)]
+    notes += [*missing_inputs(inputs, residuals), *misfits(residuals)]
     if not run.settled:
         text = f"The clocks' outliers had not settled after {run.passes} passes."
         notes.append(Note(text, "clock_editing_unsettled", Severity.WARNING))

@@ -25,8 +25,16 @@ from grail.core.types import Bools, Floats, Ints, QuantityLike, Times
 from grail.od.orbits.sampling import multiples
 from grail.products.layouts import layout_of
 from grail.products.product import Product
+from grail.products.record import EventsLike, events_for
 from grail.timing.clock.clock import Clock
-from grail.timing.inputs import Sources, derived, each_in_order, marked_like, whole_seconds
+from grail.timing.inputs import (
+    Sources,
+    derived,
+    each_in_order,
+    is_flight_data,
+    marked_like,
+    whole_seconds,
+)
 from grail.timing.transfer.smoothing import (
     CodeCorrection,
     Link,
@@ -93,6 +101,7 @@ def relative_timing(
     step: QuantityLike = 10.0,
     code_jumps: Sequence[CodeCorrection] = (),
     carriers: Mapping[str, QuantityLike] | None = None,
+    events: EventsLike = "auto",
 ) -> RelativeTiming:
     """Measure the offset between the two clocks, and the S-band range.
 
@@ -115,6 +124,9 @@ def relative_timing(
     carriers
         A transmitter's S-band frequency in Hz, in place of the nominal one; B's is known only to
         500 Hz.
+    events
+        The record whose S-band phase resets each start a new track: by default the mission's, on
+        flight data.
 
     Returns
     -------
@@ -126,10 +138,11 @@ def relative_timing(
     grid = _grid(each_in_order(plt1a, "PLT1A", MEMBERS), seconds)
     links = _links(timers.map(lambda clock: clock.craft), carriers or {})
     counts = Counter[str]()
-    tracks = [
-        s_band_tracks(records[key], timers[key], link, code_jumps, counts)
-        for key, link in links.items()
-    ]
+    record = events_for(events, is_flight_data(*records.both))
+    tracks = []
+    for key, link in links.items():
+        resets = () if record is None else record.select(spacecraft=key, kinds="phase_reset")
+        tracks.append(s_band_tracks(records[key], timers[key], link, code_jumps, resets, counts))
     for track in chain(*tracks):
         beyond = (track.instants < grid.times[0]) | (track.instants > grid.times[-1])
         counts["s_band_no_light_time"] += int(beyond.sum())

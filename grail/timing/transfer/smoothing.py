@@ -7,7 +7,7 @@ transmission (Level-1 ATBD, JPL D-75862, Carrier Phase Smoothing and GRAIL Relat
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -22,6 +22,7 @@ from grail.core.spacecraft import Spacecraft, SpacecraftLike
 from grail.core.time import Epoch, duration, seconds_since
 from grail.core.types import Bools, EpochLike, Floats, Ints, Times
 from grail.products.product import Product
+from grail.products.record import MissionEvent
 from grail.timing.clock.clock import Clock
 
 if TYPE_CHECKING:
@@ -121,13 +122,14 @@ def s_band_tracks(
     clock: Clock,
     link: Link,
     jumps: Sequence[CodeCorrection],
+    resets: Iterable[MissionEvent],
     counts: Counter[str],
 ) -> list[Track]:
     """The carrier-smoothed pseudoranges ``φ + mean(P - φ)`` of each track of an SBR1A.
 
     A step of the code by whole cycles is taken out, so a track keeps the ambiguity of its first
-    record. Any other large step of code minus carrier ends the track. `counts` gains the records
-    that are left out.
+    record. Any other large step of code minus carrier ends the track, and so does each of the
+    phase's `resets`. `counts` gains the records that are left out.
     """
     data = sbr1a.data
     cycle = code_cycle(link.transmitter)
@@ -143,14 +145,17 @@ def s_band_tracks(
     code = data.pseudorange.values[records.rows] / SPEED_OF_LIGHT + listed * cycle
 
     parting = np.diff(code, prepend=code[0]) - steps
+    reset = _reset_records(records, parting, resets)
+    counts["s_band_phase_resets"] += int(reset.sum())
+    starts = records.starts | reset
     jumped = np.rint(parting / cycle).astype(np.int64)
     parting -= jumped * cycle
-    _require_coherent(tags, parting, records.starts, link)
-    parted = (np.abs(parting) > _PARTING) & ~records.starts
+    _require_coherent(tags, parting, starts, link)
+    parted = (np.abs(parting) > _PARTING) & ~starts
     counts["s_band_unflagged_breaks"] += int(parted.sum())
 
     tracks = []
-    for run in _long_runs(records.starts | parted, counts, "s_band"):
+    for run in _long_runs(starts | parted, counts, "s_band"):
         phase = _running_sum(steps[run])
         found = -_running_sum(jumped[run])
         excess = code[run] - code[run][0] + found * cycle - phase
@@ -220,6 +225,20 @@ class _Records(NamedTuple):
     def track(self, run: slice, pseudorange: Floats, cycles: Ints, error: float) -> Track:
         segment = int(self.segment[run.start])
         return Track(self.tags[run], pseudorange, self.clock_offset[run], segment, cycles, error)
+
+
+def _reset_records(records: _Records, parting: Floats, resets: Iterable[MissionEvent]) -> Bools:
+    """Mark the first record after each reset: within its time's error, where the phase leaps most.
+
+    Left to itself, a leap of nearly whole code cycles would pass for a jump of the code.
+    """
+    tdb = records.tags + duration(records.clock_offset)
+    marked = np.zeros(len(tdb), bool)
+    for reset in resets:
+        near = np.flatnonzero(np.abs(seconds_since(tdb, reset.middle.time)) <= reset.time_error + 1)
+        if len(near):
+            marked[near[np.abs(parting[near]).argmax()]] = True
+    return marked
 
 
 def _phase_steps(tags: Times, phase: Floats, beat: float, modulus: float) -> Floats:
