@@ -36,6 +36,7 @@ OpenedGuess: TypeAlias = Orbit | Solution | Path
 FARTHEST = 60 * DAY
 
 _INSIDE = 1e-3  # seconds by which a state keeps clear of the end of an SPK's segment
+_DENSE = 30.0  # seconds within which three samples allow an orbit to be interpolated
 _AS_NEAR = 60.0  # seconds within which a better source counts as just as near as a worse one
 
 
@@ -58,28 +59,31 @@ class Guess:
         if isinstance(source, Path):
             return Orbit.from_spk(source, self.craft, when, when)
         times = source.data.time.values
-        if when.time in times:
-            return Orbit(source.data.isel(time=times == when.time))
-        return source.at(when)
+        rows = np.flatnonzero(times == when.time)
+        return Orbit(source.data.isel(time=rows[:1])) if len(rows) else source.at(when)
 
     def source_for(self, epoch: Epoch) -> Orbit | Path:
         """The best of the sources that come nearest to a TDB epoch."""
         waits = [abs(self._nearest_epoch(source, epoch) - epoch) for source in self.sources]
         return self.sources[int(np.argmax(np.array(waits) <= min(waits) + _AS_NEAR))]
 
-    def spans(self, source: Orbit | Path) -> list[Span]:
-        """What each segment of one source covers."""
-        if isinstance(source, Path):
-            ends = spk_spans(source)[self.craft.naif_id]
-            return [Span(Epoch.from_et(a + _INSIDE), Epoch.from_et(b - _INSIDE)) for a, b in ends]
-        require_lunar(source)
-        starts = np.flatnonzero(np.diff(source.data.segment.values)) + 1
-        segments = np.split(source.data.time.values, starts)
-        return [Span(Epoch(times[0], "TDB"), Epoch(times[-1], "TDB")) for times in segments]
+    def spk_spans(self, path: Path) -> list[Span]:
+        """What each of the spacecraft's segments in an SPK covers."""
+        ends = spk_spans(path)[self.craft.naif_id]
+        return [Span(Epoch.from_et(a + _INSIDE), Epoch.from_et(b - _INSIDE)) for a, b in ends]
 
     def _nearest_epoch(self, source: Orbit | Path, epoch: Epoch) -> Epoch:
-        inside = (min(max(epoch, span.start), span.end) for span in self.spans(source))
-        return min(inside, key=lambda when: abs(when - epoch))
+        """Between sparse samples, propagating the nearest is more exact than interpolating."""
+        if isinstance(source, Path):
+            inside = (min(max(epoch, span.start), span.end) for span in self.spk_spans(source))
+            return min(inside, key=lambda when: abs(when - epoch))
+        require_lunar(source)
+        times = source.data.time.values
+        waits = np.abs(seconds_since(times, epoch.time))
+        dense = (waits <= _DENSE).sum() > 2
+        if dense and source.covers(np.array([epoch.time]))[0]:
+            return epoch
+        return Epoch(times[waits.argmin()], "TDB")
 
 
 def opened_guesses(guess: GuessLike | None) -> list[OpenedGuess]:

@@ -25,6 +25,7 @@ from grail.od.estimation.kernels import Kernels
 from grail.od.estimation.ranges import joined_ranges
 from grail.od.observables import Observable
 from grail.od.orbits.attitude import Attitude
+from grail.od.orbits.oem import is_oem
 from grail.od.orbits.orbit import Orbit
 from grail.od.orbits.spk import is_spk
 from grail.od.tracking.tracking import Tracking
@@ -38,8 +39,8 @@ _Series = TypeVar("_Series", Orbit, Attitude)
 
 #: The products that a fit can use. Of those that tell one thing, such as the mass, the last holds.
 USABLE = (
-    "ODF", "TDM", "TRO", "ION", "KBR1C", "KBR1B", "GNI1B", "SCA1B", "MAS00", "MAS1A", "MAS1B",
-    "VGS1B", "VGX1B", "WRS1B",
+    "ODF", "TDM", "TRO", "ION", "EOP", "KBR1C", "KBR1B", "GNI1B", "SCA1B", "MAS00", "MAS1A",
+    "MAS1B", "VGS1B", "VGX1B", "WRS1B",
 )  # fmt: skip
 _MEASUREMENTS = ("ODF", "TDM", "KBR1C", "KBR1B", "GNI1B")
 _BANDS = {"VGS1B": "s_band", "VGX1B": "x_band"}
@@ -168,6 +169,7 @@ class _Sorter:
     def finished(self) -> Inputs:
         inputs = self.inputs
         cards: list[Product] = []
+        orientation: list[Product] = []
         for name, key in sorted(self.products, key=lambda kind: (USABLE.index(kind[0]), kind[1])):
             group = self.products[name, key]
             if name == "ODF":
@@ -176,11 +178,17 @@ class _Sorter:
                 self.trackings.append(Tracking.from_tdm(group))
             elif name in ("TRO", "ION"):
                 cards += group
+            elif name == "EOP":
+                orientation += group
             else:
                 self._take(Product.from_any(group, name))
         if self.trackings:
             tracking = Tracking.join(self.trackings)
-            inputs.tracking = tracking.with_media(*cards) if cards else tracking
+            if cards:
+                tracking = tracking.with_media(*cards)
+            if orientation:
+                tracking = tracking.with_earth_orientation(orientation)
+            inputs.tracking = tracking
         if self.ranges:
             inputs.ranges = joined_ranges(self.ranges)
         for craft in inputs.spacecraft.values():
@@ -252,6 +260,8 @@ def opened(item: object) -> object:
         return item
     if is_spk(item):
         raise InputError(f"{item} is an SPK: give it as the guess or as a kernel, not as data")
+    if is_oem(item):
+        return Orbit.from_oem(item).to_centre("MOON")
     if not is_netcdf(item):
         return Product.from_file(item)
     name, data = load_dataset(item)

@@ -11,7 +11,7 @@ from grail.core.spacecraft import Spacecraft
 from grail.core.time import Epoch, Span
 from grail.core.types import EpochLike, Floats
 from grail.gravity.field import FieldLike, GravityField
-from grail.od.estimation import models, screening, spans
+from grail.od.estimation import antennas, models, screening, spans
 from grail.od.estimation.arguments import FitData, GuessLike, listed
 from grail.od.estimation.assumptions import describe_models
 from grail.od.estimation.guesses import guesses_for, opened_guesses
@@ -93,13 +93,12 @@ class ArcRecords:
     def observables_for(
         self, flights: Mapping[str, SpacecraftArc], states: Mapping[str, Floats]
     ) -> list[Observable]:
-        """The observables for orbits that begin at `states`."""
-        return self.observables
+        """The observables, with the antenna switches due on orbits that begin at `states`."""
+        return antennas.with_passages(self.observables, flights, states)
 
     def describe_models(self, problem: Problem) -> None:
         """Note each default that stands in for a missing input."""
-        for note in describe_models(problem, self.inputs, self.strategy, ()):
-            self.notes.append(note if isinstance(note, Note) else Note(note, "assumption"))
+        self.notes += describe_models(problem, self.inputs, self.strategy)
         if self.inputs.tracking is not None and not self.inputs.simulated:
             # A simulation turns its Earth as the fit does. The real one may be tens of metres off.
             for note in self.ephemeris.earth_notes():
@@ -144,7 +143,8 @@ class ArcRecords:
         """Fix the arc, keep the records that lie inside it, and screen them."""
         spans.refuse_long_arc(span)
         self.start, self.end = span
-        self.ephemeris = Ephemeris(span.start.time, -_MARGIN, span.seconds + _MARGIN)
+        reach = -_MARGIN, span.seconds + _MARGIN
+        self.ephemeris = Ephemeris(span.start.time, *reach, models.earth_axes_of(self.inputs))
         dated = self.strategy.for_date(span.start)
         if dated != self.strategy:
             self.strategy = dated

@@ -146,7 +146,7 @@ def _records(fit: Fit, index: int) -> xr.Dataset:
     part = item.data.drop_vars(_NOT_KEPT, errors="ignore").drop_attrs(deep=False)
     part["spacecraft"] = "time", np.full(len(used), item.spacecraft)
     part["residual"] = "time", iterate.residuals[index], unit
-    part["sigma"] = "time", np.full(len(used), item.sigma), unit
+    part["sigma"] = "time", np.full(len(used), fit.sigmas[index]), unit
     flags = computed.unusable | {"used": used, "outlier": iterate.candidates[index] & ~used}
     missing = ~np.isfinite(item.data.observed.values)
     if missing.any():

@@ -48,13 +48,8 @@ def series_of(item: Observable, rows: Bools) -> Iterator[Ints]:
         yield np.flatnonzero(rows & (labels == label))
 
 
-def faulty_records(
-    item: Observable, residuals: Floats, among: Bools, threshold: float, offsets: bool = True
-) -> Bools:
-    """The `outliers` that are faults of the data, and not an error of the model.
-
-    Without `offsets`, a smooth stretch is never a fault, even if it begins and ends at once.
-    """
+def faulty_records(item: Observable, residuals: Floats, among: Bools, threshold: float) -> Bools:
+    """The `outliers` that are faults of the data, and not an error of the model."""
     faulty = outliers(residuals, among, threshold, item.sigma)
     if not faulty.any():
         return faulty
@@ -66,7 +61,7 @@ def faulty_records(
         for start, stop in runs(level > _ELEVATED * noise):
             if _is_noise(values[start:stop]):
                 continue
-            if offsets and _is_offset(values, start, stop, threshold * noise, among.sum()):
+            if _is_offset(values, start, stop, threshold * noise, among.sum()):
                 continue
             # The stretch is the model's error, so only what stands out from it remains a fault.
             part = slice(max(start - _WINDOW // 2, 0), stop + _WINDOW // 2)

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from grail.core.errors import ConvergenceError, CoverageError
-from grail.core.types import Bools
+from grail.core.types import Bools, Floats
 from grail.od.least_squares.editing import faulty_records
+from grail.od.least_squares.misfit import Misfit
 from grail.od.least_squares.problem import Iterate, Problem
 from grail.od.least_squares.srif import SquareRootFilter
 
-__all__ = ["Fit", "Iterate", "Problem", "UnsettledFitError", "fit"]
+__all__ = ["Fit", "Iterate", "Problem", "fit"]
 
 _LOG = logging.getLogger("grail")
 
@@ -22,7 +23,8 @@ _LINEARITY = 0.01
 _NEAR = 0.5  # a fit is near once a step would remove less than this share of the sum of squares
 _NEGLIGIBLE = 0.01  # for each parameter, the gain of a step that is a tenth of the formal errors
 _WORST_SETBACK = 1e4  # by which a step may raise the sum of squares before it is halved
-_MAX_HALVINGS = 6
+_MAX_HALVINGS, _MAX_HALVINGS_IN_ALL = 6, 9  # of one step, and of all the steps of a fit
+_GROSS, _WORSE = 300.0, 10.0  # times its sigma, and times its best, at which data are given up
 _EDITING_ROUNDS = 5  # after which a record on the threshold stays as it is
 
 
@@ -34,55 +36,64 @@ class Fit:
     used: list[Bools]
     filter: SquareRootFilter
     iterations: int
+    #: The standard deviation that weighted each observable in the filter.
+    sigmas: list[float]
 
 
-class UnsettledFitError(ConvergenceError):
-    """A fit did not converge. Its `last` state is kept, so that the cause can be looked for."""
-
-    def __init__(self, message: str, last: Fit) -> None:
-        super().__init__(message)
-        self.last = last
-
-    def __reduce__(self) -> tuple[type[ConvergenceError], tuple[str]]:
-        return ConvergenceError, (str(self),)  # a worker sends back the message alone
-
-
-def fit(iterate: Iterate, threshold: float, max_iterations: int, tolerance: float = 1e-5) -> Fit:
+def fit(
+    iterate: Iterate,
+    threshold: float,
+    max_iterations: int,
+    tolerance: float = 1e-5,
+    *,
+    reweight: bool = False,
+) -> Fit:
     """Gauss-Newton from `iterate`, editing at `threshold` robust sigmas.
 
     It ends when a further step would lower the weighted sum of squares by less than `tolerance`
     of it, or would be a tenth of the error that the covariance expects. Outliers are chosen again
     at every iteration, so a rejected record can return. The choice is frozen five iterations
     after the fit gets close to its solution.
+
+    With `reweight`, an observable that misfits is weighted by its own residuals.
     """
     near = False
     rounds_near = 0
+    halvings = 0
     last_gain = np.inf
+    least_sizes = np.full(len(iterate.residuals), np.inf)
     for iteration in range(1, max_iterations + 1):
         if not near:
             used = _edited(iterate, _COARSE_FACTOR * threshold)
-            sigmas = _coarse_sigmas(iterate)
+            sigmas = _own_sigmas(iterate, used) if reweight else _coarse_sigmas(iterate)
             srif = iterate.filter(used, sigmas)
             near = _is_near(srif, last_gain)
         if near:
             if rounds_near <= _EDITING_ROUNDS:
                 used = _edited(iterate, threshold)
-            sigmas = [item.sigma for item in iterate.problem.observables]
+            sigmas = _own_sigmas(iterate, used) if reweight else _given_sigmas(iterate)
             srif = iterate.filter(used, sigmas)
             rounds_near += 1
 
-        current = Fit(iterate, used, srif, iteration)
+        current = Fit(iterate, used, srif, iteration, sigmas)
         _LOG.info("iteration %d: %s", iteration, _report(current))
+        sizes = _sizes(iterate, used)
+        if not reweight and _is_torn(current, sizes, least_sizes):
+            raise ConvergenceError(
+                f"the fit diverges ({_report(current)}): data that the model cannot follow pull "
+                "the orbit away from the others; use a better field, or looser weights",
+            )
+        least_sizes = np.minimum(least_sizes, sizes)
         if near and _has_settled(srif, last_gain, tolerance):
             return current
         last_gain = srif.gain
         if iteration < max_iterations:
-            iterate = _step(current, sigmas)
-    raise UnsettledFitError(
+            iterate, more = _step(current, min(_MAX_HALVINGS, _MAX_HALVINGS_IN_ALL - halvings))
+            halvings += more
+    raise ConvergenceError(
         f"the fit has not converged after {max_iterations} iterations ({_report(current)}); check "
         "the guess, look for a manoeuvre in the arc, lengthen an arc of under a revolution, or "
         "raise the strategy's max_iterations",
-        current,
     )
 
 
@@ -99,9 +110,35 @@ def _has_settled(srif: SquareRootFilter, last_gain: float, tolerance: float) -> 
     return small or stalled
 
 
+def _is_torn(current: Fit, sizes: Floats, least_sizes: Floats) -> bool:
+    """Whether the solution that is in sight fits some observable far worse than the guess did."""
+    in_sight = current.filter.gain <= _NEAR * current.filter.remainder
+    gross = sizes > _GROSS * np.array(_given_sigmas(current.iterate))
+    return in_sight and bool((gross & (sizes > _WORSE * least_sizes)).any())
+
+
+def _sizes(iterate: Iterate, used: list[Bools]) -> Floats:
+    """The root mean square of each observable's used residuals."""
+    norms = [np.linalg.norm(part[rows]) for part, rows in zip(iterate.residuals, used, strict=True)]
+    return np.array(norms) / np.sqrt([max(rows.sum(), 1) for rows in used])
+
+
 def _edited(iterate: Iterate, threshold: float) -> list[Bools]:
     parts = zip(iterate.problem.observables, iterate.residuals, iterate.candidates, strict=True)
     return [rows & ~faulty_records(item, values, rows, threshold) for item, values, rows in parts]
+
+
+def _given_sigmas(iterate: Iterate) -> list[float]:
+    return [item.sigma for item in iterate.problem.observables]
+
+
+def _own_sigmas(iterate: Iterate, used: list[Bools]) -> list[float]:
+    parts = zip(iterate.problem.observables, iterate.residuals, used, strict=True)
+    sigmas = []
+    for item, residuals, rows in parts:
+        misfit = Misfit.of(item, item.seconds(iterate.flight), residuals, rows)
+        sigmas.append(item.sigma * misfit.scale if misfit.is_poor else item.sigma)
+    return sigmas
 
 
 def _coarse_sigmas(iterate: Iterate) -> list[float]:
@@ -109,28 +146,30 @@ def _coarse_sigmas(iterate: Iterate) -> list[float]:
     return [max(item.sigma, _LINEARITY * size) for item, size in sizes]
 
 
-def _step(current: Fit, sigmas: list[float]) -> Iterate:
-    """The next iterate. A setback is normal in a curved valley, so only a severe one is refused."""
+def _step(current: Fit, tries: int) -> tuple[Iterate, int]:
+    """The next iterate, and how often its step was halved.
+
+    A setback is normal in a curved valley, so only a severe one is refused.
+    """
     srif = current.filter
     correction = srif.solve()
     cause = "every step makes the residuals far worse"
-    for halvings in range(_MAX_HALVINGS):
+    for halvings in range(tries):
         try:
             trial = current.iterate.stepped(correction / 2**halvings)
         except (ConvergenceError, CoverageError) as error:
             cause = str(error)
             continue
-        if trial.cost(current.used, sigmas) < _WORST_SETBACK * (srif.gain + srif.remainder):
-            return trial
-    raise UnsettledFitError(f"the fit diverges ({_report(current)}): {cause}", current)
+        if trial.cost(current.used, current.sigmas) < _WORST_SETBACK * (srif.gain + srif.remainder):
+            return trial, halvings
+    raise ConvergenceError(f"the fit diverges ({_report(current)}): {cause}")
 
 
 def _report(current: Fit) -> str:
     iterate = current.iterate
-    parts = zip(iterate.problem.observables, iterate.residuals, current.used, strict=True)
+    sizes = zip(iterate.problem.observables, _sizes(iterate, current.used), strict=True)
     return ", ".join(
-        f"{item.name} {item.spacecraft} {np.sqrt(np.mean(residuals[rows] ** 2)):.3g} "
-        f"{item.data.observed.attrs.get('units', '')} rms"
-        for item, residuals, rows in parts
-        if rows.any()
+        f"{item.name} {item.spacecraft} {size:.3g} {item.data.observed.attrs.get('units', '')} rms"
+        for item, size in sizes
+        if size
     )

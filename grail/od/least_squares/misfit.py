@@ -13,6 +13,9 @@ from grail.od.observables import Observable
 #: Seconds over which residuals are averaged to bring out their correlation.
 BLOCK = 300.0
 
+#: The misfit, beyond what chance allows, at which the formal errors are no longer to be trusted.
+TOLERATED = 1.5
+
 _CHANCE = 1e-4  # at which white noise of the weight would give a larger figure
 
 
@@ -54,6 +57,11 @@ class Misfit:
     def scale(self) -> float:
         """By how much these residuals say that the formal errors are too small, or too large."""
         return max(self.rms, self.slow)
+
+    @property
+    def is_poor(self) -> bool:
+        """Whether the residuals are too large, or too correlated, for their weight."""
+        return self.proven > TOLERATED
 
     @property
     def is_white(self) -> bool:

@@ -14,8 +14,9 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from grail.core.types import Bools, Floats, Ints
-from grail.od.least_squares.estimator import Fit
 from grail.od.least_squares.misfit import Misfit
+from grail.od.least_squares.problem import Iterate
+from grail.od.least_squares.srif import SquareRootFilter
 
 _MOST_KEPT = 2**25  # elements of the design matrix that are kept between passes: 256 MiB
 
@@ -39,8 +40,11 @@ class Postfit:
     priori of each parameter, and then by those of the parameters that trials have added.
     """
 
-    def __init__(self, fit: Fit, rows: Sequence[Bools]) -> None:
-        self.iterate = iterate = fit.iterate
+    def __init__(
+        self, iterate: Iterate, rows: Sequence[Bools], srif: SquareRootFilter | None = None
+    ) -> None:
+        """`srif` is the filter of those `rows` at the observables' own sigmas, if there is one."""
+        self.iterate = iterate
         self.observables = iterate.problem.observables
         self.rows = list(rows)
         sizes = [len(chosen) for chosen in rows]
@@ -52,8 +56,7 @@ class Postfit:
 
         columns = iterate.problem.columns
         self._prior_weights = 1 / columns.sigma
-        same_rows = all(map(np.array_equal, rows, fit.used))
-        self._root = (fit.filter if same_rows else iterate.filter(rows, sigmas)).root
+        self._root = (srif or iterate.filter(rows, sigmas)).root
         self._kept: list[tuple[Ints, Floats]] | None = None
         if len(self.seconds) * len(columns.names) <= _MOST_KEPT:
             self._kept = list(self.design())
@@ -78,6 +81,21 @@ class Postfit:
             design = self.iterate.design(self.iterate.computed[index], rows)
             yield rows + self.places[index].start, design / self.observables[index].sigma
 
+    def without(self, dropped: Bools) -> Postfit:
+        """The equations of the fit's own parameters, less some of the records."""
+        rows = [rows & ~dropped[place] for rows, place in zip(self.rows, self.places, strict=True)]
+        return Postfit(self.iterate, rows)
+
+    def state_columns(self, key: str) -> Floats:
+        """The weighted partials (records, 6) for one spacecraft's initial state."""
+        problem = self.iterate.problem
+        place = problem.columns.place(problem.states[key].name)
+        columns = np.zeros((len(self.seconds), 6))
+        for rows, design in self.design():
+            if design.shape[1] >= place.stop:
+                columns[rows] = design[:, place]
+        return columns
+
     def whitened(self, products: Floats) -> Floats:
         """``R⁻ᵀ`` times products of columns with the design's: their share that the fit mimics."""
         return solve_triangular(self._root, products, trans="T")
@@ -86,23 +104,16 @@ class Postfit:
         """Partials of all the records, each over its sigma, and zero for a record left out."""
         return np.nan_to_num(partials) * self._weights[:, None]
 
-    def misfits(self, without: Bools | None = None) -> list[Misfit]:
-        """Each observable's misfit, `without` some of the records."""
-        misfits = []
-        for item, place, rows in zip(self.observables, self.places, self.rows, strict=True):
-            kept = rows if without is None else rows & ~without[place]
-            residuals = self.residuals[place] * item.sigma
-            misfits.append(Misfit.of(item, self.seconds[place], residuals, kept))
-        return misfits
-
-    def normal_equations(self, weighted: Floats) -> tuple[Floats, Floats]:
-        """The normal matrix and right side of further columns, with all else eliminated."""
-        columns = self._independent(weighted)[0]
-        return columns.T @ columns, columns.T @ self.residuals
+    def misfits(self) -> list[Misfit]:
+        """Each observable's misfit."""
+        return [
+            Misfit.of(item, self.seconds[place], self.residuals[place] * item.sigma, rows)
+            for item, place, rows in zip(self.observables, self.places, self.rows, strict=True)
+        ]
 
     def trial(self, weighted: Floats, sigma: Floats) -> Trial:
         """Add parameters of a priori `sigma` about zero, whose partials are `weighted`."""
-        columns, mimicry = self._independent(weighted)
+        columns, mimicry = self._independent(weighted * (self._weights > 0)[:, None])
         columns = np.vstack([columns, np.diag(1 / sigma)])
         residuals = np.r_[self.residuals, np.zeros(len(sigma))]
         basis, root = np.linalg.qr(columns)

@@ -3,17 +3,17 @@
 from collections.abc import Sequence
 
 from grail.core.arguments import checked
-from grail.core.errors import InputError
+from grail.core.errors import ConvergenceError, InputError
 from grail.core.notes import Note, Severity, announce
 from grail.core.types import AnyPath, EpochLike
 from grail.gravity.field import FieldLike
 from grail.od.estimation.arguments import FitData, GuessLike, listed, strategy_and_field
 from grail.od.estimation.determination import settled
-from grail.od.estimation.diagnosis.symptoms import describe_editing, misfits_of, strays
+from grail.od.estimation.diagnosis.symptoms import describe_editing, error_scale, misfits_of, strays
 from grail.od.estimation.inputs import Inputs
 from grail.od.estimation.results import judged, solution_of
 from grail.od.forces import Force
-from grail.od.least_squares.estimator import Fit, UnsettledFitError
+from grail.od.least_squares.estimator import Fit
 from grail.od.observables import Correction
 from grail.od.observables.intersatellite import LARGEST_TIME_BIAS, RangeRate
 from grail.od.residuals.given import GivenArc
@@ -82,9 +82,8 @@ def compute_residuals(
         arc = GivenArc(inputs, orbits, settings, start, end, field, corrections, events)
         result = _own_parameters_fitted(arc)
         solution = solution_of(result, arc, arc.orbits)
-    scale = max(1.0, *(misfit.scale for misfit in misfits_of(result)))
     notes = [*arc.notes, *describe_editing(result), *_describe_misfit(result)]
-    solution = judged(solution, notes, scale)
+    solution = judged(solution, notes, error_scale(result))
     announce(solution.notes)
     return solution
 
@@ -95,7 +94,7 @@ def _own_parameters_fitted(arc: GivenArc) -> Fit:
     arc.describe_models(iterate.problem)
     try:
         return settled(iterate, arc)
-    except UnsettledFitError:
+    except ConvergenceError:
         ranges = [item for item in arc.observables if isinstance(item, RangeRate)]
         if not any(item.time_tag_sigma for item in ranges):
             raise

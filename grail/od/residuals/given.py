@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
 
 from grail.core.errors import CoverageError
 from grail.core.notes import Note
@@ -19,9 +20,10 @@ from grail.od.estimation.guesses import Guess
 from grail.od.estimation.inputs import Inputs
 from grail.od.estimation.records import ArcRecords
 from grail.od.forces import Force
+from grail.od.least_squares.editing import runs
 from grail.od.least_squares.problem import Iterate, Problem
 from grail.od.observables import Correction, Observable
-from grail.od.orbits.hermite import WINDOW
+from grail.od.orbits.interpolation import MARGIN
 from grail.od.orbits.orbit import Orbit
 from grail.od.propagation.dynamics import Dynamics
 from grail.od.state.arc import InterpolatedOrbit
@@ -30,6 +32,7 @@ from grail.od.strategy.strategy import Strategy
 from grail.products.record import EventsLike
 
 _SPK_SAMPLING = 2.5  # seconds, at which range rates lose nothing to the interpolation
+_SHORTEST_PART = 300.0  # seconds for which a second source is taken
 _DIFFERENCE = 0.01  # seconds either side, for the acceleration
 
 
@@ -93,23 +96,25 @@ class GivenArc(ArcRecords):
         return Iterate(problem, {})
 
     def _orbit(self, guess: Guess, asked: Span) -> Orbit:
-        """The best source over the span, continued by others where it ends."""
+        """The best source wherever it reaches, and the next best where it does not."""
         wanted = Span(asked.start - 1.0, asked.end + 1.0)
         parts: list[Orbit] = []
         for source in guess.sources:
-            part = _part_of(guess, source, wanted)
-            if part is None or any(p.start <= part.start and part.end <= p.end for p in parts):
-                continue
-            parts.append(part)
-            name = source.name if isinstance(source, Path) else _origin(source)
-            text = f"The orbit of {guess.craft.name} is given, not fitted: {name}."
-            self.notes.append(Note(text, "orbit_given", span=Span(part.start, part.end)))
+            held = _part_of(guess, source, wanted)
+            added = [] if held is None else _beyond(held, parts)
+            parts += added
+            if added:
+                name = source.name if isinstance(source, Path) else _origin(source)
+                text = f"The orbit of {guess.craft.name} is given, not fitted: {name}."
+                self.notes.append(
+                    Note(text, "orbit_given", span=Span(added[0].start, added[-1].end))
+                )
         if not parts:
             raise CoverageError(
                 f"no given orbit of {guess.craft.name} covers any of the data, from {asked}; "
                 "residuals need an orbit over their whole span, and not one state"
             )
-        return parts[0] if len(parts) == 1 else Orbit.join(parts)
+        return _end_to_end(parts)
 
     def _drop_uncovered(self) -> None:
         kept = []
@@ -138,16 +143,38 @@ class GivenArc(ArcRecords):
 
 def _part_of(guess: Guess, source: Orbit | Path, wanted: Span) -> Orbit | None:
     """What one source holds of a span; None if that is less than an orbit to interpolate."""
-    held = [span for span in guess.spans(source) if span.seconds and span.meets(wanted)]
+    if isinstance(source, Orbit):
+        data = source.data.drop_duplicates("time").sortby("time")
+        first, last = np.searchsorted(data.time.values, [wanted.start.time, wanted.end.time])
+        if data.sizes["time"] < 2 or last == 0 or first == data.sizes["time"]:
+            return None
+        return Orbit(data.isel(time=slice(max(first - MARGIN, 0), last + MARGIN)))
+    held = [span for span in guess.spk_spans(source) if span.meets(wanted)]
     if not held:
         return None
-    if isinstance(source, Orbit):
-        times = source.data.time.values
-        first, last = np.searchsorted(times, [wanted.start.time, wanted.end.time])
-        return Orbit(source.data.isel(time=slice(max(first - WINDOW, 0), last + WINDOW)))
     start = spans.ceil_second(max(wanted.start, min(span.start for span in held)))
     end = spans.floor_second(min(wanted.end, max(span.end for span in held)))
     return Orbit.from_spk(source, guess.craft, start, end, _SPK_SAMPLING) if start < end else None
+
+
+def _beyond(orbit: Orbit, better: Sequence[Orbit]) -> list[Orbit]:
+    """The stretches of an orbit that no `better` one covers, if they are more than its margins."""
+    if not better:
+        return [orbit]
+    covered = np.any([part.covers(orbit.data.time.values) for part in better], axis=0)
+    stretches = (Orbit(orbit.data.isel(time=slice(*rows))) for rows in runs(~covered))
+    return [part for part in stretches if part.end - part.start > _SHORTEST_PART]
+
+
+def _end_to_end(parts: Sequence[Orbit]) -> Orbit:
+    """Orbits that do not overlap as one, which never interpolates from one to the next."""
+    pieces = []
+    count = 0
+    for part in sorted(parts, key=lambda part: part.start):
+        segment = part.data.segment - part.data.segment.values[0] + count
+        pieces.append(part.data[["position", "velocity"]].assign(segment=segment))
+        count = int(segment.values[-1]) + 1
+    return Orbit(xr.concat(pieces, "time"))
 
 
 def _origin(orbit: Orbit) -> str:

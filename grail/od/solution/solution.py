@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from grail.core.dataset import TimeSeries
-from grail.core.errors import GrailError, InputError
+from grail.core.errors import InputError
 from grail.core.notes import Judged
 from grail.core.pair import Pair
 from grail.core.quantities import compact, parse_unit, quantity, si_float
@@ -23,7 +23,7 @@ from grail.core.types import AnyPath, Bools, EpochLike, Quantity, Summary
 from grail.core.vectors import orbit_axes
 from grail.od.orbits.difference import DIRECTIONS, OrbitDifference
 from grail.od.orbits.orbit import Orbit
-from grail.od.orbits.spk import is_spk, spk_spans, write_spk
+from grail.od.orbits.spk import refuse_dropping_bodies, write_spk
 from grail.od.solution import plots
 from grail.od.strategy.strategy import Strategy
 from grail.products.provenance import provenance_of
@@ -261,15 +261,16 @@ class Solution(TimeSeries, Judged):
         Parameters
         ----------
         folder
-            It is made if need be. An ``orbit.bsp`` in it is not replaced if it holds a spacecraft
-            that this solution lacks.
+            It is made if need be. An ``orbit.bsp`` of several spacecraft is not replaced by one
+            that lacks any of them.
 
         Returns
         -------
         pathlib.Path
             The folder.
         """
-        _refuse_losing_orbits(Path(folder, ORBIT_FILE), self.orbits)
+        crafts = [orbit.craft for orbit in self.orbits.values()]
+        refuse_dropping_bodies(Path(folder, ORBIT_FILE), crafts)
         with staged_folder(folder) as stage:
             write_spk(stage / ORBIT_FILE, self.orbits.values())
             self.save(stage / SOLUTION_FILE)
@@ -353,21 +354,6 @@ def prefixed(data: xr.Dataset, prefix: str) -> xr.Dataset:
     """A dataset on ``time``, renamed so that it can lie beside others in a solution's."""
     names = {name: f"{prefix}_{name}" for name in ("time", *data.data_vars)}
     return data.rename(names).drop_attrs(deep=False)
-
-
-def _refuse_losing_orbits(path: Path, orbits: Pair[Orbit]) -> None:
-    if not path.is_file() or not is_spk(path):
-        return
-    try:
-        bodies = spk_spans(path).keys()
-    except GrailError:  # a damaged file has nothing to lose
-        return
-    lost = sorted(bodies - {orbit.craft.naif_id for orbit in orbits.values()})
-    if lost:
-        raise InputError(
-            f"{path} holds the orbit of body {', '.join(map(str, lost))}, which this solution "
-            "lacks and would erase; write to another folder, or remove that file first"
-        )
 
 
 def _within(time: xr.DataArray, span: Span) -> Bools:

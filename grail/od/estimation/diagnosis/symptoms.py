@@ -12,9 +12,6 @@ from grail.od.least_squares.estimator import Fit
 from grail.od.least_squares.misfit import Misfit
 from grail.od.observables import Observable
 
-#: The misfit, beyond what chance allows, at which the formal errors are no longer to be trusted.
-TOLERATED_MISFIT = 1.5
-
 _MANY_OUTLIERS = 0.05  # of an observable's records
 _MANY_LEFT_OUT = 0.1
 _LONG_RUN = 10  # outliers in a row, which no noise explains
@@ -29,22 +26,28 @@ def misfits_of(fit: Fit) -> list[Misfit]:
     return [Misfit.of(item, item.seconds(iterate.flight), *rest) for item, *rest in parts]
 
 
-def is_poor(misfit: Misfit) -> bool:
-    """Whether residuals are too large, or too correlated, for their weight."""
-    return misfit.proven > TOLERATED_MISFIT
+def error_scale(fit: Fit) -> float:
+    """The largest misfit of any observable against the weight that it had, and at least 1."""
+    parts = zip(fit.iterate.problem.observables, misfits_of(fit), fit.sigmas, strict=True)
+    return max(1.0, *(misfit.scale * item.sigma / sigma for item, misfit, sigma in parts))
 
 
 def strays(observables: Sequence[Observable], misfits: Sequence[Misfit]) -> str:
     """In words, the observables that fit poorly and by how much; empty if none does."""
     clauses = []
     for item, misfit in zip(observables, misfits, strict=True):
-        if not is_poor(misfit):
+        if not misfit.is_poor:
             continue
-        clause = f"the residuals of {title(item)} are {misfit.rms:.3g} times their weighting sigma"
+        clause = f"{rounded(misfit.rms)} times its sigma"
         if misfit.slow > 1.5 * misfit.rms:
-            clause += f" and correlated ({misfit.slow:.3g} times, over five minutes)"
-        clauses.append(clause)
-    return "; ".join(clauses)
+            clause += f" ({rounded(misfit.slow)} in five-minute means)"
+        clauses.append(f"{title(item)} misfits by {clause}")
+    return ", ".join(clauses)
+
+
+def rounded(number: float) -> str:
+    """A number to two figures, without an exponent."""
+    return np.format_float_positional(number, precision=2, fractional=False, trim="-")
 
 
 def title(item: Observable) -> str:
@@ -56,6 +59,21 @@ def span_of(item: Observable, rows: Ints) -> Span:
     """From the first to the last of some records, to the second."""
     times = item.data.time.values[rows].astype("M8[s]")
     return Span(Epoch(times.min(), item.scale), Epoch(times.max(), item.scale))
+
+
+def describe_weights(fit: Fit) -> Iterator[Note]:
+    """The observables that had to be weighted by their residuals."""
+    changes = [
+        f"{title(item)} at {sigma:.2g} {item.data.observed.attrs.get('units', '')}".strip()
+        for item, sigma in zip(fit.iterate.problem.observables, fit.sigmas, strict=True)
+        if sigma != item.sigma
+    ]
+    if changes:
+        text = (
+            "The fit did not converge at the strategy's weights, so data that misfit are weighted "
+            f"by their residuals: {', '.join(changes)}."
+        )
+        yield Note(text, "reweighted", Severity.WARNING)
 
 
 def describe_editing(fit: Fit) -> Iterator[Note]:

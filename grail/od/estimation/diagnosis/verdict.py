@@ -1,21 +1,148 @@
 """From the symptoms of a fit to notes that name the likely cause and the way out."""
 
+from collections.abc import Iterator, Sequence
+
 from grail.core.notes import Note, Severity
+from grail.od.estimation.diagnosis.inquiry import Explanation, Inquiry
+from grail.od.estimation.diagnosis.mirror import has_left_its_plane, mirror_note
 from grail.od.estimation.diagnosis.symptoms import (
     describe_editing,
     describe_parameters,
+    describe_weights,
+    error_scale,
     misfits_of,
+    rounded,
     strays,
 )
 from grail.od.estimation.setup import Arc
 from grail.od.least_squares.estimator import Fit
+from grail.od.least_squares.misfit import Misfit
+from grail.od.least_squares.postfit import Postfit
+from grail.od.observables import Observable
+from grail.od.tracking.counts import LINKS
+
+# Formal errors by which an event must have moved an orbit to make it doubtful, or bad.
+_MATTERS, _RUINS = 3.0, 30.0
+# The least range rate, in m/s, that an error of the field leaves for each metre of position.
+_SLOWEST_FIELD_ERROR = 1e-4
+_USELESS = 100.0  # metres of error, scaled by the misfit, at which a poor fit is bad
 
 
 def diagnose(fit: Fit, arc: Arc) -> tuple[list[Note], float]:
     """The notes on a converged fit, and the factor by which its formal errors are too small."""
     misfits = misfits_of(fit)
-    notes = [*describe_editing(fit), *describe_parameters(fit)]
-    poor = strays(fit.iterate.problem.observables, misfits)
-    if poor:
-        notes.append(Note(f"The formal errors are too small: {poor}.", "misfit", Severity.WARNING))
-    return notes, max(1.0, *(misfit.scale for misfit in misfits))
+    scale = error_scale(fit)
+    reweighted = list(describe_weights(fit))
+    # Causes are sought at the strategy's weights, against which the misfit is measured.
+    postfit = Postfit(fit.iterate, fit.used, None if reweighted else fit.filter)
+    inquiry = Inquiry(postfit, fit.filter.covariance_root())
+    causes = list(_mirror_notes(fit, arc, misfits))
+    if not any(note.severity == Severity.SEVERE for note in causes):
+        causes += _causes(inquiry, arc, misfits, scale)
+    # A cause that is found also accounts for any parameter that it has pulled.
+    if not any(note.serious for note in causes):
+        causes += describe_parameters(fit)
+    return [*causes, *reweighted, *describe_editing(fit)], scale
+
+
+def _mirror_notes(fit: Fit, arc: Arc, misfits: Sequence[Misfit]) -> Iterator[Note]:
+    """Only an orbit that rests on Doppler, and misfits it or has left its guess, is tested."""
+    problem = fit.iterate.problem
+    for key, trajectory in fit.iterate.trajectories.items():
+        own = [
+            pair for pair in zip(problem.observables, misfits, strict=True) if key in pair[0].keys
+        ]
+        if any(item.name == "GNI" for item, _ in own):
+            continue
+        poor = any(misfit.is_poor for item, misfit in own if item.name in LINKS)
+        state = problem.states[key].current(fit.iterate.values)
+        if poor or has_left_its_plane(arc.guessed[key], state):
+            note = mirror_note(arc, trajectory, fits_well=not poor)
+            if note is not None:
+                yield note
+
+
+def _causes(inquiry: Inquiry, arc: Arc, misfits: Sequence[Misfit], scale: float) -> list[Note]:
+    """Single events if they explain the residuals, and otherwise an error of the whole model."""
+    observables = inquiry.postfit.observables
+    symptom = strays(observables, misfits)
+    explanation = inquiry.explanation()
+    if explanation is not None:
+        return _event_notes(inquiry, explanation, symptom)
+    if not symptom:
+        return _faint_error_notes(inquiry, arc)
+
+    code, cause = _spread_cause(observables, misfits, arc)
+    metres = scale * inquiry.formal_error
+    text = (
+        f"{cause} The sign of it: {symptom}. Scaled by that, the orbit's error is "
+        f"{rounded(metres)} m, or {rounded(scale)} times the formal one."
+    )
+    useless = metres > _USELESS and code != "noisy_data"
+    return [Note(text, code, Severity.SEVERE if useless else Severity.WARNING)]
+
+
+def _event_notes(inquiry: Inquiry, explanation: Explanation, symptom: str) -> list[Note]:
+    effect = inquiry.effect(explanation)
+    if effect.formal_errors > _RUINS and symptom:
+        severity = Severity.SEVERE
+    elif effect.formal_errors > _MATTERS or symptom:
+        severity = Severity.WARNING
+    else:
+        severity = Severity.INFO
+    outcome = f"As it is, the orbit is off by about {effect}"
+    outcome += f", and {symptom}." if symptom else "."
+    return [
+        Note(f"{suspect.describe(value)} {outcome}", suspect.code, severity, suspect.span)
+        for suspect, value in explanation.values()
+    ]
+
+
+def _faint_error_notes(inquiry: Inquiry, arc: Arc) -> list[Note]:
+    """Residuals within their weights can still hold a pattern that no few events explain."""
+    if inquiry.likeliest is None:
+        return []
+    effect = inquiry.effect(inquiry.likeliest)
+    if effect.formal_errors <= _MATTERS:
+        return []
+    text = (
+        "The residuals are within their weights but systematic: the orbit could move by "
+        f"{effect}, to fit them better. {_coarse_field(arc)}"
+    )
+    return [Note(text, "systematic_residuals", Severity.WARNING)]
+
+
+def _spread_cause(
+    observables: Sequence[Observable], misfits: Sequence[Misfit], arc: Arc
+) -> tuple[str, str]:
+    """The code and the likely cause of a misfit that no single event explains."""
+    pairs = list(zip(observables, misfits, strict=True))
+    poor = {item.name for item, misfit in pairs if misfit.is_poor}
+    if all(misfit.is_white for _, misfit in pairs if misfit.is_poor):
+        settings = ", ".join(f"{name.lower()}_sigma" for name in sorted(poor))
+        return "noisy_data", f"The data are noisier than their weights; raise {settings}."
+    # Range rates feel the field a thousand times more than the other data, so they would show it.
+    sizes = {item.name: misfit.rms * item.sigma for item, misfit in pairs if misfit.rms}
+    if "KBRR" in sizes and "GNI" in poor and sizes["KBRR"] < _SLOWEST_FIELD_ERROR * sizes["GNI"]:
+        return "inaccurate_positions", (
+            "The positions are less accurate than their weight; raise gni_sigma, or fit Doppler."
+        )
+    if "KBRR" in sizes and "KBRR" not in poor:
+        return "tracking_model", (
+            "The range rates fit, so the likely cause is in the model of the tracking: check the "
+            "antenna vectors, the attitude, the media cards and the beacon's sigmas."
+        )
+    if poor == {"GNI"}:
+        return "inaccurate_positions", (
+            f"Either the positions are less accurate than gni_sigma, or the field, "
+            f"{arc.field.name} to degree {arc.field.degree}, is too coarse for them."
+        )
+    return "coarse_field", _coarse_field(arc)
+
+
+def _coarse_field(arc: Arc) -> str:
+    return (
+        f"The likely cause is the gravity field, {arc.field.name} to degree {arc.field.degree}, "
+        "which is too coarse for these data: use a higher degree or a better field, or a strategy "
+        "with pulses and looser weights."
+    )
