@@ -22,9 +22,11 @@ def layout_tables() -> str:
 
 def _tables(layout: Layout) -> Iterator[str]:
     if layout.name in LEVEL_1:
-        rows, last = [], 0
+        rows = []
+        last = 0
         for column in layout.columns:
-            first, last = last + 1, last + column.width
+            first = last + 1
+            last += column.width
             rows.append(_row(str(first) if first == last else f"{first}-{last}", column))
         rows += [_row(f"if bit {bit}", column) for bit, column in layout.optional.items()]
         yield _table(("Field", "Name", "Unit", "Meaning"), rows)

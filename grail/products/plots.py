@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_DOTS: dict[str, Any] = {"marker": ".", "linestyle": "none", "markersize": 2}
+_DOT_SIZE = 2
 _MAX_PANELS = 8
 _CAPITALS = {"ka": "Ka", "s": "S-band", "snr": "SNR", "uso": "USO"}
 
@@ -41,14 +41,14 @@ def plot_product(data: xr.Dataset, layout: Layout | None, title: str) -> Figure:
 def plot_series(data: xr.Dataset, names: list[str], title: str) -> Figure:
     """Draw variables as dots, which leave gaps open, with a panel for each."""
     figure, axes = time_panels(title, scale_of(data), *(_label(data[name]) for name in names))
-    style = _dots(data.sizes["time"])
+    size = _dot_size(data.sizes["time"])
     for panel, name in zip(axes, names, strict=True):
         variable = data[name].transpose("time", ...)
-        lines = panel.plot(data.time.values, variable.values, **style)
+        lines = panel.plot(data.time.values, variable.values, ".", markersize=size)
         if variable.ndim == 2:
             for line, label in zip(lines, data[variable.dims[1]].values, strict=True):
                 line.set_label(str(label))
-            _legend(panel, style["markersize"])
+            _legend(panel, size)
     return figure
 
 
@@ -58,7 +58,7 @@ def _label(variable: xr.DataArray) -> str:
     return textwrap.fill(name if units == "1" else f"{name} ({units})", 18)
 
 
-def _legend(panel: Axes, size: float = 2) -> None:
+def _legend(panel: Axes, size: float = _DOT_SIZE) -> None:
     columns = 1 + len(panel.get_legend_handles_labels()[0]) // 8
     panel.legend(loc="upper left", bbox_to_anchor=(1, 1), markerscale=8 / size, ncols=columns)
 
@@ -69,7 +69,7 @@ def _plot_raw(data: xr.Dataset, title: str) -> Figure:
         raise NoDataError(f"this {data.attrs['product']} has no numbers to draw")
     figure, axes = panels(title, "record", *(_label(data[name]) for name in names))
     for panel, name in zip(axes, names, strict=True):
-        panel.plot(data[name].values, **_DOTS)
+        panel.plot(data[name].values, ".", markersize=_DOT_SIZE)
     return figure
 
 
@@ -81,9 +81,10 @@ def _plot_tracking(data: xr.Dataset, title: str) -> Figure:
     for panel, (data_type, band) in zip(axes, links, strict=True):
         on_link = (data.data_type.values == data_type) & (data.downlink_band.values == band)
         for colour, station in enumerate(np.unique(data.receiver.values)):
-            if (chosen := on_link & (data.receiver.values == station)).any():
+            chosen = on_link & (data.receiver.values == station)
+            if chosen.any():
                 points = data.time.values[chosen], data.observable.values[chosen]
-                panel.plot(*points, color=f"C{colour}", label=f"DSS-{station}", **_DOTS)
+                panel.plot(*points, f".C{colour}", markersize=_DOT_SIZE, label=f"DSS-{station}")
         _legend(panel)
     return figure
 
@@ -91,24 +92,23 @@ def _plot_tracking(data: xr.Dataset, title: str) -> Figure:
 def _plot_keywords(data: xr.Dataset, title: str) -> Figure:
     """A panel for each keyword of a tracking data message, and a colour for each segment."""
     keywords = list(dict.fromkeys(data.keyword.values))[:_MAX_PANELS]
-    figure, axes = time_panels(title, "UTC", *keywords)
+    figure, axes = time_panels(title, "UTC", *map(str, keywords))
     for panel, keyword in zip(axes, keywords, strict=True):
         chosen = data.keyword.values == keyword
-        style = _dots(chosen.sum())
+        size = _dot_size(chosen.sum())
         for segment in np.unique(data.segment.values[chosen]):
             lines = data.isel(time=chosen & (data.segment.values == segment))
             values = lines.value.values + lines.frequency_offset.values
-            panel.plot(
-                lines.time.values, values, color=f"C{segment}", label=f"segment {segment}", **style
-            )
+            label = f"segment {segment}"
+            panel.plot(lines.time.values, values, f".C{segment}", markersize=size, label=label)
         if 1 < data.sizes["metadata"] <= _MAX_PANELS:
-            _legend(panel, style["markersize"])
+            _legend(panel, size)
     return figure
 
 
-def _dots(count: int) -> dict[str, Any]:
-    """Dots that stay visible when they are few, and apart when they are many."""
-    return _DOTS | {"markersize": 5 if count < 200 else 1}
+def _dot_size(count: int) -> float:
+    """A size at which dots stay visible when they are few, and apart when they are many."""
+    return 5 if count < 200 else 1
 
 
 def _plot_cards(data: xr.Dataset, title: str) -> Figure:

@@ -1,7 +1,5 @@
 """Columns that many layouts share, and short ways to declare others."""
 
-from typing import Any
-
 from grail.products.schema import Column
 
 NAN = float("nan")
@@ -12,22 +10,38 @@ _RATES = (
 )
 
 
-def real(name: str, meaning: str, units: str, default: Any = None, **more: Any) -> Column:
+def real(
+    name: str,
+    meaning: str,
+    units: str,
+    default: float | None = None,
+    *,
+    dims: tuple[str, ...] = ("time",),
+    factor: int = 1,
+) -> Column:
     """A column of floats."""
-    return Column(name, "real", meaning, units, default=default, **more)
+    return Column(name, "real", meaning, units, dims, default, factor)
 
 
-def integer(name: str, meaning: str, default: Any = None, **more: Any) -> Column:
+def integer(
+    name: str,
+    meaning: str,
+    default: int | None = None,
+    *,
+    units: str = "",
+    dims: tuple[str, ...] = ("time",),
+    factor: int = 1,
+) -> Column:
     """A column of whole numbers."""
-    return Column(name, "integer", meaning, default=default, **more)
+    return Column(name, "integer", meaning, units, dims, default, factor)
 
 
-def vector(name: str, meaning: str, units: str, default: Any = None) -> Column:
+def vector(name: str, meaning: str, units: str, default: float | None = None) -> Column:
     """Three columns of floats, on ``xyz``."""
     return real(name, meaning, units, default, dims=("time", "xyz"))
 
 
-def with_rates(name: str, meaning: str, default: Any = None) -> tuple[Column, ...]:
+def with_rates(name: str, meaning: str, default: float | None = None) -> tuple[Column, ...]:
     """A length, its rate and its acceleration."""
     return tuple(real(name + end, of + meaning, units, default) for end, of, units in _RATES)
 

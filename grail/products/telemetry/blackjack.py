@@ -32,11 +32,11 @@ def _escapes(profile: LinkProfile) -> list[tuple[bytes, bytes]]:
 
 def frame_packets(kind: str, bodies: Iterable[bytes], profile: LinkProfile) -> Iterator[bytes]:
     """Each body as it is sent, with a flag on either side."""
-    flag, escapes = bytes([profile.flag]), _escapes(profile)
+    flag = bytes([profile.flag])
+    escapes = _escapes(profile)
     for body in bodies:
-        packet = (
-            profile.sync + (_ID_BYTES + len(body)).to_bytes(2) + profile.packet_ids[kind] + body
-        )
+        length = (_ID_BYTES + len(body)).to_bytes(2)
+        packet = profile.sync + length + profile.packet_ids[kind] + body
         packet += profile.crc(packet).to_bytes(profile.crc_bytes)
         for plain, escaped in escapes:
             packet = packet.replace(plain, escaped)
@@ -49,7 +49,8 @@ def split_frames(stream: bytes, profile: LinkProfile) -> Iterator[Frame]:
     id_at = len(profile.sync) + 2
     stop = -1
     for packet in stream.split(bytes([profile.flag])):
-        start, stop = stop + 1, stop + 1 + len(packet)
+        start = stop + 1
+        stop = start + len(packet)
         if not packet:
             continue
         for plain, escaped in escapes:

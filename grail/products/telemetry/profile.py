@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from grail.core.arguments import checked
 from grail.core.errors import InputError
 from grail.core.settings import Settings
 from grail.core.types import Floats
@@ -54,6 +55,7 @@ _PACKET_IDS = {
 _BIT_RATE_CORRECTIONS = {2000.0: 0.048, 8000.0: 0.024, 32000.0: 0.012, 128000.0: 0.006}
 
 
+@checked
 @dataclass(frozen=True)
 class LinkProfile(Settings):
     """The framing of GRAIL's telemetry, as far as the public documents leave it open.
@@ -138,13 +140,26 @@ class LinkProfile(Settings):
                 raise InputError(f"a link profile needs {rule}")
 
     def bit_rate_delay(self, length: ArrayLike, bit_rate: ArrayLike) -> Floats:
-        """Seconds from a time-correlation packet's clock reading until its end is sent.
+        """Compute the time from a time-correlation packet's clock reading until its end is sent.
 
-        This is 8 L / (E r) + C(r), for `length` L in bytes and `bit_rate` r in bit/s. The ATBD
-        gives the terms and E; the form follows from their units, and C is the profile's.
+        This is 8 L / (E r) + C(r). The ATBD gives the terms and E; the form follows from their
+        units, and C is the profile's.
+
+        Parameters
+        ----------
+        length
+            L, in bytes.
+        bit_rate
+            r, in bit/s.
+
+        Returns
+        -------
+        numpy.ndarray
+            In s.
         """
         rates, index = np.unique(np.asarray(bit_rate, np.float64), return_inverse=True)
-        if unknown := [rate for rate in rates.tolist() if rate not in self.bit_rate_corrections]:
+        unknown = [rate for rate in rates.tolist() if rate not in self.bit_rate_corrections]
+        if unknown:
             known = ", ".join(f"{rate:g}" for rate in self.bit_rate_corrections)
             raise InputError(
                 f"the link profile has no correction for {unknown[0]:g} bit/s, only for {known}; "

@@ -50,7 +50,8 @@ class Stream:
         fresh = self._distinct(arrived, damage)
         sfdus = np.concatenate([self._held, fresh])
         order = np.argsort(_keys(sfdus), kind="stable")
-        sfdus, new = sfdus[order], order >= len(self._held)
+        sfdus = sfdus[order]
+        new = order >= len(self._held)
 
         to_end = np.cumsum([len(data) for data in sfdus["data"][::-1]], dtype=np.int64)
         settled = len(sfdus) if last else max(0, int(np.count_nonzero(to_end >= HELD_BYTES)) - 1)
@@ -63,7 +64,8 @@ class Stream:
             packets = {"correlation": Packets(whole["data"].tolist(), whole)}
         else:
             packets = self._unpack(sfdus, new, settled, damage)
-        self._held, self._seen = sfdus[settled:], _keys(sfdus)
+        self._held = sfdus[settled:]
+        self._seen = _keys(sfdus)
         self._resumed |= settled > 0
         return packets
 
@@ -97,15 +99,20 @@ class Stream:
             if frame.fault:  # counted with the day that settles its opening flag
                 opened = frame.start - 1 if frame.start or self._resumed else 0
                 damage[frame.fault] += int(0 <= opened < edges[settled])
-            elif not is_new:
                 continue
-            elif (kind := kinds.get(frame.packet_id)) is None:
+            if not is_new:
+                continue
+            kind = kinds.get(frame.packet_id)
+            if kind is None:
                 damage["unknown_packets"] += 1
             elif frame.body in found[kind]:
                 damage["duplicate_packets"] += 1
             else:
                 found[kind][frame.body] = carrier
-        return {kind: Packets(list(of), sfdus[list(of.values())]) for kind, of in found.items()}
+        return {
+            kind: Packets(list(carriers), sfdus[list(carriers.values())])
+            for kind, carriers in found.items()
+        }
 
 
 class Streams:

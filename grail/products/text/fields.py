@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
-from typing import Any
 
 import numpy as np
 
 from grail.core.errors import FormatError
-from grail.core.types import AnyPath, Ints
+from grail.core.types import AnyPath, Floats, Ints
 from grail.products.schema import Column
 
 #: Above this size the compiled scanner repays the time that it takes to load.
@@ -30,13 +29,15 @@ class Body:
         """Every line, blank ones included."""
         return self.content[self.start :].decode(errors="replace").split("\n")
 
-    def error(self, record: Any, cause: str) -> FormatError:
+    def error(self, record: int | np.integer, cause: str) -> FormatError:
         """The error for a record, counted from 0, under its line number."""
         numbers = [number for number, line in enumerate(self.lines(), 1) if line.strip()]
         return FormatError.at(self.path, cause, line=self.skipped + numbers[record])
 
 
-def read_fields(body: Body, columns: Sequence[Column], required: int) -> tuple[list[Any], Ints]:
+def read_fields(
+    body: Body, columns: Sequence[Column], required: int
+) -> tuple[list[np.ndarray], Ints]:
     """Parse the records, of which each has from `required` to all of the fields in `columns`.
 
     Returns an array for each field that some record has, and each record's count of fields. An
@@ -45,23 +46,32 @@ def read_fields(body: Body, columns: Sequence[Column], required: int) -> tuple[l
     if len(body.content) > SCANNER_BYTES and columns[-1].kind != "text":
         from grail.products.text.scanner import scan_fields
 
-        if (scanned := scan_fields(body.content, body.start, columns, required)) is not None:
+        scanned = scan_fields(body.content, body.start, columns, required)
+        if scanned is not None:
             return scanned
     splits = len(columns) - 1 if columns[-1].kind == "text" else -1
-    rows = [row for line in body.lines() if (row := line.rstrip().split(None, splits))]
+    rows = [line.rstrip().split(None, splits) for line in body.lines() if line.strip()]
     counts = np.array([len(row) for row in rows], np.int64)
-    for record in np.flatnonzero((counts < required) | (counts > len(columns)))[:1]:
-        if record and record == len(rows) - 1 and counts[record] < required:
-            cause = f"the last record is cut off after {counts[record]} of {required} fields"
-            raise body.error(record, cause + "; fetch the file again")
-        expected = f"{required} to {len(columns)}" if required < len(columns) else required
-        cause = f"{counts[record]} fields where the layout has {expected}"
-        raise body.error(record, cause + "; Product.from_file(path, raw=True) reads any layout")
+    _require_counts(body, counts, required, len(columns))
     tokens = list(zip_longest(*rows, fillvalue="0")) if rows else [()] * required
     return [_convert(body, *pair) for pair in zip(tokens, columns, strict=False)], counts
 
 
-def _convert(body: Body, tokens: Sequence[str], column: Column) -> Any:
+def _require_counts(body: Body, counts: Ints, least: int, most: int) -> None:
+    """Refuse the first record that has too few fields or too many."""
+    wrong = (counts < least) | (counts > most)
+    if not wrong.any():
+        return
+    record = wrong.argmax()
+    if record and record == len(counts) - 1 and counts[record] < least:
+        cause = f"the last record is cut off after {counts[record]} of {least} fields"
+        raise body.error(record, f"{cause}; fetch the file again")
+    expected = f"{least} to {most}" if least < most else least
+    cause = f"{counts[record]} fields where the layout has {expected}"
+    raise body.error(record, f"{cause}; Product.from_file(path, raw=True) reads any layout")
+
+
+def _convert(body: Body, tokens: Sequence[str], column: Column) -> np.ndarray:
     if column.kind in ("word", "text"):
         return np.array(tokens, np.str_)
     if column.kind == "bits":
@@ -74,7 +84,9 @@ def _convert(body: Body, tokens: Sequence[str], column: Column) -> Any:
         if column.kind == "integer":
             numbers[(numbers != np.rint(numbers)) | (np.abs(numbers) > 2**53)] = np.nan
             expected = "a whole number"
-    for record in np.flatnonzero(~np.isfinite(numbers))[:1]:
+    unreadable = ~np.isfinite(numbers)
+    if unreadable.any():
+        record = int(unreadable.argmax())
         raise body.error(record, f"{column.name} must be {expected}, not {tokens[record][:40]!r}")
     return numbers if column.kind == "real" else numbers.astype(np.int64)
 
@@ -83,7 +95,7 @@ def _bits(token: str, digits: int) -> float:
     return int(token, 2) if len(token) == digits and not token.strip("01") else np.nan
 
 
-def to_floats(tokens: Sequence[str]) -> Any:
+def to_floats(tokens: Sequence[str]) -> Floats:
     """Numbers from text, Fortran's D exponent included; NaN for anything else."""
     try:
         return np.array(tokens, np.float64)

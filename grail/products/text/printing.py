@@ -5,7 +5,7 @@ UTF-8 never uses, and it is deleted once the tables have been put side by side.
 """
 
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,7 +28,7 @@ def join_fields(fields: Sequence[Cells]) -> bytes:
     return np.hstack([*parts[1:], ends]).tobytes().translate(None, bytes([_PAD]))
 
 
-def format_field(values: Any, column: Column, absent: bool = False) -> Cells:
+def format_field(values: np.ndarray, column: Column, absent: bool = False) -> Cells:
     """One field of each record; with `absent`, NaN stands for a value left out."""
     if len(values) > 1 and (values == values[0]).all():
         cells = format_field(values[:1], column)
@@ -64,12 +64,13 @@ def _texts(texts: list[bytes]) -> Cells:
 def _digits(numbers: Ints) -> Cells:
     """Whole numbers in decimal."""
     rest = np.abs(numbers)
-    places: list[Any] = []
+    places: list[Cells] = []
     while not places or rest.any():
         higher = rest // 10
         digit = (rest - 10 * higher + _ZERO).astype(np.uint8)
         places.append(np.where(rest > 0, digit, np.uint8(_PAD)) if places else digit)
         rest = higher
-    if (negative := numbers < 0).any():
+    negative = numbers < 0
+    if negative.any():
         places.append(np.where(negative, _MINUS, _PAD).astype(np.uint8))
     return np.column_stack(places[::-1])

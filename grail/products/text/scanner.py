@@ -6,9 +6,9 @@ wrong is thereby left to the plain reader, which alone has to explain it.
 
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from grail.core.compiled import compiled
 from grail.core.types import Floats, Ints
@@ -33,7 +33,7 @@ _POWERS = _powers_of_ten()
 
 def scan_fields(
     content: bytes, start: int, columns: Sequence[Column], required: int
-) -> tuple[list[Any], Ints] | None:
+) -> tuple[list[np.ndarray], Ints] | None:
     """What `fields.read_fields` returns for the records from byte `start` on, or None."""
     if not content.endswith(b"\n"):
         content += b"\n"
@@ -46,12 +46,16 @@ def scan_fields(
     records = _scan(text, codes, required, table, table.view(np.int64), counts)
     if records <= 0:
         return None
-    fields: list[Any] = []
-    for code, row in zip(codes[: counts.max()], table[:, :records], strict=False):
-        whole = row.view(np.int64)
-        letters = code == _LETTER
-        fields.append(row if code == _REAL else whole.astype("u4").view("U1") if letters else whole)
-    return fields, counts[:records]
+    rows = zip(codes[: counts.max()], table[:, :records], strict=False)
+    return [_typed(row, code) for code, row in rows], counts[:records]
+
+
+def _typed(row: Floats, code: int) -> np.ndarray:
+    """A row of the table as what `_scan` put into it: reals, letters or whole numbers."""
+    if code == _REAL:
+        return row
+    whole = row.view(np.int64)
+    return whole.astype("u4").view("U1") if code == _LETTER else whole
 
 
 @compiled
@@ -82,14 +86,17 @@ def _nearest_double(mantissa: int, power: int) -> float:
 
 
 @compiled
-def _scan(text: Any, codes: Ints, required: int, reals: Floats, wholes: Ints, counts: Ints) -> int:
+def _scan(
+    text: NDArray[np.uint8], codes: Ints, required: int, reals: Floats, wholes: Ints, counts: Ints
+) -> int:
     """Fill a row of the table for each field; return the number of records, or -1 to decline.
 
     `reals` and `wholes` are two views of the table. `text` ends in a line feed, which stops
     every inner loop. Indices are unsigned, to spare the test for negative ones.
     """
     one = np.uint64(1)
-    at, size = np.uint64(0), np.uint64(len(text))
+    size = np.uint64(len(text))
+    at = np.uint64(0)
     record = field = 0
     while at < size:
         byte = text[at]
@@ -149,7 +156,8 @@ def _scan(text: Any, codes: Ints, required: int, reals: Floats, wholes: Ints, co
                     exponent_sign = -1 if text[at] == _MINUS else 1
                     if text[at] in (_MINUS, _PLUS):
                         at += one
-                    exponent, first = 0, at
+                    exponent = 0
+                    first = at
                     while _ZERO <= text[at] <= _NINE and exponent < 1000:
                         exponent = 10 * exponent + (text[at] - _ZERO)
                         at += one
