@@ -3,25 +3,29 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self, TypeAlias
 
 import numpy as np
 import xarray as xr
 
-from grail.core.dataset import DataObject, dataset_of
+from grail.core.dataset import DataObject, TimeSeries, dataset_of
 from grail.core.errors import InputError, NoDataError, TimeScaleError
-from grail.core.files import other_kind, read_bytes, read_text_bytes, wrong_kind
-from grail.core.spacecraft import Spacecraft, spacecraft_letter
+from grail.core.files import wrong_kind
+from grail.core.notes import announce
+from grail.core.quantities import counted
+from grail.core.spacecraft import Spacecraft, SpacecraftLike
 from grail.core.staging import staged_file
-from grail.core.time import Epoch, require_scale, scale_of
-from grail.core.types import AnyPath
-from grail.products.formats import level1, mass, media, odf, tdm
-from grail.products.formats.header import has_header
-from grail.products.joining import join_datasets
-from grail.products.layouts import GRACE_FO, LEVEL_1, layout_of
-from grail.products.names import archive_name, letter_of_number, parse_name
+from grail.core.storage import is_netcdf
+from grail.core.time import Epoch, epoch_in
+from grail.core.types import AnyPath, EpochLike, Ints, Summary
+from grail.products.building import build_product
+from grail.products.formats import level1, odf
+from grail.products.formats.registry import find_reader, find_writer
+from grail.products.joining.merging import join_datasets
+from grail.products.layouts import layout_of
+from grail.products.names import NO_ONE_SPACECRAFT, archive_name
 from grail.products.plots import plot_product
 from grail.products.provenance import provenance_of
 from grail.products.schema import Layout
@@ -29,126 +33,144 @@ from grail.products.schema import Layout
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_SNIFFED_BYTES = 2**14
-_TEXT_READERS = (
-    (has_header, level1.read_level1),
-    (media.is_media, media.read_media),
-    (mass.is_mass_table, mass.read_mass_table),
-    (tdm.is_tdm, tdm.read_tdm),
-)
-_FORMATTERS: dict[str, Callable[[xr.Dataset, Layout], Iterator[bytes]]] = {
-    "ODF": odf.format_odf,
-    "TDM": tdm.format_tdm,
-    "TRO": media.format_media,
-    "ION": media.format_media,
-    "MAS00": mass.format_mass_table,
-}
 
-
-def find_reader(path: AnyPath) -> Callable[[AnyPath], xr.Dataset] | None:
-    """The function that reads a file, chosen by its content; None if it is not a product."""
-    if odf.is_odf(read_bytes(path, 12)):
-        return odf.read_odf
-    start = read_text_bytes(path, _SNIFFED_BYTES)
-    name = parse_name(path)[0]
-    is_table = name in LEVEL_1 and name.endswith("00") and b"\0" not in start
-    fallback = level1.read_bare_table if is_table and not other_kind(path) else None
-    return next((reader for matches, reader in _TEXT_READERS if matches(start)), fallback)
-
-
-class Product(DataObject):
-    """A Level-1 product, a MAS00, an ODF, a TDM or a set of media calibration cards.
+class Product(TimeSeries):
+    """A Level-1 product, a MAS00, an ODF, a TDM, media calibrations or Earth orientation.
 
     The dataset has the variables of the product's `layout` on ``time``, and the attributes
     ``product``, ``spacecraft`` and ``source``. A Level-1 file of unknown layout has its
     ``header`` and the variables ``column_1``, ``column_2``, ... on ``record`` instead.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr
+    >>> days = np.array(["2012-04-10", "2012-04-11"], "M8[ns]")
+    >>> table = xr.Dataset(
+    ...     {"mass": ("time", [220.24, 220.23])}, {"time": ("time", days, {"scale": "TDB"})}
+    ... )
+    >>> path = Product.from_data("MAS1B", table, "Ebb").write("out/")
+    >>> path.name
+    'mas1b_2012_04_10_a_04.asc'
+    >>> Product.from_file(path).select(end="2012-04-10 12:00")
+    <Product MAS1B A, 1 record, 2012-04-10 00:00:00 to 2012-04-10 00:00:00 TDB>
     """
 
     @classmethod
     def from_file(cls, path: AnyPath, *, raw: bool = False) -> Self:
-        """Read a file, recognised by its content. `raw` ignores a Level-1 file's layout."""
-        if (reader := find_reader(path)) is None:
-            raise wrong_kind(path, "a Level-1, MAS00, ODF, TDM, .tro or .ion file")
+        """Read a file, which is recognised by its content.
+
+        Parameters
+        ----------
+        path
+            A file in one of the archive's formats, packed by gzip or not, or a saved `Product`.
+        raw
+            Ignore a Level-1 file's layout, and read its fields as numbered columns.
+
+        Returns
+        -------
+        Product
+            With the note ``short_file`` if it holds less than its header says.
+        """
+        if not raw and is_netcdf(path):
+            return cls.load(path)
+        reader = find_reader(path)
+        if reader is None:
+            raise wrong_kind(path, "a Level-1, MAS00, ODF, TDM, .tro, .ion or .eop file")
         if raw and reader not in (level1.read_level1, level1.read_bare_table):
             raise InputError(f"raw=True is for Level-1 files, which {path} is not")
         data = level1.read_level1(path, raw) if reader is level1.read_level1 else reader(path)
         name = Path(path).name
-        data.attrs |= {"source": name} | provenance_of(data)
-        return cls._create(data, f"read {name}{_miscount(data)}")
+        data.attrs |= {"source": name, **provenance_of(data)}
+        product = cls._create(data, f"read {name}{_miscount(data)}")
+        announce(product.notes)
+        return product
 
     @classmethod
     def from_data(
-        cls,
-        name: str,
-        data: xr.Dataset | DataObject,
-        spacecraft: str | int | Spacecraft | None = None,
+        cls, name: str, data: xr.Dataset | DataObject, spacecraft: SpacecraftLike | None = None
     ) -> Self:
-        """Make the product `name` from the variables that its layout names.
+        """Make a product from the variables that its layout names.
 
-        Errors, flags and ids that are left out get defaults; other variables are ignored. Values
-        are converted from the unit in their ``units`` attribute. `spacecraft` defaults to the
-        dataset's attribute, and ``remarks`` there go into a Level-1 file's header.
+        Parameters
+        ----------
+        name
+            The product, such as "CLK1B" or "ODF".
+        data
+            The variables, which are converted from the unit in their ``units`` attribute. Errors,
+            flags and ids that are left out get defaults, and other variables are ignored. The
+            attribute ``remarks`` goes into a Level-1 file's header.
+        spacecraft
+            Whose it is; by default the dataset's.
+
+        Returns
+        -------
+        Product
         """
-        data = dataset_of(data, f"the data of a {name}", "time")
-        letter = _letter(data.attrs.get("spacecraft", "") if spacecraft is None else spacecraft)
-        layout = layout_of(name, letter)
-        times = data.time.values
-        if times.dtype.kind != "M" or times.ndim != 1 or np.isnat(times).any():
-            raise InputError(f"the time of a {layout.name} must be a series of datetime64")
-        values = layout.values_from(data)
-        if layout.name not in LEVEL_1:
-            require_scale(data, layout.scale, layout.name)
-        elif scale_of(data) != LEVEL_1[layout.name].scale:
-            reference = scale_of(data)[0] if scale_of(data) in ("TDB", "GPS", "UTC") else "R"
-            values.setdefault("time_reference", np.full(len(times), reference))
-        if layout.optional and not any(c.name in values for c in layout.optional.values()):
-            names = ", ".join(column.name for column in layout.optional.values())
-            raise InputError(f"{layout.name} needs at least one of the variables {names}")
-        if layout.name == "ODF":
-            values = _odf_defaults(values, letter, len(times))
-
-        result = level1.with_derived(layout.dataset(times, values, scale_of(data)))
-        result.attrs["spacecraft"] = _owner(result, layout, letter)
-        if "range" in result and "segment" in data:
-            new = (np.diff(data.segment.values) != 0) | (np.diff(result.segment.values) != 0)
-            result.segment.values[1:] = np.cumsum(new)
-        kept = {key: data.attrs[key] for key in ("remarks", "history") if key in data.attrs}
-        return cls._create(result.assign_attrs(kept | provenance_of(data)), f"made a {layout.name}")
+        product = build_product(name, dataset_of(data, f"the data of a {name}", "time"), spacecraft)
+        return cls._create(product, f"made a {product.attrs['product']}")
 
     @classmethod
-    def join(cls, products: Iterable[Product | AnyPath]) -> Self:
+    def join(cls, products: ProductsLike) -> Self:
         """Join files of one product in time order.
 
-        A record that several hold is taken from the one whose middle is nearest, and the
-        attributes ``duplicates`` and ``superseded`` count the equal and unequal copies left out.
-        Each file of a range product starts a new ``segment``.
+        A later version of a file replaces the earlier. A record that neighbouring files share is
+        taken from the one whose middle is nearest. Each file of a range product starts a new
+        ``segment``.
+
+        Parameters
+        ----------
+        products
+            Products or their files, in any order.
+
+        Returns
+        -------
+        Product
+            The attributes ``duplicates`` and ``superseded`` count the equal and the unequal
+            records that were left out.
+
+        Raises
+        ------
+        InputError
+            If two of them contradict each other.
         """
-        items = [products] if isinstance(products, Product | str | os.PathLike) else products
-        parts = [item if isinstance(item, Product) else cls.from_file(item) for item in items]
+        parts = [cls._from_one(item) for item in _listed(products)]
         if not parts:
             raise NoDataError("there are no products to join")
         layouts = [part._known_layout("joined") for part in parts]
         data = join_datasets([part.data for part in parts], layouts[0])
-        note = "joined {source}, without {duplicates} duplicate and {superseded} superseded records"
+        step = "joined {source}, without {duplicates} duplicate and {superseded} superseded records"
         data.attrs["history"] = "\n".join(line for part in parts for line in part.history)
-        return cls._create(data, note.format_map(data.attrs))
+        return cls._create(data, step.format_map(data.attrs))
 
     @classmethod
-    def from_any(
-        cls, source: Product | AnyPath | Iterable[Product | AnyPath], *names: str
-    ) -> Product:
-        """A product from itself, a path or several of either; it must be one of `names`."""
-        if isinstance(source, str | os.PathLike):
-            source = cls.from_file(source)
-        elif isinstance(source, Iterable) and not isinstance(source, xr.Dataset):
-            items = list(source)
-            source = cls.from_any(items[0], *names) if len(items) == 1 else cls.join(items)
-        if not isinstance(source, Product) or source.name not in names:
-            raise InputError(
-                f"expected a {' or '.join(names)} product or file, not {source!r:.200}"
-            )
-        source._known_layout("used")
-        return source
+    def from_any(cls, source: ProductsLike, *names: str) -> Product:
+        """Return the product that an argument stands for.
+
+        Parameters
+        ----------
+        source
+            A product, its file, or several of either, which are joined.
+        *names
+            The products that are acceptable; by default any.
+
+        Returns
+        -------
+        Product
+        """
+        items = _listed(source)
+        product = cls._from_one(items[0], names) if len(items) == 1 else cls.join(items)
+        if names and product.name not in names:
+            raise _unexpected(product, names)
+        product._known_layout("used")
+        return product
+
+    @classmethod
+    def _from_one(cls, item: object, names: tuple[str, ...] = ()) -> Product:
+        if isinstance(item, str | os.PathLike):
+            return cls.from_file(item)
+        if not isinstance(item, Product):
+            raise _unexpected(item, names)
+        return item
 
     @property
     def name(self) -> str:
@@ -157,8 +179,15 @@ class Product(DataObject):
 
     @property
     def spacecraft(self) -> str:
-        """The spacecraft's letter: X or Y for a pair, and empty if it is not known."""
+        """The spacecraft's key: X for GRAIL's pair, Y for GRACE-FO's, and empty if not known."""
         return str(self.data.attrs["spacecraft"])
+
+    @property
+    def craft(self) -> Spacecraft:
+        """The spacecraft, for a product that is of one."""
+        if self.spacecraft in NO_ONE_SPACECRAFT:
+            raise InputError(f"this {self.name} is not of one known spacecraft")
+        return Spacecraft.from_attributes(self.data.attrs)
 
     @property
     def layout(self) -> Layout | None:
@@ -166,7 +195,8 @@ class Product(DataObject):
         return layout_of(self.name, self.spacecraft) if "time" in self.data.dims else None
 
     def _known_layout(self, verb: str) -> Layout:
-        if (layout := self.layout) is None:
+        layout = self.layout
+        if layout is None:
             raise InputError(f"this {self.name} is raw columns, which cannot be {verb}")
         return layout
 
@@ -183,15 +213,76 @@ class Product(DataObject):
         last = super().end
         return Epoch(self.data["end"].values.max(), last.scale) if "end" in self.data else last
 
+    def select(self, start: EpochLike | None = None, end: EpochLike | None = None) -> Self:
+        """Keep the records from `start` to `end`, both included.
+
+        A calibration card stays if any of its validity is in the span. An ODF keeps all its ramps,
+        and a TDM the uplink frequencies before the span, since they may be in force.
+
+        Parameters
+        ----------
+        start, end
+            By default the first record and the last. Text is UTC unless it ends in a scale's name.
+            For a product on a spacecraft clock it must name that clock, as in
+            ``"2012-04-10 07:00 LGRS"``. A bare ``datetime64`` is read on the product's scale.
+
+        Returns
+        -------
+        Product
+        """
+        self._known_layout("selected by time")
+        rows = self._rows_in_force(start, end)
+        selected = self._derive(
+            self.data.isel(time=rows), f"selected {counted(len(rows), 'record')}"
+        )
+        selected.data.attrs.pop("header_records", None)
+        return selected
+
+    def _rows_in_force(self, start: EpochLike | None, end: EpochLike | None) -> Ints:
+        if start is None or ("end" not in self.data and self.name != "TDM"):
+            return self._rows_between(start, end)
+        first = epoch_in(self.scale, start).time
+        if self.name == "TDM":
+            uplinks = np.strings.startswith(self.data.keyword.values.astype(str), "TRANSMIT_FREQ")
+            earlier = np.flatnonzero(uplinks & (self.data.time.values < first))
+            return np.union1d(earlier, self._rows_between(start, end))
+        valid = np.flatnonzero((self.data.time.values < first) & (self.data["end"].values >= first))
+        try:
+            return np.union1d(valid, self._rows_between(start, end))
+        except NoDataError:
+            if not valid.size:
+                raise
+            return valid
+
     def flagged(self, *names: str) -> xr.DataArray:
-        """Whether each record has any of the named flag bits set; with no name, any bit."""
+        """Tell which records have flag bits set.
+
+        Parameters
+        ----------
+        *names
+            Flags of the `layout`, such as "phase_break"; by default any bit.
+
+        Returns
+        -------
+        xarray.DataArray
+            True where any of them is set.
+        """
         layout = self._known_layout("tested for flags")
         return (self.data.flags & (layout.mask(*names) if names else -1)) != 0
 
     def write(self, path: AnyPath) -> Path:
-        """Write the archive's format, and return the file's path.
+        """Write the archive's format, whole or not at all.
 
-        In a folder, which exists or is spelled with a final slash, the file gets its archive name.
+        Parameters
+        ----------
+        path
+            A file; or a folder, which exists or is spelled with a final slash, for a file under
+            its archive name.
+
+        Returns
+        -------
+        pathlib.Path
+            The file.
         """
         layout = self._known_layout("written")
         if not self.data.sizes["time"]:
@@ -200,40 +291,28 @@ class Product(DataObject):
         if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
             target /= archive_name(self.data)
         with staged_file(target) as scratch, scratch.open("wb") as file:
-            file.writelines(_FORMATTERS.get(self.name, level1.format_level1)(self.data, layout))
+            file.writelines(find_writer(self.name)(self.data, layout))
         return target
 
-    def summary(self) -> dict[str, Any]:
-        """The facts that ``grail info`` prints, as plain values."""
-        data, layout = self.data, self.layout
-        records = _count(data)
-        facts: dict[str, Any] = {"product": self.name, "spacecraft": self.spacecraft}
-        facts["records"] = records
-        if _miscount(data):
-            facts["records_in_header"] = int(data.attrs["header_records"])
+    def summary(self) -> Summary:
+        """Return the facts that ``grail info`` prints, as plain values."""
+        attrs = self.data.attrs
+        records = level1.record_count(self.data)
+        facts: Summary = {"product": self.name, "spacecraft": self.spacecraft, "records": records}
+        if _miscount(self.data):
+            facts["records_in_header"] = int(attrs["header_records"])
+        layout = self.layout
         if layout is None:
-            span = {key: data.attrs[f"header_{key}"] or None for key in ("start", "end")}
-            unknown = "unknown: raw columns, and the header's times"
-            return facts | span | {"layout": unknown, "columns": len(data.data_vars)}
-        facts["start"] = facts["end"] = None
-        if records:
-            facts |= {"start": str(self.start), "end": str(self.end)}
-        facts["layout"] = layout.status
-        if self.name == "ODF":
-            links = odf.count_links(data).items()
-            facts["links"] = [f"{odf.describe_link(*link)[0]}: {count}" for link, count in links]
-            facts["stations"] = np.unique(data.receiver.values).tolist()
-            facts["ramps"] = data.sizes["ramp"]
-        if self.name == "TDM":
-            counts = zip(*np.unique(data.keyword.values, return_counts=True), strict=True)
-            facts["keywords"] = {str(keyword): int(count) for keyword, count in counts}
-            facts["participants"] = [str(n) for n in np.unique(data.participants.values) if n]
-        if "segment" in data:
-            facts["segments"] = len(np.unique(data.segment.values))
-        if flags := layout.count_flags(data.flags.values):
-            facts["flags"] = flags
-        if remarks := data.attrs.get("remarks"):
-            facts["remarks"] = remarks.splitlines()
+            facts["start"] = attrs["header_start"] or None
+            facts["end"] = attrs["header_end"] or None
+            facts["layout"] = "unknown: raw columns, and the header's times"
+            facts["columns"] = len(self.data.data_vars)
+        else:
+            facts["start"] = str(self.start) if records else None
+            facts["end"] = str(self.end) if records else None
+            facts |= _contents(self.data, layout)
+        if self.notes:
+            facts["notes"] = self.notes
         return facts
 
     def plot(self) -> Figure:
@@ -245,43 +324,54 @@ class Product(DataObject):
 
     def _describe(self) -> str:
         if self.layout is None:
-            size = f"{_count(self.data):,} records of {len(self.data.data_vars)} raw columns"
+            records = level1.record_count(self.data)
+            size = f"{records:,} records of {len(self.data.data_vars)} raw columns"
         else:
             size = self._span()
         return f"{self._title()}, {size}{_miscount(self.data)}"
 
 
-def _count(data: xr.Dataset) -> int:
-    return data.sizes.get("time", data.sizes.get("record", 0))
+#: A product, its file, or several of either.
+ProductsLike: TypeAlias = Product | AnyPath | Iterable[Product | AnyPath]
+
+
+def _listed(source: ProductsLike) -> list[Product | AnyPath]:
+    if isinstance(source, str | os.PathLike | Product):
+        return [source]
+    if not isinstance(source, Iterable) or isinstance(source, xr.Dataset | DataObject):
+        return [source]  # to be refused by name
+    return list(source)
+
+
+def _unexpected(item: object, names: tuple[str, ...]) -> InputError:
+    kind = f"{' or '.join(names)} product".strip()
+    return InputError(f"expected a {kind} or file, not {item!r:.200}")
 
 
 def _miscount(data: xr.Dataset) -> str:
     """A remark if the header's count of records is not the file's; the archive has such files."""
-    stated = data.attrs.get("header_records", _count(data))
-    return "" if stated == _count(data) else f" (the header counts {stated:,} records)"
+    held = level1.record_count(data)
+    stated = data.attrs.get("header_records", held)
+    return "" if stated == held else f" (the header counts {stated:,} records)"
 
 
-def _letter(spacecraft: Any) -> str:
-    other = isinstance(spacecraft, str) and spacecraft.upper() in ("", "X", *GRACE_FO)
-    return spacecraft.upper() if other else spacecraft_letter(spacecraft)
-
-
-def _odf_defaults(values: dict[str, Any], letter: str, count: int) -> dict[str, Any]:
-    """Fill in the spacecraft's number, and keep ``invalid`` and its copy in ``flags`` equal."""
-    invalid = values.get("invalid", values.get("flags", np.zeros(count)) != 0)
-    if letter in ("A", "B"):
-        number = -Spacecraft.from_name(letter).naif_id
-        values = {"spacecraft_number": np.full(count, number)} | values
-    return values | {"invalid": invalid, "flags": invalid}
-
-
-def _owner(data: xr.Dataset, layout: Layout, letter: str) -> str:
-    """The letter that a new product goes under."""
-    if layout.name not in LEVEL_1:
-        numbers = data.get("spacecraft_number")
-        return letter or ("" if numbers is None else letter_of_number(set(numbers.values.tolist())))
-    if not any(column.name == "spacecraft" for column in layout.columns):
-        return letter or "X"
-    if letter in ("", "X", "Y"):
-        raise InputError(f"a {layout.name} belongs to one spacecraft; give spacecraft='A' or 'B'")
-    return letter
+def _contents(data: xr.Dataset, layout: Layout) -> Summary:
+    """What a product of a known layout holds, for its summary."""
+    facts: Summary = {"layout": layout.status}
+    if layout.name == "ODF":
+        links = odf.count_links(data).items()
+        facts["links"] = [f"{odf.describe_link(*link)[0]}: {count}" for link, count in links]
+        facts["stations"] = np.unique(data.receiver.values).tolist()
+        facts["ramps"] = data.sizes["ramp"]
+    if layout.name == "TDM":
+        counts = zip(*np.unique(data.keyword.values, return_counts=True), strict=True)
+        facts["keywords"] = {str(keyword): int(count) for keyword, count in counts}
+        facts["participants"] = [str(name) for name in np.unique(data.participants.values) if name]
+    if "segment" in data:
+        facts["segments"] = len(np.unique(data.segment.values))
+    flags = layout.count_flags(data.flags.values)
+    if flags:
+        facts["flags"] = flags
+    if data.attrs.get("remarks"):
+        facts["remarks"] = data.attrs["remarks"].splitlines()
+    return facts

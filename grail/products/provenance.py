@@ -1,13 +1,16 @@
-"""Whether data are simulated, so that the facts of the flight are never applied to them.
+"""Where data come from: whose they are, and whether they are simulated.
 
-A dataset says so in its attribute ``simulated``. A file says so in a remark, or in the case of an
-ODF, which has no remarks, in the name of its producer.
+The facts of the flight are never applied to simulated data. A dataset says that it is simulated in
+its attribute ``simulated``. A file says so in a remark or a comment, or in the case of an ODF,
+which has neither, in the name of its producer.
 """
 
 import xarray as xr
 
 from grail.core.dataset import DataObject
 
+#: The attribute in which a dataset carries a spacecraft that a user defined.
+DEFINITION = "spacecraft_definition"
 #: The remark in the header of a simulated file.
 SIMULATED_REMARK = "Simulated by grail-lunar; not flight data."
 #: The producer in the label of a simulated ODF.
@@ -45,6 +48,16 @@ def remarks_of(data: xr.Dataset) -> list[str]:
     if is_simulated(data) and not _has_remark(remarks):
         return [SIMULATED_REMARK, *remarks.splitlines()]
     return remarks.splitlines()
+
+
+def comment_lines(data: xr.Dataset, prefix: str) -> str:
+    """Return the line, after a format's comment `prefix`, that marks simulated `data`; else ""."""
+    return f"{prefix}{SIMULATED_REMARK}\n" if is_simulated(data) else ""
+
+
+def provenance_in(text: str) -> dict[str, int]:
+    """Return the attributes that mark a dataset as simulated if its file's `text` says so."""
+    return {"simulated": 1} if SIMULATED_REMARK in text else {}
 
 
 def _has_remark(remarks: str) -> bool:

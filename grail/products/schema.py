@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike, DTypeLike
 
 from grail.core.dataset import XYZ
 from grail.core.errors import InputError
@@ -16,7 +17,7 @@ from grail.core.time import time_coordinate
 from grail.core.types import Ints, Times
 
 #: Labels of the dimensions of fixed size. A Level-1 column has one field for each label.
-LABELS: dict[str, list[Any]] = {
+LABELS: dict[str, list[str] | list[int]] = {
     "xyz": XYZ,
     "wxyz": ["w", *XYZ],
     "thruster": list(range(1, 15)),
@@ -24,8 +25,11 @@ LABELS: dict[str, list[Any]] = {
     "participant": list(range(1, 6)),
 }
 
-Kind = Literal["real", "integer", "bits", "word", "text", "time"]
-_DTYPES: dict[str, Any] = {
+#: The values of a product, by the name of their column.
+Columns: TypeAlias = dict[str, np.ndarray]
+
+Kind: TypeAlias = Literal["real", "integer", "bits", "word", "text", "time"]
+_DTYPES: dict[str, DTypeLike] = {
     "real": np.float64,
     "integer": np.int64,
     "bits": np.int64,
@@ -42,9 +46,18 @@ STRUCTURAL = ("seconds", "microseconds", "spacecraft", "contents")
 class Column:
     """One variable of a product.
 
-    A "word" has no blanks, "text" may have them, and "bits" are `digits` binary digits with bit 0
-    on the right. The file holds the SI value times `factor`. Without a `default` the variable is
-    required.
+    Attributes
+    ----------
+    name, meaning, units, dims
+        As in the dataset, where values are in SI units.
+    kind
+        A "word" has no blanks, and "text" may have them. "bits" have bit 0 on the right.
+    default
+        The value of a variable that is left out; without one the variable is required.
+    factor
+        The file holds the SI value times this.
+    digits
+        The number of binary digits of "bits".
     """
 
     name: str
@@ -52,7 +65,7 @@ class Column:
     meaning: str
     units: str = ""
     dims: tuple[str, ...] = ("time",)
-    default: Any = None
+    default: float | str | None = None
     factor: int = 1
     digits: int = 8
 
@@ -61,8 +74,8 @@ class Column:
         """The number of fields in a Level-1 record."""
         return len(LABELS[self.dims[1]]) if len(self.dims) > 1 else 1
 
-    def variable(self, values: Any) -> xr.Variable:
-        """Label values that are in SI units already."""
+    def variable(self, values: ArrayLike) -> xr.Variable:
+        """Label `values` that are in SI units already."""
         attrs = {"long_name": self.meaning} | ({"units": self.units} if self.units else {})
         dtype = np.float64 if self.factor != 1 else _DTYPES[self.kind]
         return xr.Variable(self.dims, np.asarray(values, dtype), attrs)
@@ -72,9 +85,28 @@ class Column:
 class Layout:
     """What a product holds, in file order, and how well that is known.
 
-    A Level-1 record ends with one value for each bit that is set in its ``contents`` column, and
-    `optional` lists those columns by bit. Records of equal time are told apart by `identity`;
-    None means by all their values. `flags` maps a name to its bit and meaning.
+    Attributes
+    ----------
+    name, title, note
+        The product's name, and its description in the manual.
+    status
+        "confirmed" on GRAIL's files, "inherited" from another mission, or grail's "own".
+    scale
+        The scale of its time tags.
+    columns
+        In the order of a record.
+    flags
+        The bit and the meaning of each named flag.
+    optional
+        A Level-1 record ends with one value for each bit that is set in its ``contents`` column.
+        These are the columns, by bit.
+    identity
+        The columns that tell records of equal time apart; None means all of them.
+    tolerances
+        How far, in SI units, a variable may differ between two neighbouring files where they
+        overlap. One that is not listed may differ freely there.
+    plotted
+        The variables that a plot shows.
     """
 
     name: str
@@ -87,6 +119,7 @@ class Layout:
     identity: tuple[str, ...] | None = ()
     plotted: tuple[str, ...] = ()
     note: str = ""
+    tolerances: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def variables(self) -> list[Column]:
@@ -94,55 +127,79 @@ class Layout:
         return [column for column in self.columns if column.name not in STRUCTURAL]
 
     def mask(self, *names: str) -> int:
-        """The value of ``flags`` that has just the named bits set."""
-        if unknown := [name for name in names if name not in self.flags]:
+        """Return the value of ``flags`` that has just the bits of these `names` set."""
+        unknown = [name for name in names if not isinstance(name, str) or name not in self.flags]
+        if unknown:
             known = ", ".join(self.flags) or "none with a known meaning"
             raise InputError(f"{self.name} has no flag {unknown[0]!r}; it has {known}")
         return sum(1 << self.flags[name][0] for name in set(names))
 
     def count_flags(self, flags: Ints) -> dict[str, int]:
-        """How many records have each bit set, for the bits that occur."""
+        """Return how many of `flags` have each bit set, for the bits that occur."""
         names = {bit: name for name, (bit, _) in self.flags.items()}
         raised = flags[flags != 0]
         counts = {bit: int(np.count_nonzero(raised & (1 << bit))) for bit in range(8)}
         return {names.get(bit, f"bit_{bit}"): count for bit, count in counts.items() if count}
 
     def dataset(
-        self, times: Times, values: Mapping[str, Any], scale: str | None = None, **attrs: Any
+        self,
+        times: Times,
+        values: Mapping[str, ArrayLike],
+        scale: str | None = None,
+        **attrs: str | float,
     ) -> xr.Dataset:
-        """Label SI arrays as this product, with defaults for the columns that are left out."""
-        present = [column for column in self.optional.values() if column.name in values]
-        columns = self.variables + present
+        """Label arrays as this product.
+
+        Parameters
+        ----------
+        times
+            The tag of each record.
+        values
+            In SI units, by column. Those that are left out get their defaults.
+        scale
+            The scale of `times`, if it is not the layout's.
+        **attrs
+            Attributes, such as ``spacecraft`` and ``source``.
+
+        Returns
+        -------
+        xarray.Dataset
+        """
+        columns = self.variables + [each for each in self.optional.values() if each.name in values]
         sizes = {"time": len(times)} | {dim: len(labels) for dim, labels in LABELS.items()}
         for column in columns:
-            if column.name in values:
-                shape = np.shape(values[column.name])
-                sizes = dict(zip(column.dims, shape, strict=False)) | sizes
-        variables = {}
-        for column in columns:
-            shape = tuple(sizes.get(dim, 0) for dim in column.dims)
-            if column.name in values:
-                array = values[column.name]
-                if np.shape(array) != shape:
-                    raise InputError(
-                        f"{column.name} of {self.name} must have the shape {shape} on "
-                        f"({', '.join(column.dims)}), not {np.shape(array)}"
-                    )
-            elif column.default is not None:
-                array = np.full(shape, column.default)
-            elif column.dims[0] != "time" and not shape[0]:
-                array = np.empty(shape)
-            else:
-                raise InputError(f"{self.name} needs the variable {column.name}: {column.meaning}")
-            variables[column.name] = column.variable(array)
+            for dim, size in zip(column.dims, np.shape(values.get(column.name, 0)), strict=False):
+                sizes.setdefault(dim, size)
+        variables = {
+            column.name: column.variable(self._filled(column, values, sizes)) for column in columns
+        }
         used = {dim for column in columns for dim in column.dims}
-        coords: dict[str, Any] = {dim: labels for dim, labels in LABELS.items() if dim in used}
-        coords["time"] = time_coordinate(times, scale or self.scale)
+        labels = {dim: labels for dim, labels in LABELS.items() if dim in used}
+        coords = labels | {"time": time_coordinate(times, scale or self.scale)}
         attrs = {"product": self.name, "spacecraft": "", "source": ""} | attrs
         return xr.Dataset(variables, coords, attrs)
 
-    def values_from(self, data: xr.Dataset) -> dict[str, Any]:
-        """Take this layout's variables from a user's dataset, checking dimensions and units."""
+    def _filled(
+        self, column: Column, values: Mapping[str, ArrayLike], sizes: Mapping[str, int]
+    ) -> ArrayLike:
+        """A column's values, or its default, in the shape that `sizes` give it."""
+        shape = tuple(sizes.get(dim, 0) for dim in column.dims)
+        if column.name in values:
+            given = values[column.name]
+            if np.shape(given) != shape:
+                raise InputError(
+                    f"{column.name} of {self.name} must have the shape {shape} on "
+                    f"({', '.join(column.dims)}), not {np.shape(given)}"
+                )
+            return given
+        if column.default is not None:
+            return np.full(shape, column.default)
+        if column.dims[0] != "time" and not shape[0]:
+            return np.empty(shape)
+        raise InputError(f"{self.name} needs the variable {column.name}: {column.meaning}")
+
+    def values_from(self, data: xr.Dataset) -> Columns:
+        """Take this layout's variables from a user's `data`, checking dimensions and units."""
         values = {}
         for column in (*self.variables, *self.optional.values()):
             if column.name not in data.variables:
@@ -159,7 +216,7 @@ class Layout:
         return values
 
 
-def _converted(variable: xr.Variable, column: Column) -> Any:
+def _converted(variable: xr.Variable, column: Column) -> np.ndarray:
     """A variable's values in the column's unit and type; anything lossy is refused."""
     units = getattr(variable.data, "units", None) or variable.attrs.get("units")
     array = np.asarray(getattr(variable.data, "magnitude", variable.data))

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,6 +12,7 @@ from grail.core.time import Epoch
 from grail.core.types import AnyPath
 from grail.products.layouts import layout_of
 from grail.products.names import parse_name
+from grail.products.provenance import comment_lines, provenance_in
 from grail.products.schema import Layout
 from grail.products.text.fields import to_floats
 
@@ -47,7 +47,8 @@ def read_mass_table(path: AnyPath) -> xr.Dataset:
     year is taken and the row flagged: two of those dates are the Pacific date of an event early
     in the UTC day, and the third repeats the row above.
     """
-    lines = read_text(path, most=MAX_SMALL_FILE_BYTES).replace("\t", _SEPARATOR).split("\n")
+    text = read_text(path, most=MAX_SMALL_FILE_BYTES)
+    lines = text.replace("\t", _SEPARATOR).split("\n")
     ending = _HEADINGS[-1].upper()
     last_heading = next((n for n, line in enumerate(lines, 1) if ending in line.upper()), None)
     if last_heading is None:
@@ -66,15 +67,23 @@ def read_mass_table(path: AnyPath) -> xr.Dataset:
     events, times, conflicts, rows = zip(*parsed, strict=True)
     layout = layout_of("MAS00")
     table = np.array(rows)
-    values: dict[str, Any] = dict(zip(("fuel", "fuel_error", "mass"), table.T, strict=False))
-    values |= {"event": events, "centre_of_mass": table[:, 3:6], "boresight": table[:, 6:]}
-    values["flags"] = np.array(conflicts) * layout.mask("date_conflict")
-    return layout.dataset(np.array(times), values, spacecraft=parse_name(path)[1])
+    values = {
+        "event": np.array(events),
+        "fuel": table[:, 0],
+        "fuel_error": table[:, 1],
+        "mass": table[:, 2],
+        "centre_of_mass": table[:, 3:6],
+        "boresight": table[:, 6:],
+        "flags": np.where(conflicts, layout.mask("date_conflict"), 0),
+    }
+    data = layout.dataset(np.array(times), values, spacecraft=parse_name(path).spacecraft)
+    return data.assign_attrs(provenance_in(text))
 
 
 def _parse_row(line: str) -> tuple[str, np.datetime64, bool, list[float]]:
     """A row's event, its time, whether its two dates disagree, and its numbers."""
-    if (match := _ROW.fullmatch(line)) is None:
+    match = _ROW.fullmatch(line)
+    if match is None:
         raise ValueError("expected an event, M/D/YYYY, YY-DDD, HH:MM:SS.sss and the masses")
     time, by_date = (
         Epoch.parse(form.format_map(match.groupdict())).time
@@ -97,6 +106,7 @@ def format_mass_table(data: xr.Dataset, layout: Layout) -> Iterator[bytes]:
     """Yield a MAS00, with times to the millisecond."""
     if not np.isfinite(data.mass.values).all():
         raise InputError("mass cannot be written: it holds NaN or infinity")
+    yield comment_lines(data, "").encode()
     yield _SEPARATOR.join(_HEADINGS).encode() + b"\n"
     reals = [data[column.name].values for column in layout.variables if column.kind == "real"]
     times = data.time.values.astype("M8[ms]").tolist()

@@ -4,7 +4,7 @@ import datetime
 import re
 import textwrap
 from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -12,9 +12,10 @@ import xarray as xr
 from grail.core.errors import FormatError, InputError
 from grail.core.files import MAX_SMALL_FILE_BYTES, TITLE, read_text
 from grail.core.time import duration
-from grail.core.types import AnyPath
+from grail.core.types import AnyPath, Floats
 from grail.products.layouts import layout_of
-from grail.products.names import letter_of_number
+from grail.products.names import key_of_numbers
+from grail.products.provenance import comment_lines, provenance_in
 from grail.products.schema import Layout
 from grail.products.text.fields import to_floats
 
@@ -27,15 +28,36 @@ _CLAUSE = re.compile(r"([A-Z]+)\(([^()]*)\)")
 _TIME = re.compile(r"(\d\d)/(\d\d?)/(\d\d?)(?:,(\d\d?)(?::(\d\d?)(?::(\d\d?(?:\.\d*)?))?)?)?")
 
 
+class _Card(NamedTuple):
+    """One card: its `start`, and the columns of the layout."""
+
+    start: np.datetime64
+    end: np.datetime64
+    model: str
+    applies_to: str
+    site: str
+    spacecraft_number: int
+    quasar: int
+    series: str
+    period: float
+    coefficients: Floats
+
+
 def is_media(start: bytes) -> bool:
     """Whether text begins, comments and a title aside, with an ADJUST card."""
     text = _COMMENT.sub("", start.decode(errors="replace"))
     return _FIRST_CARD.match(text) is not None
 
 
+def is_ionosphere(start: bytes) -> bool:
+    """Whether text begins with cards, and some are for the ionosphere."""
+    return is_media(start) and b"CHPART" in start.upper()
+
+
 def read_media(path: AnyPath) -> xr.Dataset:
     """Read the cards of a .tro or .ion file, in order of their start; a repeat counts once."""
-    text = _COMMENT.sub("", read_text(path, most=MAX_SMALL_FILE_BYTES)).upper()
+    content = read_text(path, most=MAX_SMALL_FILE_BYTES)
+    text = _COMMENT.sub("", content).upper()
     title = _FIRST_CARD.match(text)
     # The end of a card is no title, but shows that the file has lost its start.
     start = title.end() if title and "DSN(" not in title[0].replace(" ", "") else 0
@@ -47,20 +69,26 @@ def read_media(path: AnyPath) -> xr.Dataset:
         except ValueError as error:
             line = text.count("\n", 0, match.start()) + 1
             raise FormatError.at(path, f"cannot read this card: {error}", line=line) from None
-    cards = sorted(parsed.values(), key=lambda card: card["start"])
-    values: dict[str, Any] = {name: [card[name] for card in cards] for name in cards[0]}
-    terms = max(map(len, values["coefficients"]))
-    values["coefficients"] = [np.pad(row, (0, terms - len(row))) for row in values["coefficients"]]
+    cards = sorted(parsed.values(), key=lambda card: card.start)
+    terms = max(len(card.coefficients) for card in cards)
+    cards = [card._replace(coefficients=_padded(card.coefficients, terms)) for card in cards]
+    values = {name: np.array([getattr(card, name) for card in cards]) for name in _Card._fields}
     layout = layout_of("ION" if set(values["model"]) == {"ionosphere"} else "TRO")
-    letter = letter_of_number(set(values["spacecraft_number"]))
-    return layout.dataset(np.array(values["start"]), values, spacecraft=letter)
+    owner = key_of_numbers(values["spacecraft_number"].tolist())
+    data = layout.dataset(values["start"], values, spacecraft=owner)
+    return data.assign_attrs(provenance_in(content))
 
 
-def _parse_card(card: str) -> dict[str, Any]:
+def _padded(coefficients: Floats, terms: int) -> Floats:
+    return np.pad(coefficients, (0, terms - len(coefficients)))
+
+
+def _parse_card(card: str) -> _Card:
     """The values of one card, which has lost its white space."""
     if not card.endswith(")."):
         raise ValueError("it does not end in ').', so the file is cut off")
-    if stray := _CLAUSE.sub("", card[:-1]):
+    stray = _CLAUSE.sub("", card[:-1])
+    if stray:
         raise ValueError(f"{stray[:40]!r} is not a clause")
     pairs = _CLAUSE.findall(card)
     # The forms DNRMPOW, DTRIG and DCONST differ only in asking for double precision.
@@ -74,15 +102,16 @@ def _parse_card(card: str) -> dict[str, Any]:
         return clauses.pop(key)
 
     def number(key: str) -> int:
-        if not re.fullmatch(r"\d{1,9}", text := clauses.pop(key, "0")):
+        text = clauses.pop(key, "0")
+        if not re.fullmatch(r"\d{1,9}", text):
             raise ValueError(f"{key}({text[:40]}) is not an id")
         return int(text)
 
     series = next((name for name, key in _SERIES.items() if "BY" + key in clauses), "power")
     listed = take("BY" + _SERIES[series])
     numbers = to_floats(listed.split(","))
-    trig = series == "trig"
-    if not np.isfinite(numbers).all() or len(numbers) <= trig:
+    coefficients = numbers[1:] if series == "trig" else numbers  # which starts with its period
+    if not np.isfinite(numbers).all() or not len(coefficients):
         raise ValueError(f"{listed[:60]!r} is not a list of coefficients")
     if len(numbers) > 1 and "." not in listed:
         raise ValueError(f"{listed[:60]!r} seems to have decimal commas; write decimal points")
@@ -91,27 +120,28 @@ def _parse_card(card: str) -> dict[str, Any]:
     if model not in models:
         raise ValueError(f"the model {model} is not one of {', '.join(_MODELS.values())}")
     site = take("DSN")
-    values = {
-        "start": _parse_time(take("FROM")),
-        "end": _parse_time(take("TO")),
-        "model": models[model],
-        "applies_to": take("ADJUST"),
-        "site": str(int(site)) if site.isdecimal() else site,
-        "spacecraft_number": number("SCID"),
-        "quasar": number("QUASAR"),
-        "series": series,
-        "period": numbers[0] if trig else np.nan,
-        "coefficients": numbers[int(trig) :],
-    }
+    parsed = _Card(
+        start=_parse_time(take("FROM")),
+        end=_parse_time(take("TO")),
+        model=models[model],
+        applies_to=take("ADJUST"),
+        site=str(int(site)) if site.isdecimal() else site,
+        spacecraft_number=number("SCID"),
+        quasar=number("QUASAR"),
+        series=series,
+        period=numbers[0] if series == "trig" else np.nan,
+        coefficients=coefficients,
+    )
     if clauses:
         raise ValueError(f"the clause {next(iter(clauses))} is not understood")
-    if values["end"] <= values["start"]:
+    if parsed.end <= parsed.start:
         raise ValueError("it ends before it starts")
-    return values
+    return parsed
 
 
 def _parse_time(text: str) -> np.datetime64:
-    if (match := _TIME.fullmatch(text)) is None:
+    match = _TIME.fullmatch(text)
+    if match is None:
         raise ValueError(f"{text!r} is not a time of the form YY/MM/DD,HH:MM:SS")
     year, month, day, hour, minute = (int(part or 0) for part in match.groups()[:5])
     whole = datetime.datetime(year + (1900 if year >= 69 else 2000), month, day, hour, minute)
@@ -120,6 +150,7 @@ def _parse_time(text: str) -> np.datetime64:
 
 def format_media(data: xr.Dataset, layout: Layout) -> Iterator[bytes]:
     """Yield the cards as text."""
+    yield comment_lines(data, "# ").encode()
     values = {column.name: data[column.name].values for column in layout.variables}
     for index, start in enumerate(data.time.values):
         card = {name: array[index] for name, array in values.items()}
@@ -130,7 +161,9 @@ def format_media(data: xr.Dataset, layout: Layout) -> Iterator[bytes]:
             )
         numbers = np.trim_zeros(card["coefficients"], "b").tolist() or [0.0]
         if card["series"] == "trig":  # the period, a constant, then pairs
-            numbers = [float(card["period"]), *numbers] + [0.0] * (1 - len(numbers) % 2)
+            if len(numbers) % 2 == 0:
+                numbers.append(0.0)
+            numbers.insert(0, float(card["period"]))
         if not np.isfinite(numbers).all():
             raise InputError(f"card {index + 1} cannot be written: it holds NaN or infinity")
         series = f"BY {_SERIES[card['series']]}({', '.join(map(repr, numbers)).upper()})"

@@ -3,7 +3,6 @@
 import datetime
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,11 +10,11 @@ import xarray as xr
 from grail.core.errors import FormatError, InputError
 from grail.core.files import read_bytes
 from grail.core.time import SECOND
-from grail.core.types import AnyPath, Floats, Ints, Times
+from grail.core.types import AnyPath, Bools, Floats, Ints, Times
 from grail.products.layouts import layout_of
-from grail.products.names import letter_of_number
+from grail.products.names import key_of_numbers
 from grail.products.provenance import SIMULATED_PRODUCER, is_simulated
-from grail.products.schema import Layout
+from grail.products.schema import Columns, Layout
 
 DATA_TYPES = {
     **dict.fromkeys((1, 2, 3, 4), ("narrowband VLBI", "cycles")),
@@ -34,8 +33,11 @@ DATA_TYPES = {
 BANDS = {0: "Ku", 1: "S", 2: "X", 3: "Ka"}
 
 _COUNTED_TYPES = (1, 2, 3, 4, 11, 12, 13, 21, 22, 23)
+_QUASAR_TYPES = (3, 4, 6)  # VLBI records whose spacecraft number is a quasar's
+# The key of each group.
 _LABEL, _IDENTIFIER, _ORBIT_DATA, _RAMPS, _END = 101, 107, 109, 2030, 2**32 - 1
-_RECORD_BYTES, _BLOCK_BYTES = 36, 8064
+_RECORD_BYTES = 36
+_BLOCK_BYTES = 8064
 _FORMAT = 2
 _EPOCH = np.datetime64("1950-01-01", "ns")
 _GIGA = 1_000_000_000
@@ -72,15 +74,15 @@ def _pieces(fields: dict[str, int]) -> Iterator[tuple[str, int, int, int, int]]:
             bit = stop
 
 
-def _unpack(words: Ints, fields: dict[str, int]) -> dict[str, Any]:
-    values: dict[str, Any] = dict.fromkeys(fields, 0)
+def _unpack(words: Ints, fields: dict[str, int]) -> Columns:
+    values = {name: np.zeros(len(words), np.int64) for name in fields}
     for name, word, shift, width, place in _pieces(fields):
         values[name] |= (words[:, word] >> shift & (1 << width) - 1) << place
     signed = {name: values[name].astype(np.int32) for name, width in fields.items() if width < 0}
     return values | {name: value.astype(np.int64) for name, value in signed.items()}
 
 
-def _pack(values: dict[str, Any], fields: dict[str, int], count: int) -> Ints:
+def _pack(values: Columns, fields: dict[str, int], count: int) -> Ints:
     for name, width in fields.items():
         low, high = (-(2**31), 2**31) if width < 0 else (0, 2**width)
         if not np.all((values[name] >= low) & (values[name] < high)):
@@ -97,7 +99,7 @@ def _combine(whole: Ints, billionths: Ints) -> tuple[Floats, Floats]:
     return value, billionths / _GIGA - (value - whole)
 
 
-def _split(value: Floats, residue: Any, name: str) -> tuple[Ints, Ints]:
+def _split(value: Floats, residue: Floats | float, name: str) -> tuple[Ints, Ints]:
     """Whole part and billionths, both with the sign of the value."""
     if not np.all(np.abs(value) < 2**52):
         raise InputError(f"{name} cannot be written: it holds NaN or an enormous value")
@@ -118,19 +120,47 @@ def _since_1950(times: Times) -> tuple[Ints, Ints]:
 def read_odf(path: AnyPath) -> xr.Dataset:
     """Read all records of all data types, and the ramps, without loss."""
     groups = _groups(read_bytes(path), path)
+    labels = _records(groups, _LABEL)
+    if len(labels) != 1:
+        raise FormatError.at(path, f"the label group has {len(labels)} records, not one", byte=0)
+    label = labels[0]
+    if tuple(label[7:]) not in ((19500101, 0), (0, 0)):
+        raise FormatError.at(path, f"times count from {label[7]}, not from 1950", byte=64)
 
-    def records(key: int) -> Ints:
-        return np.concatenate(
-            [np.empty((0, 9), np.int64), *(g[1:] for g in groups if g[0, 0] == key)]
-        )
+    values = _read_orbit_data(_records(groups, _ORBIT_DATA), path)
+    values |= _read_ramps(_records(groups, _RAMPS))
+    known = (_LABEL, _IDENTIFIER, _ORBIT_DATA, _RAMPS)
+    others = [group.ravel() for group in groups if group[0, 0] not in known]
+    values["other_groups"] = np.concatenate([np.empty(0, np.int64), *others])
+    return layout_of("ODF").dataset(
+        _times(values["seconds"], values["milliseconds"] * 1_000_000),
+        values,
+        spacecraft=owner_of(values["spacecraft_number"], values["data_type"], int(label[4])),
+        label_producer=_text(label[:4]),
+        label_spacecraft=int(label[4]),
+        label_date=int(label[5]),
+        label_time=int(label[6]),
+        label_identifier=_text(_records(groups, _IDENTIFIER)[:1].ravel()),
+    )
 
-    label, identifier = records(_LABEL), records(_IDENTIFIER)
-    if len(label) != 1:
-        raise FormatError.at(path, f"the label group has {len(label)} records, not one", byte=0)
-    if tuple(label[0, 7:]) not in ((19500101, 0), (0, 0)):
-        raise FormatError.at(path, f"times count from {label[0, 7]}, not from 1950", byte=64)
-    values = _unpack(records(_ORBIT_DATA), _ORBIT_FIELDS)
-    for index in np.flatnonzero((values["format"] != _FORMAT) | (values["milliseconds"] > 999))[:1]:
+
+def owner_of(numbers: Ints, data_types: Ints, labelled: int = 0) -> str:
+    """The key of the spacecraft whose records these are, or else of the one in the label."""
+    of_spacecraft = np.unique(numbers[~np.isin(data_types, _QUASAR_TYPES)]).tolist()
+    return key_of_numbers(of_spacecraft or [labelled % 1024])
+
+
+def _records(groups: list[Ints], key: int) -> Ints:
+    """The records of all groups with a `key`, without their headers."""
+    bodies = [group[1:] for group in groups if group[0, 0] == key]
+    return np.concatenate([np.empty((0, 9), np.int64), *bodies])
+
+
+def _read_orbit_data(words: Ints, path: AnyPath) -> Columns:
+    values = _unpack(words, _ORBIT_FIELDS)
+    damaged = (values["format"] != _FORMAT) | (values["milliseconds"] > 999)
+    if damaged.any():
+        index = damaged.argmax()
         raise FormatError.at(
             path,
             f"orbit-data record {index + 1} is damaged or of an older format: it has format id "
@@ -143,31 +173,24 @@ def read_odf(path: AnyPath) -> xr.Dataset:
     counted = np.isin(values["data_type"], _COUNTED_TYPES)
     values["count_time"] = np.where(counted, values["item_21"] / 100, np.nan)
     values["flags"] = values["invalid"]
-
-    ramps = _unpack(records(_RAMPS), _RAMP_FIELDS)
-    values["ramp_station"] = ramps["ramp_station"]
-    values["ramp_start"] = _times(ramps["start"], ramps["start_ns"])
-    values["ramp_end"] = _times(ramps["end"], ramps["end_ns"])
-    values["ramp_rate"], _ = _combine(ramps["rate"], ramps["rate_billionths"])
-    values["ramp_frequency"], values["ramp_frequency_residue"] = _combine(
-        ramps["gigahertz"] * _GIGA + ramps["hertz"], ramps["billionths"]
-    )
-    others = [g for g in groups if g[0, 0] not in (_LABEL, _IDENTIFIER, _ORBIT_DATA, _RAMPS)]
-    values["other_groups"] = np.concatenate([np.empty(0, np.int64), *map(np.ravel, others)])
-
-    return layout_of("ODF").dataset(
-        _times(values["seconds"], values["milliseconds"] * 1_000_000),
-        values,
-        spacecraft=letter_of_number({int(label[0, 4])}),
-        label_producer=_text(label[0, :4]),
-        label_spacecraft=int(label[0, 4]),
-        label_date=int(label[0, 5]),
-        label_time=int(label[0, 6]),
-        label_identifier=_text(identifier[:1].ravel()),
-    )
+    return values
 
 
-def _is_header(words: Ints) -> Any:
+def _read_ramps(words: Ints) -> Columns:
+    ramps = _unpack(words, _RAMP_FIELDS)
+    rate, _ = _combine(ramps["rate"], ramps["rate_billionths"])
+    frequency, residue = _combine(ramps["gigahertz"] * _GIGA + ramps["hertz"], ramps["billionths"])
+    return {
+        "ramp_station": ramps["ramp_station"],
+        "ramp_start": _times(ramps["start"], ramps["start_ns"]),
+        "ramp_end": _times(ramps["end"], ramps["end_ns"]),
+        "ramp_rate": rate,
+        "ramp_frequency": frequency,
+        "ramp_frequency_residue": residue,
+    }
+
+
+def _is_header(words: Ints) -> Bools:
     # A data record starts with a time or with text, both far above any group's key.
     return ((words[:, 0] < 10_000) | (words[:, 0] == _END)) & ~words[:, 4:].any(axis=1)
 
@@ -186,15 +209,28 @@ def _groups(content: bytes, path: AnyPath) -> list[Ints]:
             byte=len(content),
         )
     headers = headers[headers <= ends[0]]
-    for index in headers[words[headers, 0] == 0][:1]:
-        raise FormatError.at(path, "the ODF is damaged: a record is blank", byte=36 * int(index))
-    # A header holds its own index, which shows records lost or repeated before it.
-    for index in headers[(words[headers, 3] != headers) & (words[headers, 3] != 0)][:1]:
-        cause = f"the ODF has lost or gained records: record {index} calls itself {words[index, 3]}"
-        raise FormatError.at(path, cause, byte=36 * int(index))
-    for index in np.flatnonzero(words[ends[0] + 1 :, 0] == _LABEL)[:1] + ends[0] + 1:
-        raise FormatError.at(path, "a second ODF follows; keep them apart", byte=36 * int(index))
+    _require_sound(words, headers, path)
     return [words[start:end] for start, end in pairwise(headers)]
+
+
+def _require_sound(words: Ints, headers: Ints, path: AnyPath) -> None:
+    """Refuse blank records, records lost or repeated, and a second file after the end."""
+
+    def error(index: np.integer, cause: str) -> FormatError:
+        return FormatError.at(path, cause, byte=_RECORD_BYTES * int(index))
+
+    blank = headers[words[headers, 0] == 0]
+    if blank.size:
+        raise error(blank[0], "the ODF is damaged: a record is blank")
+    # A header holds its own index, which shows records lost or repeated before it.
+    misplaced = headers[(words[headers, 3] != headers) & (words[headers, 3] != 0)]
+    if misplaced.size:
+        index = misplaced[0]
+        cause = f"the ODF has lost or gained records: record {index} calls itself {words[index, 3]}"
+        raise error(index, cause)
+    later_labels = headers[-1] + np.flatnonzero(words[headers[-1] :, 0] == _LABEL)
+    if later_labels.size:
+        raise error(later_labels[0], "a second ODF follows; keep them apart")
 
 
 def _text(words: Ints) -> str:
@@ -202,68 +238,74 @@ def _text(words: Ints) -> str:
 
 
 def _words(text: str, count: int) -> Ints:
-    return np.frombuffer(text.encode("latin-1").ljust(4 * count)[: 4 * count], ">u4").astype(
-        np.int64
-    )
+    padded = text.encode("latin-1").ljust(4 * count)[: 4 * count]
+    return np.frombuffer(padded, ">u4").astype(np.int64)
 
 
 def format_odf(data: xr.Dataset, layout: Layout) -> Iterator[bytes]:
     """Yield an ODF: records in time order, then the ramps by station, padded to whole blocks."""
     data = data.isel(time=np.argsort(data.time.values, kind="stable"))
-    values: dict[str, Any] = {column.name: data[column.name].values for column in layout.variables}
-    values["seconds"], nanoseconds = _since_1950(data.time.values)
-    values["milliseconds"], rest = np.divmod(nanoseconds, 1_000_000)
+    values = {column.name: data[column.name].values for column in layout.variables}
+    orbit_data = _orbit_data_words(data.time.values, values)
+    ramps = _ramp_words(values)
+    identifier = data.attrs.get("label_identifier") or "TIMETAG OBSRVBL FREQ,ANCILLARY-DATA"
+
+    parts = [_header(_LABEL), _label(data), _header(_IDENTIFIER), _words(identifier, 9)]
+    parts += [_header(_ORBIT_DATA), orbit_data]
+    stations = values["ramp_station"]
+    for station in dict.fromkeys(stations.tolist()):
+        parts += [_header(_RAMPS, station), ramps[stations == station]]
+    parts += [values["other_groups"], _header(_END)]
+    words = np.concatenate([part.reshape(-1, 9) for part in parts])
+    headers = np.flatnonzero(_is_header(words))
+    words[headers, 3] = headers
+    yield words.astype(">u4").tobytes() + bytes(-len(words) * _RECORD_BYTES % _BLOCK_BYTES)
+
+
+def _header(key: int, second_key: int = 0) -> Ints:
+    record_length = 0 if key == _END else 1
+    return np.array([key, second_key, record_length, 0, 0, 0, 0, 0, 0], np.int64)
+
+
+def _orbit_data_words(times: Times, values: Columns) -> Ints:
+    fields = dict(values)
+    fields["seconds"], nanoseconds = _since_1950(times)
+    fields["milliseconds"], rest = np.divmod(nanoseconds, 1_000_000)
     if rest.any():
         raise InputError("an ODF's time tags are whole milliseconds; round them first")
     # Rounding either of these would change what the observable means.
     for name, steps, unit in (("reference_frequency", 1e3, "mHz"), ("count_time", 1e2, "0.01 s")):
         if (np.abs(values[name] * steps - np.rint(values[name] * steps)) > 0.01).any():
             raise InputError(f"an ODF holds {name} in whole steps of {unit}; round it first")
-    values |= {name: np.rint(values[name] * factor) for name, factor in _UNITS.items()}
-    values["whole"], values["billionths"] = _split(
+    fields |= {name: np.rint(values[name] * factor) for name, factor in _UNITS.items()}
+    fields["whole"], fields["billionths"] = _split(
         values["observable"], values["observable_residue"], "observable"
     )
     counted = np.isin(values["data_type"], _COUNTED_TYPES)
     if np.isnan(values["count_time"][counted]).any():
         raise InputError("Doppler and phase records of an ODF need a count_time")
-    values["item_21"] = np.where(counted, np.rint(values["count_time"] * 100), values["item_21"])
-    values["format"] = _FORMAT
+    fields["item_21"] = np.where(counted, np.rint(values["count_time"] * 100), values["item_21"])
+    fields["format"] = np.array(_FORMAT)
+    return _pack(fields, _ORBIT_FIELDS, len(times))
 
-    ramps: dict[str, Any] = {"ramp_station": values["ramp_station"]}
-    ramps["start"], ramps["start_ns"] = _since_1950(values["ramp_start"])
-    ramps["end"], ramps["end_ns"] = _since_1950(values["ramp_end"])
-    ramps["rate"], ramps["rate_billionths"] = _split(values["ramp_rate"], 0.0, "ramp_rate")
-    hertz, ramps["billionths"] = _split(
+
+def _ramp_words(values: Columns) -> Ints:
+    fields = {"ramp_station": values["ramp_station"]}
+    fields["start"], fields["start_ns"] = _since_1950(values["ramp_start"])
+    fields["end"], fields["end_ns"] = _since_1950(values["ramp_end"])
+    fields["rate"], fields["rate_billionths"] = _split(values["ramp_rate"], 0.0, "ramp_rate")
+    hertz, fields["billionths"] = _split(
         values["ramp_frequency"], values["ramp_frequency_residue"], "ramp_frequency"
     )
-    ramps["gigahertz"], ramps["hertz"] = np.divmod(hertz, _GIGA)
-    stations = values["ramp_station"]
-    ramp_words = _pack(ramps, _RAMP_FIELDS, len(stations))
-
-    def header(key: int, second_key: int = 0) -> list[list[int]]:
-        return [[key, second_key, int(key != _END), 0, 0, 0, 0, 0, 0]]
-
-    identifier = data.attrs.get("label_identifier") or "TIMETAG OBSRVBL FREQ,ANCILLARY-DATA"
-    parts: list[Any] = [
-        header(_LABEL),
-        [_label(data)],
-        header(_IDENTIFIER),
-        [_words(identifier, 9)],
-    ]
-    parts += [header(_ORBIT_DATA), _pack(values, _ORBIT_FIELDS, data.sizes["time"])]
-    for station in dict.fromkeys(stations.tolist()):
-        parts += [header(_RAMPS, station), ramp_words[stations == station]]
-    words = np.concatenate([*parts, values["other_groups"].reshape(-1, 9), header(_END)])
-    headers = np.flatnonzero(_is_header(words))
-    words[headers, 3] = headers
-    yield words.astype(">u4").tobytes() + bytes(-len(words) * _RECORD_BYTES % _BLOCK_BYTES)
+    fields["gigahertz"], fields["hertz"] = np.divmod(hertz, _GIGA)
+    return _pack(fields, _RAMP_FIELDS, len(hertz))
 
 
-def _label(data: xr.Dataset) -> list[int]:
+def _label(data: xr.Dataset) -> Ints:
     """The label record that the data came with, or a new one."""
     now = datetime.datetime.now(datetime.UTC)
     producer = data.attrs.get("label_producer", "GRAIL-LUNAR")
-    return [
+    words = [
         *_words(SIMULATED_PRODUCER if is_simulated(data) else producer, 4),
         data.attrs.get("label_spacecraft", np.bincount(data.spacecraft_number.values).argmax()),
         data.attrs.get("label_date", int(f"{now:%Y%m%d}") - 19_000_000),
@@ -271,6 +313,7 @@ def _label(data: xr.Dataset) -> list[int]:
         19500101,
         0,
     ]
+    return np.array(words, np.int64)
 
 
 def count_links(data: xr.Dataset) -> dict[tuple[int, int], int]:

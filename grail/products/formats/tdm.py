@@ -6,10 +6,9 @@ Both forms become one stream of keywords and values, from which the segments are
 import datetime
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any
+from typing import NamedTuple, TypeAlias
 from xml.parsers import expat
 
 import numpy as np
@@ -17,15 +16,16 @@ import xarray as xr
 
 from grail.core.errors import FormatError, GrailError, InputError
 from grail.core.files import TITLE, read_text
-from grail.core.spacecraft import spacecraft_letter
+from grail.core.spacecraft import Spacecraft
 from grail.core.time import UNIVERSAL_SCALES, Epoch, convert, format_time
-from grail.core.types import AnyPath
+from grail.core.types import AnyPath, Bools
 from grail.products.layouts import layout_of
-from grail.products.schema import LABELS, Layout
+from grail.products.names import key_of_several
+from grail.products.provenance import SIMULATED_REMARK, is_simulated, provenance_in
+from grail.products.schema import LABELS, Columns, Layout
 from grail.products.text.fields import to_floats
 
-#: A line number, a keyword and its value.
-_Entry = tuple[int, str, str]
+_Value: TypeAlias = str | float
 
 # The metadata that become variables. The last three have one keyword for each participant.
 _METADATA = {
@@ -46,6 +46,9 @@ _CHOICES = {
     "INTEGRATION_REF": ("START", "MIDDLE", "END"),
 }
 _NUMERIC = re.compile(r"FREQ_OFFSET|INTEGRATION_INTERVAL|(TRANSMIT|RECEIVE)_DELAY_\d")
+# These are checked to be numbers too, but are kept as they are spelled.
+_OTHER_NUMERIC = re.compile(r"TURNAROUND_(NUMERATOR|DENOMINATOR)|CORRECTION_[A-Z_0-9]+")
+_STATION = re.compile(r"DSS[-_ ]?\d+", re.IGNORECASE)
 _START = re.compile(
     rf"(?P<title>{TITLE.decode()})(?:(?:COMMENT.*\s+)*CCSDS_TDM_VERS|<(?s:.*)CCSDS_TDM_VERS)",
     re.IGNORECASE,
@@ -56,10 +59,17 @@ _XML_SECTIONS = {"metadata": "META", "data": "DATA"}
 _TIME = re.compile(r"(\d{4}-(?:\d\d-\d\d|\d{3}))T([01]\d|2[0-3]):([0-5]\d):([0-5]\d(?:\.\d*)?)Z?")
 
 
+class _Entry(NamedTuple):
+    line: int
+    keyword: str
+    value: str = ""
+
+
 @dataclass
 class _Segment:
     line: int
-    metadata: dict[str, Any] = field(default_factory=dict)
+    metadata: dict[str, _Value] = field(default_factory=dict)
+    comments: list[str] = field(default_factory=list)
     records: list[_Entry] = field(default_factory=list)
 
 
@@ -71,21 +81,31 @@ def is_tdm(start: bytes) -> bool:
 def read_tdm(path: AnyPath) -> xr.Dataset:
     """Read every data line of every segment, in order of time, which is converted to UTC."""
     text = read_text(path, most=_MAX_BYTES)
-    if start := _START.match(text[: 2**14]):  # blank out a title, and keep the line numbers
+    start = _START.match(text[: 2**14])
+    if start:  # blank out a title, and keep the line numbers
         text = "\n" * start["title"].count("\n") + text[start.end("title") :]
     entries = _xml_entries if text.lstrip().startswith("<") else _keyword_entries
     header, segments = _parse(entries(text, path), path)
     records = [_records(segment, path) for segment in segments]
     values = {name: np.concatenate([part[name] for part in records]) for name in records[0]}
-    values["segment"] = np.repeat(range(len(segments)), [len(s.records) for s in segments])
+    sizes = [len(segment.records) for segment in segments]
+    values["segment"] = np.repeat(range(len(segments)), sizes)
     order = np.argsort(values["time"], kind="stable")
     values = {name: array[order] for name, array in values.items()}
 
     layout = layout_of("TDM")
-    described = [_describe(segment.metadata, layout) for segment in segments]
+    described = [_describe(segment, layout) for segment in segments]
     values |= {name: np.array([part[name] for part in described]) for name in described[0]}
-    letter = _spacecraft(values["participants"])
-    return layout.dataset(values["time"], values, spacecraft=letter, header="\n".join(header))
+    owner = owner_of(values["participants"])
+    data = layout.dataset(values["time"], values, spacecraft=owner, header="\n".join(header))
+    return data.assign_attrs(provenance_in(data.attrs["header"]))
+
+
+def other_keywords(data: xr.Dataset, segment: int) -> dict[str, str]:
+    """The metadata of a `segment` that have no variable, such as TURNAROUND_NUMERATOR."""
+    lines = str(data.other_metadata.values[segment]).splitlines()
+    pairs = (line.partition(" = ") for line in lines if not line.startswith("COMMENT"))
+    return {keyword: value for keyword, _, value in pairs}
 
 
 def _keyword_entries(text: str, path: AnyPath) -> Iterator[_Entry]:
@@ -93,9 +113,9 @@ def _keyword_entries(text: str, path: AnyPath) -> Iterator[_Entry]:
         key, equals, value = line.partition("=")
         key = key.strip().upper()
         if key.startswith("COMMENT"):
-            yield number, "COMMENT", line[len("COMMENT") :].strip()
+            yield _Entry(number, "COMMENT", line[len("COMMENT") :].strip())
         elif equals or key in _MARKS:
-            yield number, key, value.strip()
+            yield _Entry(number, key, value.strip())
         elif line:
             raise FormatError.at(path, f"expected KEYWORD = value, not {line[:60]!r}", line=number)
 
@@ -107,27 +127,31 @@ def _xml_entries(text: str, path: AnyPath) -> Iterator[_Entry]:
     pieces: list[str] = []
 
     def add(key: str, value: str = "") -> None:
-        entries.append((parser.CurrentLineNumber, key, value))
+        entries.append(_Entry(parser.CurrentLineNumber, key, value))
 
     def start(name: str, _: dict[str, str]) -> None:
         pieces.clear()
-        if section := _XML_SECTIONS.get(name.rpartition(" ")[2]):
+        section = _XML_SECTIONS.get(name.rpartition(" ")[2])
+        if section:
             add(f"{section}_START")
 
     def end(name: str) -> None:
-        name, value = name.rpartition(" ")[2], " ".join("".join(pieces).split())
+        name = name.rpartition(" ")[2]
+        value = " ".join("".join(pieces).split())
         if name in _XML_SECTIONS:
             add(f"{_XML_SECTIONS[name]}_STOP")
         elif name.isupper():  # keywords are in capitals, and the elements that group them are not
-            dated = entries and entries[-1][1] == "EPOCH"
-            add(name, f"{entries.pop()[2]} {value}" if dated else value)
+            dated = entries and entries[-1].keyword == "EPOCH"
+            add(name, f"{entries.pop().value} {value}" if dated else value)
 
-    def refuse(*_: Any) -> None:
+    def refuse(*_: object) -> None:
         cause = "a tracking data message has no DOCTYPE"
         raise FormatError.at(path, cause, line=parser.CurrentLineNumber)
 
-    parser.StartElementHandler, parser.EndElementHandler = start, end
-    parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = pieces.append, refuse
+    parser.StartElementHandler = start
+    parser.EndElementHandler = end
+    parser.CharacterDataHandler = pieces.append
+    parser.StartDoctypeDeclHandler = refuse
     try:
         parser.Parse(text.lstrip(), True)
     except expat.ExpatError as error:
@@ -144,13 +168,14 @@ def _parse(entries: Iterator[_Entry], path: AnyPath) -> tuple[list[str], list[_S
     for line, key, value in entries:
         if key == awaited:
             awaited = _MARKS[(_MARKS.index(key) + 1) % len(_MARKS)]
-            segments += [_Segment(line)] * (key == "META_START")
+            if key == "META_START":
+                segments.append(_Segment(line))
         elif key == "COMMENT" and segments:
-            segments[-1].metadata.setdefault(key, []).append(value)
+            segments[-1].comments.append(value)
         elif key in _MARKS or (segments and awaited.endswith("START")):
             raise FormatError.at(path, f"expected {awaited}, not {key}", line=line)
         elif awaited == "DATA_STOP":
-            segments[-1].records.append((line, key, value))
+            segments[-1].records.append(_Entry(line, key, value))
         elif not segments:
             header.append(_line(key, value))
         elif key in segments[-1].metadata:
@@ -162,12 +187,13 @@ def _parse(entries: Iterator[_Entry], path: AnyPath) -> tuple[list[str], list[_S
     return header, segments
 
 
-def _checked(key: str, value: str, path: AnyPath, line: int) -> str | float:
+def _checked(key: str, value: str, path: AnyPath, line: int) -> _Value:
     """A metadata value, as a number or in capitals where its keyword calls for that."""
-    if _NUMERIC.fullmatch(key):
-        if not np.isfinite(number := to_floats([value])[0]):
+    if _NUMERIC.fullmatch(key) or _OTHER_NUMERIC.fullmatch(key):
+        number = float(to_floats([value])[0])
+        if not np.isfinite(number):
             raise FormatError.at(path, f"{key} must be a number, not {value[:40]!r}", line=line)
-        return float(number)
+        return number if _NUMERIC.fullmatch(key) else value
     if key in _CHOICES and value.upper() not in _CHOICES[key]:
         cause = f"{key} must be one of {', '.join(_CHOICES[key])}, not {value[:40]!r}"
         raise FormatError.at(path, cause, line=line)
@@ -176,7 +202,7 @@ def _checked(key: str, value: str, path: AnyPath, line: int) -> str | float:
     return value.upper() if key in _METADATA or key in _CHOICES else value
 
 
-def _records(segment: _Segment, path: AnyPath) -> dict[str, Any]:
+def _records(segment: _Segment, path: AnyPath) -> Columns:
     """A segment's data lines as arrays."""
     if "TIME_SYSTEM" not in segment.metadata:
         raise FormatError.at(path, "this segment has no TIME_SYSTEM", line=segment.line)
@@ -191,25 +217,30 @@ def _records(segment: _Segment, path: AnyPath) -> dict[str, Any]:
             raise FormatError.at(path, str(error), line=line) from None
         tokens.append(words[1])
     values = to_floats(tokens)
-    for index in np.flatnonzero(~np.isfinite(values))[:1]:
+    unreadable = ~np.isfinite(values)
+    if unreadable.any():
+        index = unreadable.argmax()
         line, key, _ = segment.records[index]
         raise FormatError.at(path, f"{key} must be a number, not {tokens[index][:40]!r}", line=line)
     try:
-        times = convert(np.array(nanoseconds, "M8[ns]"), segment.metadata["TIME_SYSTEM"], "UTC")
+        times = convert(
+            np.array(nanoseconds, "M8[ns]"), str(segment.metadata["TIME_SYSTEM"]), "UTC"
+        )
     except GrailError as error:
         raise FormatError.at(path, str(error), line=segment.line) from None
-    keywords = np.array([key for _, key, _ in segment.records], np.str_)
-    offsets = _is_received(keywords) * segment.metadata.get("FREQ_OFFSET", 0.0)
+    keywords = np.array([record.keyword for record in segment.records], np.str_)
+    offsets = np.where(_is_received(keywords), segment.metadata.get("FREQ_OFFSET", 0.0), 0.0)
     return {"time": times, "keyword": keywords, "value": values, "frequency_offset": offsets}
 
 
-def _is_received(keywords: Any) -> Any:
+def _is_received(keywords: np.ndarray) -> Bools:
     return np.strings.startswith(keywords.astype(np.str_), "RECEIVE_FREQ")
 
 
 def _nanoseconds(text: str) -> int:
     """A time tag as nanoseconds past 1970, of 86,400 s to a day."""
-    if (match := _TIME.fullmatch(text)) is None:
+    match = _TIME.fullmatch(text)
+    if match is None:
         if "T23:59:60" in text:
             raise ValueError(f"{text} is inside a leap second, which a UTC index cannot hold")
         raise ValueError(
@@ -224,7 +255,7 @@ def _midnight(date: str) -> int:
     return int(Epoch.parse(date).time.astype(np.int64))
 
 
-def _keywords(layout: Layout) -> Iterator[tuple[str, list[str], Any]]:
+def _keywords(layout: Layout) -> Iterator[tuple[str, list[str], _Value | None]]:
     """For each metadata variable: its name, its keywords, and its value in their absence."""
     columns = {column.name: column for column in layout.columns}
     for key, name in _METADATA.items():
@@ -232,27 +263,28 @@ def _keywords(layout: Layout) -> Iterator[tuple[str, list[str], Any]]:
         yield name, numbered if columns[name].width > 1 else [key], columns[name].default
 
 
-def _describe(metadata: dict[str, Any], layout: Layout) -> dict[str, Any]:
+def _describe(segment: _Segment, layout: Layout) -> dict[str, object]:
     """One segment's entry in each metadata variable."""
-    rest = {key: value for key, value in metadata.items() if key != "FREQ_OFFSET"}
-    values = {"time_system": rest.pop("TIME_SYSTEM")}
+    rest = {key: value for key, value in segment.metadata.items() if key != "FREQ_OFFSET"}
+    values: dict[str, object] = {"time_system": rest.pop("TIME_SYSTEM")}
     for name, keys, default in _keywords(layout):
         found = [rest.pop(key, default) for key in keys]
         values[name] = found if len(keys) > 1 else found[0]
-    others = [_line("COMMENT", text) for text in rest.pop("COMMENT", [])]
+    others = [_line("COMMENT", text) for text in segment.comments]
     others += [_line(key, value) for key, value in rest.items()]
     return values | {"other_metadata": "\n".join(others)}
 
 
-def _spacecraft(participants: Any) -> str:
-    letters = set()
-    for name in np.unique(participants).tolist():
-        with suppress(InputError):
-            letters.add(spacecraft_letter(name))
-    return "X" if len(letters) > 1 else "".join(letters)
+def owner_of(participants: np.ndarray) -> str:
+    """The key of the spacecraft among a message's participants, by name or by number."""
+    names = [name for name in np.unique(participants).tolist() if not _STATION.fullmatch(name)]
+    found = [Spacecraft.find(name.upper().removeprefix("SPACECRAFT")) for name in names if name]
+    presets = [craft.key for craft in found if craft is not None and craft.is_preset]
+    # A bare number may be a station's, so it counts only if nothing else could be the spacecraft.
+    return key_of_several(presets or ("" if craft is None else craft.key for craft in found))
 
 
-def _line(key: str, value: Any) -> str:
+def _line(key: str, value: _Value) -> str:
     return f"COMMENT {value}" if key == "COMMENT" else f"{key} = {value}"
 
 
@@ -267,6 +299,9 @@ def format_tdm(data: xr.Dataset, layout: Layout) -> Iterator[bytes]:
     header = data.attrs.get("header") or f"CREATION_DATE = {created}\nORIGINATOR = grail-lunar"
     if "CCSDS_TDM_VERS" not in header:
         header = f"CCSDS_TDM_VERS = 1.0\n{header}"
+    if is_simulated(data) and SIMULATED_REMARK not in header:  # comments follow the version
+        first, _, rest = header.partition("\n")
+        header = f"{first}\n{_line('COMMENT', SIMULATED_REMARK)}\n{rest}".rstrip()
     yield header.encode() + b"\n"
     for index in range(count):
         segment = data.isel(time=data.segment.values == index, metadata=index)
@@ -274,9 +309,10 @@ def format_tdm(data: xr.Dataset, layout: Layout) -> Iterator[bytes]:
 
 
 def _segment_lines(segment: xr.Dataset, layout: Layout) -> Iterator[str]:
-    received, offsets = _is_received(segment.keyword.values), segment.frequency_offset.values
+    received = _is_received(segment.keyword.values)
+    offsets = segment.frequency_offset.values
     offset = float(offsets[received][0]) if received.any() else 0.0
-    if (offsets != received * offset).any():
+    if (offsets != np.where(received, offset, 0.0)).any():
         raise InputError("a segment has one frequency_offset, and only its RECEIVE_FREQ take it")
     others = str(segment.other_metadata.item()).splitlines()
     scale = str(segment.time_system.item())

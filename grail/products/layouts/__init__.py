@@ -24,13 +24,35 @@ LAYOUTS = LEVEL_1 | {layout.name: layout for layout in GROUND}
 GRACE_FO = ("C", "D", "Y")
 
 
-@cache
 def layout_of(name: str, spacecraft: str = "") -> Layout:
-    """The layout of a product. GRACE-FO's spacecraft letters select that mission's form of it."""
-    if (layout := LAYOUTS.get(name.upper())) is None:
+    """Look up a product's columns and flag bits.
+
+    Parameters
+    ----------
+    name
+        The product, such as "KBR1C" or "ODF".
+    spacecraft
+        GRACE-FO's "C", "D" or "Y" selects that mission's form of the product.
+
+    Returns
+    -------
+    Layout
+
+    Examples
+    --------
+    >>> [column.name for column in layout_of("VGX1B").variables]
+    ['length', 'direction', 'flags']
+    """
+    if not isinstance(name, str) or name.upper() not in LAYOUTS:
         raise InputError(f"no layout is known for {name!r}; the known ones: {', '.join(LAYOUTS)}")
-    if spacecraft not in GRACE_FO or layout.name not in LEVEL_1:
-        return layout
-    if layout.name == "SCA1A":
+    name = name.upper()
+    of_grace_fo = isinstance(spacecraft, str) and spacecraft in GRACE_FO
+    return _grace_fo_form(name) if of_grace_fo and name in LEVEL_1 else LAYOUTS[name]
+
+
+@cache
+def _grace_fo_form(name: str) -> Layout:
+    layout = LEVEL_1[name]
+    if name == "SCA1A":
         layout = replace(layout, columns=(SECONDS, MICROSECONDS, *layout.columns[1:]))
     return replace(layout, scale="GPS" if layout.scale == "TDB" else "RECEIVER")

@@ -4,7 +4,6 @@ Flag bits of KBR1A and KBR1C are those of the Level-1 ATBD (JPL D-75862, KBR Pro
 """
 
 from dataclasses import replace
-from typing import Any
 
 from grail.products.layouts.columns import (
     CONTENTS,
@@ -46,7 +45,7 @@ _KBR1A = Layout(
         "insane": (4, "insane polynomial coefficient"),
         "low_snr": (7, "signal-to-noise ratio below 450"),
     },
-    plotted=("ka_phase", "ka_snr"),
+    plotted=("ka_phase", "ka_snr"), tolerances={"k_phase": 0, "ka_phase": 0},
     note="The flag names are GRAIL's. GRACE-FO's bits 0, 2 and 6 are its K band's break, slip and "
     "low signal.",
 )  # fmt: skip
@@ -69,7 +68,7 @@ _KBR1C = Layout(
      *with_rates("temperature", "temperature correction", 0)),
     flags={
         "phase_break": (0, "first record of a new bias"),
-        "antenna_unreliable": (1, "unreliable antenna correction, as in a calibration slew"),
+        "antenna_unreliable": (1, "made from data of a boresight slew: do not use"),
         "antenna_interpolated": (2, "interpolated antenna correction"),
         "clock_extrapolated_far": (3, "extrapolated clock more than 5 s from the window's centre"),
         "clock_extrapolated_near": (4, "extrapolated clock within 5 s of the window's centre"),
@@ -77,10 +76,11 @@ _KBR1C = Layout(
         "filled_far": (6, "filled data more than 5 s from the window's centre"),
         "filled_near": (7, "filled data within 5 s of the window's centre"),
     },
-    plotted=("range", "range_rate", "range_acceleration"),
+    plotted=("range", "range_rate", "range_acceleration"), tolerances={"range_rate": 1e-5},
     note="The reader adds `segment`, which numbers the biases: a new one starts at every gap and "
-    "phase break. The meaning of columns 12-15 is GRACE's. The sign with which the temperature "
-    "correction applies is unknown.",
+    "phase break. The archive's files of the extended mission set bit 1 alone, so only a gap "
+    "shows a new bias there. The meaning of columns 12-15 is GRACE's. The sign with which the "
+    "temperature correction applies is unknown.",
 )  # fmt: skip
 
 
@@ -92,7 +92,10 @@ def _orbit(name: str, title: str, frame: str) -> Layout:
     )  # fmt: skip
     note = "The frame letters are GRACE's. Any token is accepted in the spacecraft column."
     plotted = ("position", "velocity")
-    return Layout(name, title, "confirmed", "TDB", columns, plotted=plotted, note=note)
+    tolerances = {"position": 100.0, "velocity": 0.1}
+    return Layout(
+        name, title, "confirmed", "TDB", columns, plotted=plotted, note=note, tolerances=tolerances
+    )
 
 
 def _mass(name: str, scale: str, note: str) -> Layout:
@@ -110,8 +113,9 @@ def _mass(name: str, scale: str, note: str) -> Layout:
     optional = {bit: real(*entry, "kg") for bit, entry in enumerate(masses.items())}
     plotted = ("mass", "gas_tank_1", "gas_tank_2")
     return Layout(
-        name, "Mass", "confirmed", scale, columns, optional=optional, plotted=plotted, note=note
-    )
+        name, "Mass", "confirmed", scale, columns, optional=optional, plotted=plotted, note=note,
+        tolerances={"mass": 0.1},
+    )  # fmt: skip
 
 
 _VGS1B = Layout(
@@ -130,16 +134,16 @@ _CLK1B = Layout(
      real("offset_error", "formal error of the offset", "s", 0),
      real("drift", "rate of the offset", "s/s"),
      real("drift_error", "formal error of the drift", "s/s", 0), FLAGS),
-    flags=_EDGES, plotted=("offset", "drift"),
+    flags=_EDGES, plotted=("offset", "drift"), tolerances={"offset": 1e-6},
 )  # fmt: skip
 
-_BY_THRUSTER: dict[str, Any] = {"dims": ("time", "thruster")}
+_BY_THRUSTER = ("time", "thruster")
 _THR1B = Layout(
     "THR1B", "Thruster firings", "inherited", "TDB",
     (SECONDS, MICROSECONDS, time_reference("T"), SPACECRAFT,
-     integer("firings", "count of firings", **_BY_THRUSTER),
-     integer("on_time", "length of this firing", units="s", factor=1000, **_BY_THRUSTER),
-     integer("total_time", "accumulated firing time", units="s", factor=1000, **_BY_THRUSTER),
+     integer("firings", "count of firings", dims=_BY_THRUSTER),
+     integer("on_time", "length of this firing", units="s", factor=1000, dims=_BY_THRUSTER),
+     integer("total_time", "accumulated firing time", units="s", factor=1000, dims=_BY_THRUSTER),
      FLAGS),
     plotted=("on_time",),
     note="GRACE's 14 thrusters, in milliseconds. GRAIL's differ, so expect its files to need "
@@ -184,12 +188,14 @@ ARCHIVE = (
             real("uso_frequency", "oscillator frequency", "Hz"),
             real("k_frequency", "K-band carrier; meaning unknown for GRAIL", "Hz", 0),
             real("ka_frequency", "Ka-band carrier", "Hz"), FLAGS),
-           flags=_EDGES, plotted=("uso_frequency", "ka_frequency")),
+           flags=_EDGES, plotted=("uso_frequency", "ka_frequency"),
+           tolerances={"uso_frequency": 0.005, "ka_frequency": 30.0}),
     _SCA1A,
     Layout("SCA1B", "Attitude", "confirmed", "TDB",
            (SECONDS, SPACECRAFT, _CAMERA, QUATERNION,
             real("quaternion_error", "formal error", "1", 0), FLAGS),
            flags={"interpolated": (0, "filled in by interpolation")}, plotted=("quaternion",),
+           tolerances={"quaternion": 1e-3},
            note="The meaning of the flag bit is GRACE-FO's; GRAIL's are unknown."),
     _orbit("GNI1B", "Inertial orbit", "I"),
     _orbit("GNV1B", "Body-fixed orbit", "E"),

@@ -1,7 +1,6 @@
-"""Layouts of files with formats of their own: tracking, media calibrations and MAS00."""
+"""Layouts of files with formats of their own: tracking, media, Earth orientation and MAS00."""
 
 from dataclasses import replace
-from typing import Any
 
 from grail.products.layouts.columns import (
     FLAGS,
@@ -12,7 +11,10 @@ from grail.products.layouts.columns import (
 )
 from grail.products.schema import Column, Layout
 
-_BY_RAMP: dict[str, Any] = {"dims": ("ramp",)}
+_BY_RAMP = ("ramp",)
+_BY_SEGMENT = ("metadata",)
+_BY_PARTICIPANT = ("metadata", "participant")
+
 _TRO = Layout(
     "TRO", "Troposphere calibration cards (TRK-2-23)", "confirmed", "UTC",
     (Column("end", "time", "end of validity; `time` is its start"),
@@ -25,16 +27,13 @@ _TRO = Layout(
      real("period", "period of a trig series, else NaN", "s", NAN),
      real("coefficients", "terms of the series, padded with zeros", "m", dims=("time", "term")),
      FLAGS),
-    identity=None,
+    identity=("end", "model", "applies_to", "site", "spacecraft_number", "quasar", "series"),
     note="Zenith delays, which correct a seasonal model that the files do not contain.",
 )  # fmt: skip
 
-_BY_SEGMENT: dict[str, Any] = {"dims": ("metadata",)}
-_BY_PARTICIPANT: dict[str, Any] = {"dims": ("metadata", "participant")}
-
 
 def _metadata(name: str, meaning: str, default: str = "") -> Column:
-    return Column(name, "text", meaning, default=default, **_BY_SEGMENT)
+    return Column(name, "text", meaning, default=default, dims=_BY_SEGMENT)
 
 
 _TDM = Layout(
@@ -43,21 +42,35 @@ _TDM = Layout(
      real("value", "as in the file, in the keyword's unit: Hz for frequencies", ""),
      real("frequency_offset", "to be added to `value`: FREQ_OFFSET for RECEIVE_FREQ", "Hz", 0),
      integer("segment", "the record's segment: an index into `metadata`", 0), FLAGS,
-     Column("participants", "text", "name of each participant", default="", **_BY_PARTICIPANT),
+     Column("participants", "text", "name of each participant", default="", dims=_BY_PARTICIPANT),
      _metadata("path", "participants along the signal's path, such as 2,1"),
      _metadata("mode", "SEQUENTIAL or SINGLE_DIFF"),
      _metadata("time_system", "scale of the tags in the file; `time` is always UTC", "UTC"),
      _metadata("time_tag_reference", "TRANSMIT or RECEIVE"),
-     real("integration_interval", "count time", "s", NAN, **_BY_SEGMENT),
+     real("integration_interval", "count time", "s", NAN, dims=_BY_SEGMENT),
      _metadata("integration_reference", "place of the tag in the count: START, MIDDLE or END"),
      _metadata("transmit_band", "band of the transmitted signal, such as S, X or KA"),
      _metadata("receive_band", "band of the received signal"),
-     real("transmit_delay", "transmit delay of each participant", "s", 0.0, **_BY_PARTICIPANT),
-     real("receive_delay", "receive delay of each participant", "s", 0.0, **_BY_PARTICIPANT),
+     real("transmit_delay", "transmit delay of each participant", "s", 0.0, dims=_BY_PARTICIPANT),
+     real("receive_delay", "receive delay of each participant", "s", 0.0, dims=_BY_PARTICIPANT),
      _metadata("other_metadata", "the segment's comments and other keywords, one to a line")),
-    identity=None,
+    identity=("keyword", "segment"), tolerances={"value": 0},
     note="Metadata that the file leaves out are empty or NaN, and delays zero. Corrections "
     "(`CORRECTION_*`) stay in `other_metadata` and are not applied.",
+)  # fmt: skip
+
+_EOP = Layout(
+    "EOP", "Earth orientation (TRK-2-21)", "inherited", "UTC",
+    (real("pole_x", "polar motion, toward the Greenwich meridian", "rad"),
+     real("pole_y", "polar motion, toward 90° west", "rad"),
+     real("tai_minus_ut1", "TAI minus UT1", "s"),
+     real("tai_minus_utc", "TAI minus UTC", "s"),
+     real("delta_psi", "correction to the IAU 1980 nutation in longitude", "rad"),
+     real("delta_epsilon", "correction to the IAU 1980 nutation in obliquity", "rad"), FLAGS),
+    flags={"predicted": (0, "after the file's last measured day")},
+    plotted=("pole_x", "pole_y", "tai_minus_ut1", "delta_psi", "delta_epsilon"),
+    note="The attributes `terrestrial_frame` and `celestial_frame` are the file's EOPTRF and "
+    "EOPCRF.",
 )  # fmt: skip
 
 GROUND = (
@@ -93,18 +106,21 @@ GROUND = (
             real("receiver_delay", "downlink delay of the receiving station", "s", 0),
             real("transmitter_delay", "uplink delay of the transmitting station", "s", 0),
             FLAGS,
-            integer("ramp_station", "station", **_BY_RAMP),
-            Column("ramp_start", "time", "start of the ramp, UTC", **_BY_RAMP),
-            Column("ramp_end", "time", "end of the ramp, UTC", **_BY_RAMP),
-            real("ramp_frequency", "frequency at the start", "Hz", **_BY_RAMP),
-            real("ramp_frequency_residue", "what it loses as a double", "Hz", 0, **_BY_RAMP),
-            real("ramp_rate", "rate of the frequency", "Hz/s", **_BY_RAMP),
+            integer("ramp_station", "station", dims=_BY_RAMP),
+            Column("ramp_start", "time", "start of the ramp, UTC", dims=_BY_RAMP),
+            Column("ramp_end", "time", "end of the ramp, UTC", dims=_BY_RAMP),
+            real("ramp_frequency", "frequency at the start", "Hz", dims=_BY_RAMP),
+            real("ramp_frequency_residue", "what it loses as a double", "Hz", 0, dims=_BY_RAMP),
+            real("ramp_rate", "rate of the frequency", "Hz/s", dims=_BY_RAMP),
             integer("other_groups", "clock-offset and summary groups, as 32-bit words",
                      dims=("other_word",))),
-           flags={"invalid": (0, "a copy of `invalid`")}, identity=None,
+           flags={"invalid": (0, "a copy of `invalid`")}, tolerances={"observable": 0},
+           identity=("data_type", "receiver", "transmitter", "downlink_band", "uplink_band",
+                     "item_15", "spacecraft_number", "count_time"),
            note="Times repeat, because links and stations interleave."),
     _TDM,
     _TRO,
     replace(_TRO, name="ION", title="Ionosphere calibration cards (TRK-2-23)",
             note="Line-of-sight delays at 2,295 MHz, which scale as 1/f²."),
+    _EOP,
 )  # fmt: skip

@@ -58,7 +58,7 @@ CHANNELISED = (
            (*COARSE, BOOT,
             integer("bias_time", "added to the instrument's seconds, gives seconds past "
                     "2000-01-01 12:00:00 of LGRS + bias", units="s"), FLAGS),
-           plotted=("bias_time",),
+           plotted=("bias_time",), tolerances={"bias_time": 0},
            note="The tag is the BTC, to a second or so, at which the instrument's clock restarted "
            "from 0. The boot's LGRS + bias tags run from its `bias_time` to the next boot's. The "
            "mission's bias times are not public."),

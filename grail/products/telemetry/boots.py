@@ -2,23 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
+from grail.core.arguments import checked
 from grail.core.errors import CoverageError, InputError, NoDataError
 from grail.core.time import J2000, SECOND, format_time, from_j2000
-from grail.core.types import AnyPath, Ints, Times
-from grail.products.product import Product
+from grail.core.types import Ints, Times
+from grail.products.product import Product, ProductsLike
 
 #: An LTB00: the product, its file, or several of either.
-BiasTimes = Product | AnyPath | Iterable[Product | AnyPath]
+BiasTimes: TypeAlias = ProductsLike
 
 
+@checked
 @dataclass(frozen=True)
 class Boots:
-    """The boots of one instrument in order: their numbers, BTC and bias time in s past J2000."""
+    """The boots of one ranging instrument, in order.
+
+    Attributes
+    ----------
+    spacecraft
+        Its key.
+    number
+        The number of each boot.
+    btc
+        The spacecraft's base time clock at each, in s past J2000.
+    bias_time
+        What is added to the instrument's seconds since each, to give s past J2000.
+    """
 
     spacecraft: str
     number: Ints
@@ -27,7 +41,7 @@ class Boots:
 
     @classmethod
     def from_product(cls, bias_times: BiasTimes) -> Boots:
-        """Take the boots from an LTB00."""
+        """Return the boots in `bias_times`, an LTB00."""
         product = Product.join([Product.from_any(bias_times, "LTB00")])
         data = product.data
         if not data.sizes["time"]:
@@ -43,7 +57,7 @@ class Boots:
         return from_j2000(self.bias_time)
 
     def index_of(self, tags: Times) -> Ints:
-        """The position in this table of the boot that each LGRS + bias tag belongs to."""
+        """Return the position in this table of the boot of each of the LGRS + bias `tags`."""
         index = np.searchsorted(self.starts, tags, side="right") - 1
         if (index < 0).any():
             raise CoverageError(
@@ -53,10 +67,24 @@ class Boots:
         return index
 
     def match(self, seconds: Ints, btc: Ints, tolerance: float) -> Ints:
-        """The position of the boot whose clock read `seconds` at about `btc`; -1 if none did.
+        """Find the boot of each packet.
 
-        The difference of the two dates the boot, so a packet that was sent only after the next
-        reboot still finds its own.
+        The difference of its two times dates the boot, so a packet that was sent only after the
+        next reboot still finds its own.
+
+        Parameters
+        ----------
+        seconds
+            The instrument's seconds since it booted.
+        btc
+            When the packet was sent, in s past J2000.
+        tolerance
+            How far from the table's time, in s, that may put the boot.
+
+        Returns
+        -------
+        numpy.ndarray
+            Positions in this table; -1 where no boot fits.
         """
         booted = btc - seconds
         index = np.searchsorted((self.btc[:-1] + self.btc[1:]) / 2, booted)

@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from itertools import compress, pairwise
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import xarray as xr
 
+from grail.core.arguments import checked
 from grail.core.errors import InputError
 from grail.core.spacecraft import Spacecraft
 from grail.core.staging import staged_folder
@@ -19,6 +20,7 @@ from grail.core.types import AnyPath, Floats, Ints, Times
 from grail.products.layouts import layout_of
 from grail.products.names import RELEASE
 from grail.products.product import Product
+from grail.products.schema import Columns
 from grail.products.telemetry.blackjack import frame_packets
 from grail.products.telemetry.boots import BiasTimes, Boots
 from grail.products.telemetry.messages import MESSAGES, encode_messages
@@ -32,15 +34,26 @@ _KINDS = dict.fromkeys(BANDS, "qfit") | {item.product: kind for kind, item in ME
 _LONGEST_WAIT = np.timedelta64(60, "s")  # of a packet for its SFDU to fill
 
 #: From the LGRS + bias times at which SFDUs are made to their BTC, and their RTC in seconds.
-Stamps = Callable[[Times], tuple[Times, Floats]]
+Stamps: TypeAlias = Callable[[Times], tuple[Times, Floats]]
 
 
+@checked
 @dataclass
 class Downlink:
     """The SFDUs of one kind from one spacecraft, in the order of their arrival.
 
-    `name` is S7200, S7300 or TCP00, and `days` has the date of the file that each SFDU goes into.
     To imitate a bad link, change the bytes of `sfdus`, or use `take`.
+
+    Attributes
+    ----------
+    name
+        S7200, S7300 or TCP00.
+    spacecraft
+        Its key.
+    sfdus
+        The bytes of each.
+    days
+        The date of the file that each goes into.
     """
 
     name: str
@@ -49,12 +62,12 @@ class Downlink:
     days: Times
 
     def take(self, indices: Iterable[int]) -> Downlink:
-        """The SFDUs at `indices`, which may leave some out, repeat some or change their order."""
+        """Return the SFDUs at `indices`, which may leave some out, repeat or reorder them."""
         chosen = list(indices)
         return replace(self, sfdus=[self.sfdus[index] for index in chosen], days=self.days[chosen])
 
     def write(self, folder: AnyPath) -> list[Path]:
-        """Write a file for each day, such as ``s7300_2012_04_10_a_04.dat``; return the paths."""
+        """Write each day into `folder`, as ``s7300_2012_04_10_a_04.dat``; return the paths."""
         names = []
         with staged_folder(folder) as stage:
             for day in np.unique(self.days):
@@ -67,6 +80,7 @@ class Downlink:
         return f"<Downlink {self.name} {self.spacecraft}, {len(self.sfdus):,} SFDUs>"
 
 
+@checked
 def encode_telemetry(
     products: Iterable[Product],
     bias_times: BiasTimes,
@@ -74,19 +88,32 @@ def encode_telemetry(
     *,
     stamps: Stamps | None = None,
 ) -> dict[str, Downlink]:
-    """Turn one spacecraft's products into SFDUs, by file name: S7200, S7300 and TCP00.
-
-    `products` are any of KBR1A, SBR1A, PPS1A, IHK1A (science), ILG1A, IHS1A (engineering) and TCP1A
-    (time correlation), of any length. `bias_times`, the LTB00, takes their LGRS + bias tags back to
-    the instrument's seconds; PPS1A's ``boot`` and ``pulse`` follow from it and are ignored.
+    """Turn one spacecraft's products into SFDUs.
 
     Phases may be wrapped or not. They come back within 1e-7 cycles, or a double's resolution, with
     their flags. A packet holds up to 10 s of them and one signal-to-noise ratio, their rounded
-    mean. BTC stamps and TCP1A's ``rtc`` are rounded to 1/65536 s.
+    mean. BTC stamps and TCP1A's ``rtc`` are rounded to 1/65536 s. The flags of other products than
+    phases are not sent.
 
-    A pulse message closes its SFDU, which is stamped with that record's ``btc_offset`` and ``rtc``.
-    `stamps` gives the clocks of all other SFDUs; by default they run on from the last pulse, and
-    with no pulses from the instrument's boot. The flags of other products than phases are not sent.
+    Parameters
+    ----------
+    products
+        Any of KBR1A, SBR1A, PPS1A, IHK1A (science), ILG1A, IHS1A (engineering) and TCP1A (time
+        correlation), of any length.
+    bias_times
+        The LTB00, which takes their LGRS + bias tags back to the instrument's seconds. PPS1A's
+        ``boot`` and ``pulse`` follow from it and are ignored.
+    profile
+        The framing.
+    stamps
+        A pulse message closes its SFDU, which is stamped with that record's ``btc_offset`` and
+        ``rtc``. This gives the clocks of all other SFDUs. By default they run on from the last
+        pulse, and with no pulses from the instrument's boot.
+
+    Returns
+    -------
+    dict of Downlink
+        By the name of their files: S7200, S7300 and TCP00.
     """
     boots = Boots.from_product(bias_times)
     tables = _by_name(products, boots.spacecraft)
@@ -96,7 +123,8 @@ def encode_telemetry(
 
     contents = {}
     for stream in ("engineering", "science"):
-        if queue := [_packets(data, boots, profile) for data in _carried(tables, stream)]:
+        queue = [_packets(data, boots, profile) for data in _carried(tables, stream)]
+        if queue:
             contents[stream] = _fill(queue, stream == "science", clocks, profile)
     if "TCP1A" in tables:
         contents["correlation"] = encode_correlations(tables["TCP1A"], profile)
@@ -116,7 +144,8 @@ def _by_name(products: Iterable[Product], spacecraft: str) -> dict[str, xr.Datas
     tables = {}
     for item in products:
         product = Product.from_any(item, *_KINDS, "TCP1A")
-        name, data = product.name, product.data
+        name = product.name
+        data = product.data
         require_scale(data, layout_of(name).scale, name)
         if product.spacecraft != spacecraft:
             raise InputError(f"this {name} is of {product.spacecraft}, the LTB00 of {spacecraft}")
@@ -127,7 +156,9 @@ def _by_name(products: Iterable[Product], spacecraft: str) -> dict[str, xr.Datas
 
 
 def _carried(tables: dict[str, xr.Dataset], stream: str) -> list[xr.Dataset]:
-    streams = dict.fromkeys(BANDS, "science") | {m.product: m.stream for m in MESSAGES.values()}
+    streams = dict.fromkeys(BANDS, "science") | {
+        message.product: message.stream for message in MESSAGES.values()
+    }
     return [tables[name] for name in streams if name in tables and streams[name] == stream]
 
 
@@ -140,7 +171,8 @@ class _Queue(NamedTuple):
 
 
 def _packets(data: xr.Dataset, boots: Boots, profile: LinkProfile) -> _Queue:
-    name, times = data.attrs["product"], data.time.values
+    name = data.attrs["product"]
+    times = data.time.values
     boot = boots.index_of(times)
     microseconds = microseconds_between(boots.starts[boot], times, name)
     if name in BANDS:
@@ -184,13 +216,14 @@ class _Clocks(NamedTuple):
 
 def _fill(
     queues: list[_Queue], stamped: bool, clocks: _Clocks, profile: LinkProfile
-) -> tuple[dict[str, Any], list[bytes]]:
+) -> tuple[Columns, list[bytes]]:
     """Cut the packets, in the order in which they are ready, into the data of SFDUs."""
     frames = [frame for queue in queues for frame in queue.frames]
     ready = np.concatenate([queue.ready for queue in queues])
     pulse = np.concatenate([queue.pulse for queue in queues])
     order = np.lexsort((pulse, ready))
-    frames, ready, pulse = [frames[index] for index in order], ready[order], pulse[order]
+    frames = [frames[index] for index in order]
+    ready, pulse = ready[order], pulse[order]
 
     # An SFDU closes when it is full, after a pulse, and before a packet of a later minute.
     stops = np.cumsum(list(map(len, frames)))
@@ -205,7 +238,7 @@ def _fill(
     stream = b"".join(frames)
     data = [stream[a:b] for a, b in pairwise(edges)]
     if stamped:
-        data = list(map(bytes.__add__, encode_stamps(ticks, rtc), data))
+        data = [stamp + item for stamp, item in zip(encode_stamps(ticks, rtc), data, strict=True)]
     return {"clock": clock}, data
 
 
@@ -213,7 +246,8 @@ def _require_boots(ready: Times, clock: Ints, boots: Boots, profile: LinkProfile
     """Refuse stamps from which the decoder would not find each packet's boot again."""
     boot = boots.index_of(ready)
     found = boots.match((ready - boots.starts[boot]) // SECOND, clock, profile.boot_tolerance)
-    for time in ready[found != boot][:1]:
+    if (found != boot).any():
+        time = ready[found != boot][0]
         raise InputError(
             f"at {format_time(time)} LGRS, the BTC stamp minus the instrument's seconds is not "
             f"the time of its boot in LTB00, to within {profile.boot_tolerance:g} s"

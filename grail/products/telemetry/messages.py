@@ -7,13 +7,14 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from grail.core.errors import InputError
 from grail.core.types import Ints
+from grail.products.schema import Columns
 from grail.products.telemetry.records import MICRO, Records
 from grail.products.telemetry.sfdu import keep, narrowed
 
@@ -51,7 +52,7 @@ def decode_messages(message: Message, bodies: Sequence[bytes], damage: Counter[s
     heads = np.frombuffer(b"".join(body[:size].ljust(size, b"\0") for body in bodies), head)
     lengths = np.array(list(map(len, bodies)))
     sound = lengths >= size if message.text else lengths == size
-    values: dict[str, Any] = {}
+    values: Columns = {}
     for name, _ in message.fields:
         if head[name].kind == "S":
             sound &= np.strings.isalpha(heads[name])
@@ -62,7 +63,7 @@ def decode_messages(message: Message, bodies: Sequence[bytes], damage: Counter[s
     if message.text:
         texts = (body[size:].decode(errors="backslashreplace") for body in bodies)
         values[message.text] = np.array([" ".join(text.splitlines()) for text in texts], np.str_)
-    fraction = values.pop("microseconds", 0)
+    fraction = values.pop("microseconds", np.zeros(len(bodies), np.int64))
     records = Records(values.pop("seconds") * MICRO + fraction, values, np.arange(len(bodies)))
     return keep(records, sound & (fraction < MICRO), damage, "malformed_packets")
 
@@ -82,4 +83,6 @@ def encode_messages(message: Message, data: xr.Dataset, microseconds: Ints) -> l
     if any(len(text) > _LONGEST_TEXT for text in texts):
         raise InputError(f"a {message.text} of over {_LONGEST_TEXT} bytes cannot be sent")
     fixed = [row.tobytes() for row in heads[:, None]]
-    return list(map(bytes.__add__, fixed, texts)) if message.text else fixed
+    if not message.text:
+        return fixed
+    return [head + text for head, text in zip(fixed, texts, strict=True)]

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -54,11 +54,10 @@ _EVENTS = 0x0F  # flags of the packet's first sample; the other bits hold for al
 _mask = layout_of("KBR1A").mask
 
 
-def _quadratic(heads: Any, packet: Ints, elapsed: Ints) -> Floats:
+def _quadratic(heads: np.ndarray, packet: Ints, elapsed: Ints) -> Floats:
     """The polynomial without its constant, at microseconds from each packet's start."""
-    frequency, rate = (
-        heads[name].astype(float)[packet] for name in ("frequency", "frequency_rate")
-    )
+    frequency = heads["frequency"].astype(float)[packet]
+    rate = heads["frequency_rate"].astype(float)[packet]
     seconds = elapsed / MICRO
     return (frequency + 0.5 * rate * seconds) * seconds
 
@@ -75,13 +74,15 @@ def decode_phases(
     """The KBR1A and SBR1A records in QFIT packets."""
     size = HEAD.itemsize
     heads = np.frombuffer(b"".join(body[:size].ljust(size, b"\0") for body in bodies), HEAD)
-    counts, lengths = heads["count"].astype(np.int64), np.array(list(map(len, bodies)))
+    counts = heads["count"].astype(np.int64)
+    lengths = np.array([len(body) for body in bodies])
     sound = (heads["microseconds"] < MICRO) & (counts > 0) & ((heads["step"] > 0) | (counts == 1))
     sound &= (counts - 1) * heads["step"] <= _WINDOW
     for name in ("phase", "frequency", "frequency_rate"):
         sound &= np.isfinite(heads[name])
 
-    products, used = {}, 0
+    products = {}
+    used = 0
     for name, band in BANDS.items():
         whole = lengths == size + band.sample_bytes * counts
         chosen = np.flatnonzero(sound & whole & np.isin(heads["prn"], band.prns))
@@ -90,17 +91,17 @@ def decode_phases(
         records = Records(records.microseconds, records.values, chosen[records.packet])
         if name == "SBR1A":
             spoilt = records.packet[~np.isfinite(records.values["pseudorange"])]
-            records, chosen = (
-                records[~np.isin(records.packet, spoilt)],
-                np.setdiff1d(chosen, spoilt),
-            )
-        products[name], used = records, used + len(chosen)
+            records = records[~np.isin(records.packet, spoilt)]
+            chosen = np.setdiff1d(chosen, spoilt)
+        products[name] = records
+        used += len(chosen)
     damage["malformed_packets"] += len(bodies) - used
     return products
 
 
-def _samples(name: str, heads: Any, tails: list[bytes], profile: LinkProfile) -> Records:
-    band, counts = BANDS[name], heads["count"].astype(np.int64)
+def _samples(name: str, heads: np.ndarray, tails: list[bytes], profile: LinkProfile) -> Records:
+    band = BANDS[name]
+    counts = heads["count"].astype(np.int64)
     packet, place = _spread(counts)
     elapsed = place * heads["step"].astype(np.int64)[packet]
     parts = list(zip(tails, (4 * counts).tolist(), strict=True))
@@ -113,10 +114,10 @@ def _samples(name: str, heads: Any, tails: list[bytes], profile: LinkProfile) ->
     snr = np.where(heads["snr"] == _NO_SNR, np.nan, heads["snr"])
     insane = np.abs(heads["frequency"]) > profile.sane_frequency
     insane |= np.abs(heads["frequency_rate"]) > profile.sane_frequency_rate
-    flags = heads["flags"].astype(np.int64) | insane * _mask("insane")
+    flags = heads["flags"].astype(np.int64) | np.where(insane, _mask("insane"), 0)
     values = {band.phase: phase, "prn": heads["prn"].astype(np.int64)[packet]}
     if name == "KBR1A":
-        flags |= (snr < _LOW_KA_SNR) * _mask("low_snr")
+        flags |= np.where(snr < _LOW_KA_SNR, _mask("low_snr"), 0)
         values["antenna_id"] = heads["antenna_id"].astype(np.int64)[packet]
     else:
         snr = np.nan_to_num(snr)
@@ -140,11 +141,7 @@ def encode_phases(data: xr.Dataset, microseconds: Ints, boot: Ints) -> tuple[lis
     steps = np.diff(data.time.values).astype(np.int64) // 1000
     if (steps <= 0).any():
         raise InputError(f"{name} cannot be sent: its times must increase; use Product.join")
-    step = (
-        min(int(np.partition(steps, len(steps) // 2)[len(steps) // 2]), _WINDOW)
-        if len(steps)
-        else 0
-    )
+    step = _usual_step(steps)
 
     flags = data.flags.values
     snr = data[band.snr].values if band.snr in data else np.full(len(flags), np.nan)
@@ -153,14 +150,8 @@ def encode_phases(data: xr.Dataset, microseconds: Ints, boot: Ints) -> tuple[lis
     opens = flags & _EVENTS != 0
     opens[0] = True
     opens[1:] |= steps != step
-    for shared in (
-        window,
-        boot,
-        flags & ~_EVENTS,
-        snr < _LOW_KA_SNR,
-        np.isnan(snr),
-        *labels.values(),
-    ):
+    same_in_a_packet = [window, boot, flags & ~_EVENTS, snr < _LOW_KA_SNR, np.isnan(snr)]
+    for shared in (*same_in_a_packet, *labels.values()):
         opens[1:] |= shared[1:] != shared[:-1]
 
     phase = data[band.phase].values % band.modulus
@@ -178,7 +169,8 @@ def encode_phases(data: xr.Dataset, microseconds: Ints, boot: Ints) -> tuple[lis
         heads[key] = narrowed(values, HEAD[key], f"{key} of {name}")
     ranges = narrowed(data.pseudorange if name == "SBR1A" else [], ">f8", "pseudorange of SBR1A")
     stops = np.append(first[1:], len(phase))
-    packed, size = heads.tobytes(), HEAD.itemsize
+    packed = heads.tobytes()
+    size = HEAD.itemsize
     bodies = [
         packed[n * size : (n + 1) * size] + residuals[a:b].tobytes() + ranges[a:b].tobytes()
         for n, (a, b) in enumerate(zip(first.tolist(), stops.tolist(), strict=True))
@@ -186,17 +178,29 @@ def encode_phases(data: xr.Dataset, microseconds: Ints, boot: Ints) -> tuple[lis
     return bodies, stops - 1
 
 
+def _usual_step(steps: Ints) -> int:
+    """The median step in microseconds, but no more than a packet spans."""
+    if not len(steps):
+        return 0
+    middle = len(steps) // 2
+    return min(int(np.partition(steps, middle)[middle]), _WINDOW)
+
+
 def _labels(data: xr.Dataset) -> dict[str, Ints]:
     """The ids that the samples of a packet share. An S-band PRN of 0 means the partner's."""
-    name, prn = data.attrs["product"], data.prn.values
+    name = data.attrs["product"]
+    prn = data.prn.values
     if name == "SBR1A":
         prn = np.where(prn == 0, 2 if data.attrs["spacecraft"] == "A" else 1, prn)
-    for wrong in prn[~np.isin(prn, BANDS[name].prns)][:1]:
-        raise InputError(f"{name} cannot be sent: PRN {wrong} is not one of {BANDS[name].prns}")
+    wrong = prn[~np.isin(prn, BANDS[name].prns)]
+    if wrong.size:
+        raise InputError(f"{name} cannot be sent: PRN {wrong[0]} is not one of {BANDS[name].prns}")
     return {"prn": prn} | ({"antenna_id": data.antenna_id.values} if name == "KBR1A" else {})
 
 
-def _fit(phase: Floats, opens: Bools, step: int, modulus: float) -> tuple[Any, Any, Bools]:
+def _fit(
+    phase: Floats, opens: Bools, step: int, modulus: float
+) -> tuple[np.ndarray, np.ndarray, Bools]:
     """Heads and residuals of the packets that start at `opens`, and the samples that fit none."""
     first = np.flatnonzero(opens)
     counts = np.diff(first, append=len(phase))
@@ -211,13 +215,15 @@ def _fit(phase: Floats, opens: Bools, step: int, modulus: float) -> tuple[Any, A
         samples = gained[first[alike, None] + np.arange(count)]
         terms[alike, : powers.shape[1]] = samples @ np.linalg.pinv(powers).T
     heads = np.zeros(len(first), HEAD)
-    heads["step"], heads["count"], heads["phase"] = step, counts, phase[first] + terms[:, 0]
-    heads["frequency"], heads["frequency_rate"] = terms[:, 1], 2 * terms[:, 2]
+    heads["step"] = step
+    heads["count"] = counts
+    heads["phase"] = phase[first] + terms[:, 0]
+    heads["frequency"] = terms[:, 1]
+    heads["frequency_rate"] = 2 * terms[:, 2]
 
     # Against the coefficients as they are sent, so that their rounding costs nothing.
-    left = (
-        gained - (heads["phase"] - phase[first])[packet] - _quadratic(heads, packet, place * step)
-    )
+    constant = (heads["phase"] - phase[first])[packet]
+    left = gained - constant - _quadratic(heads, packet, place * step)
     largest = np.maximum.reduceat(np.abs(left), first) + 2.0**-_COARSEST
     scale = np.minimum(31 - np.frexp(largest)[1], _FINEST)
     heads["scale"] = np.maximum(scale, 0)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from grail.core.errors import InputError
 from grail.core.time import format_time
-from grail.core.types import Ints, Times
+from grail.core.types import Bools, Ints, Times
+from grail.products.schema import Columns
 
 #: Microseconds in a second.
 MICRO = 1_000_000
@@ -20,10 +20,10 @@ class Records:
     """Rows with their `microseconds` since the boot, their `values`, and their `packet`'s index."""
 
     microseconds: Ints
-    values: dict[str, Any]
+    values: Columns
     packet: Ints
 
-    def __getitem__(self, rows: Any) -> Records:
+    def __getitem__(self, rows: Bools | Ints) -> Records:
         values = {name: column[rows] for name, column in self.values.items()}
         return Records(self.microseconds[rows], values, self.packet[rows])
 
@@ -31,6 +31,7 @@ class Records:
 def microseconds_between(origins: Times | np.datetime64, times: Times, name: str) -> Ints:
     """Whole microseconds from `origins` to the tags of the product `name`."""
     whole, rest = np.divmod((times - origins).astype("m8[ns]").astype(np.int64), 1000)
-    for time in times[rest != 0][:1]:
-        raise InputError(f"{name} is sent in whole microseconds, which {format_time(time)} is not")
+    if rest.any():
+        time = format_time(times[rest != 0][0])
+        raise InputError(f"{name} is sent in whole microseconds, which {time} is not")
     return whole

@@ -12,21 +12,25 @@ import zlib
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from grail.core.errors import FormatError, InputError
 from grail.core.files import read_bytes
 from grail.core.types import AnyPath, Bools, Ints
+from grail.products.formats.rsr import begins_rsr
 from grail.products.names import parse_name
 from grail.products.telemetry.profile import STREAMS, LinkProfile
+from grail.products.telemetry.records import Records
 
 #: Bytes of BTC and RTC that start the data of a science SFDU.
 STAMP_BYTES = 14
 #: A file is recognised by a label within this many bytes.
 SNIFFED_BYTES = 2**17
+#: The causes of damage that reading a file counts, before its packets are looked at.
+FILE_DAMAGE = ("bad_headers", "truncated_sfdus", "skipped_bytes")
 
 #: A row for each SFDU: its header's fields, its ``data``, and whether those are ``intact``.
 Sfdus: TypeAlias = NDArray[np.void]
@@ -35,6 +39,8 @@ SFDU = np.dtype(
     + [(f"receive_{unit}", np.int64) for unit in ("day", "millisecond", "microsecond")]
     + [("bit_rate", np.float64), ("intact", np.bool_), ("data", object)]
 )
+
+Rows = TypeVar("Rows", np.ndarray, Records)
 
 _LENGTH_AT, _AGGREGATION_AT, _HEADERS_AT = 12, 20, 24
 _AGGREGATION, _PRIMARY = 1, 2
@@ -50,8 +56,10 @@ _FOREIGN = (
 def is_telemetry(path: AnyPath, profile: LinkProfile) -> bool:
     """Whether a file holds SFDUs, in this profile's framing or not."""
     start = read_bytes(path, SNIFFED_BYTES)
+    if begins_rsr(start):  # which are SFDUs too
+        return False
     framed = profile.label + bytes(4) in start  # the length's high bytes, which no text has
-    return framed or bool(_ANY_LABEL.match(start)) or parse_name(path)[0] in STREAMS.values()
+    return framed or bool(_ANY_LABEL.match(start)) or parse_name(path).product in STREAMS.values()
 
 
 def read_sfdus(
@@ -74,12 +82,11 @@ def _is_foreign(content: bytes, profile: LinkProfile) -> bool:
     """Whether bytes with no good SFDU are more than the remains of one."""
     unlike = sum(ours != theirs for ours, theirs in zip(profile.label, content, strict=False))
     labelled = _ANY_LABEL.match(content) is not None and unlike > 1
-    return (
-        labelled or len(content) > len(_blank_header(profile)[0]) + STAMP_BYTES + profile.data_bytes
-    )
+    longest = len(_blank_header(profile)[0]) + STAMP_BYTES + profile.data_bytes
+    return labelled or len(content) > longest
 
 
-def keep(rows: Any, good: Bools, damage: Counter[str], cause: str) -> Any:
+def keep(rows: Rows, good: Bools, damage: Counter[str], cause: str) -> Rows:
     """The rows that are `good`; the others are counted under `cause`."""
     damage[cause] += int(np.count_nonzero(~good))
     return rows[good]
@@ -100,7 +107,7 @@ def parse_sfdus(content: bytes, profile: LinkProfile, damage: Counter[str]) -> S
     ends = data_at + _numbers(octets, data_at - 2, ">u2")
     places, sound = _locate_fields(octets, starts + _HEADERS_AT, data_at - 4, profile)
     fields = {name: _numbers(octets, at, profile.header[name].dtype) for name, at in places.items()}
-    stamped = data_at + STAMP_BYTES * (fields["apid"] == profile.apids["science"])
+    stamped = data_at + np.where(fields["apid"] == profile.apids["science"], STAMP_BYTES, 0)
 
     sound &= _numbers(octets, starts + _LENGTH_AT, ">i8") == ends - starts - _AGGREGATION_AT
     sound &= _numbers(octets, starts + _AGGREGATION_AT, ">u2") == _AGGREGATION
@@ -130,7 +137,7 @@ def parse_sfdus(content: bytes, profile: LinkProfile, damage: Counter[str]) -> S
     return sfdus
 
 
-def _numbers(octets: NDArray[np.uint8], at: Ints, dtype: str) -> Any:
+def _numbers(octets: NDArray[np.uint8], at: Ints, dtype: str) -> np.ndarray:
     """The number that starts at each position; arbitrary where the file ends before it does."""
     kind = np.dtype(dtype)
     numbers = octets.take(at[:, None] + np.arange(kind.itemsize), mode="clip").view(kind)[:, 0]
@@ -144,9 +151,11 @@ def _locate_fields(
     """Walk the header CHDOs of all SFDUs at once: where each field is, and who has them all."""
     places = {name: np.full(len(at), -1) for name in profile.header}
     for _ in range(_MOST_CHDOS):
-        if not (inside := at < end).any():
+        inside = at < end
+        if not inside.any():
             break
-        kind, length = _numbers(octets, at, ">u2"), _numbers(octets, at + 2, ">u2")
+        kind = _numbers(octets, at, ">u2")
+        length = _numbers(octets, at + 2, ">u2")
         for name, (chdo, offset, dtype) in profile.header.items():
             here = inside & (kind == chdo) & (offset + np.dtype(dtype).itemsize <= length)
             places[name][here] = at[here] + 4 + offset
@@ -160,12 +169,13 @@ def _blank_header(profile: LinkProfile) -> tuple[bytes, dict[str, int]]:
     for chdo, offset, dtype in profile.header.values():
         size = offset + np.dtype(dtype).itemsize
         sizes[chdo] = max(sizes.get(chdo, 0), size + size % 2)
-    chdos, value_at = b"", {}
+    chdos = b""
+    value_at = {}
     for chdo, size in sizes.items():
         value_at[chdo] = _HEADERS_AT + len(chdos) + 4
         chdos += _chdo(chdo, bytes(size))
     blank = profile.label + bytes(8) + _chdo(_AGGREGATION, chdos) + _chdo(profile.data_chdo, b"")
-    return blank, {name: value_at[f.chdo] + f.offset for name, f in profile.header.items()}
+    return blank, {name: value_at[at.chdo] + at.offset for name, at in profile.header.items()}
 
 
 def _chdo(kind: int, value: bytes) -> bytes:
@@ -173,13 +183,13 @@ def _chdo(kind: int, value: bytes) -> bytes:
 
 
 def format_sfdus(
-    stream: str, fields: Mapping[str, Any], data: Sequence[bytes], profile: LinkProfile
+    stream: str, fields: Mapping[str, ArrayLike], data: Sequence[bytes], profile: LinkProfile
 ) -> list[bytes]:
     """Wrap each item of `data` in an SFDU of `stream`. Header fields left out are zero."""
     blank, places = _blank_header(profile)
     headers = np.tile(np.frombuffer(blank, np.uint8), (len(data), 1))
 
-    def put(at: int, dtype: str, name: str, values: Any) -> None:
+    def put(at: int, dtype: str, name: str, values: ArrayLike) -> None:
         packed = narrowed(np.broadcast_to(values, len(data)), dtype, name)
         headers[:, at : at + packed.itemsize] = packed[:, None].view(np.uint8)
 
@@ -190,7 +200,8 @@ def format_sfdus(
     fields |= {"count": np.arange(len(data)), "data_check": list(map(zlib.crc32, data))}
     for name in fields.keys() & places.keys():
         put(places[name], profile.header[name].dtype, name, fields[name])
-    if (at := places.get("header_check")) is not None:
+    if "header_check" in places:
+        at = places["header_check"]
         covered = np.delete(headers, np.s_[at : at + 4], axis=1)
         stamps = STAMP_BYTES if stream == "science" else 0
         pairs = zip(covered, data, strict=True)
@@ -198,12 +209,13 @@ def format_sfdus(
     return [header.tobytes() + item for header, item in zip(headers, data, strict=True)]
 
 
-def narrowed(values: Any, dtype: Any, name: str) -> Any:
+def narrowed(values: ArrayLike, dtype: DTypeLike, name: str) -> np.ndarray:
     """Values in a packet's type. Whole numbers must fit exactly, and floats must stay finite."""
     values = np.asarray(values)
     with np.errstate(invalid="ignore", over="ignore"):
         packed = values.astype(dtype, order="C")
     fits = np.isfinite(packed) if packed.dtype.kind == "f" else packed == values
-    for value in values[~fits][:1]:
+    if not fits.all():
+        value = values[~fits][0]
         raise InputError(f"{name} cannot be sent: {value} does not fit a {packed.dtype.name}")
     return packed

@@ -8,14 +8,15 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from grail.core.errors import InputError
 from grail.core.time import J2000
 from grail.core.types import Floats, Ints, Times
+from grail.products.schema import Columns
 from grail.products.telemetry.profile import SUBSECONDS, LinkProfile
 from grail.products.telemetry.records import MICRO, microseconds_between
 from grail.products.telemetry.sfdu import STAMP_BYTES, Sfdus, keep, narrowed
@@ -26,9 +27,10 @@ _DAY_MILLISECONDS = 86_400_000
 _LAST_DAY = 2**16
 
 
-def _swapped(words: Any) -> Any:
+def _swapped(words: np.ndarray) -> NDArray[np.uint64]:
     """64-bit words with their halves exchanged."""
-    words, half = words.astype(np.uint64), np.uint64(32)
+    words = words.astype(np.uint64)
+    half = np.uint64(32)
     return words << half | words >> half
 
 
@@ -50,13 +52,14 @@ def encode_stamps(ticks: Ints, rtc: Floats) -> list[bytes]:
 
 
 def _correlation(profile: LinkProfile) -> np.dtype[np.void]:
-    names, formats = ["threshold", "seconds", "subseconds"], [">u4", ">u8", ">u2"]
+    names = ["threshold", "seconds", "subseconds"]
+    formats = [">u4", ">u8", ">u2"]
     return np.dtype({"names": names, "formats": formats, "offsets": profile.correlation_offsets})
 
 
 def decode_correlations(
     sfdus: Sfdus, profile: LinkProfile, damage: Counter[str]
-) -> tuple[Times, dict[str, Any]]:
+) -> tuple[Times, Columns]:
     """The Earth receive times, in UTC, and the other TCP1A columns of time-correlation SFDUs."""
     layout = _correlation(profile)
     sound = np.array([len(data) >= layout.itemsize for data in sfdus["data"]], bool)
@@ -75,9 +78,7 @@ def decode_correlations(
     return _RECEIVE_EPOCH + elapsed, values | {"length": packets["threshold"]}
 
 
-def encode_correlations(
-    data: xr.Dataset, profile: LinkProfile
-) -> tuple[dict[str, Any], list[bytes]]:
+def encode_correlations(data: xr.Dataset, profile: LinkProfile) -> tuple[Columns, list[bytes]]:
     """The header fields and the data of an SFDU for each record of a TCP1A."""
     if not (data.bit_rate.values > 0).all():
         raise InputError("TCP1A cannot be sent: its bit_rate must be positive")
@@ -85,7 +86,8 @@ def encode_correlations(
     seconds, subseconds = np.divmod(ticks, np.uint64(SUBSECONDS))
     packets = np.zeros(len(ticks), _correlation(profile))
     packets["threshold"] = narrowed(data.length.values, ">u4", "length of TCP1A")
-    packets["seconds"], packets["subseconds"] = _swapped(seconds), subseconds
+    packets["seconds"] = _swapped(seconds)
+    packets["subseconds"] = subseconds
 
     times = data.time.values
     fields = {name: data[name].values for name in ("station", "bit_rate")}

@@ -247,13 +247,14 @@ def test_what_cannot_be_written_leaves_no_file(tmp_path, dataset, letter, cause)
     assert not list(tmp_path.iterdir())
 
 
-def test_join_takes_overlaps_from_the_nearer_file():
+def test_join_takes_a_margin_from_the_nearer_file():
     def masses(seconds, values, letter="A"):
         return Product.from_data("MAS1B", series(seconds, mass=values), letter)
 
-    early, late = masses([0, 6, 9, 10], [1.0, 2, 3, 4]), masses([6, 9, 10, 12], [-2.0, 3, -4, 5])
+    early = masses([0, 96, 99, 104], [1.0, 2, 3, 4])
+    late = masses([96, 99, 104, 200], [2.01, 3, 4.01, 5])
     joined = Product.join([late, early]).data
-    assert joined.mass.values.tolist() == [1, 2, 3, -4, 5]
+    assert joined.mass.values.tolist() == [1, 2, 3, 4.01, 5]
     assert (joined.attrs["duplicates"], joined.attrs["superseded"]) == (1, 2)
     with pytest.raises(InputError, match="different spacecraft: A and B"):
         Product.join([early, masses([20], [1.0], "B")])

@@ -10,6 +10,7 @@ import pytest
 import xarray as xr
 from products.instrument import MIDNIGHT, bias_times, product, record
 
+import grail
 from grail.core.errors import CoverageError, InputError
 from grail.core.time import SECOND
 from grail.products import Product
@@ -154,3 +155,28 @@ def test_our_layouts_need_their_mark_and_version(tmp_path):
     path.write_text(re.sub("(LAYOUT VERSION *): 1", r"\1: 2", text))
     with pytest.raises(ValueError, match="version is 2"):
         Product.from_file(path)
+
+
+@pytest.mark.parametrize("name", ["S7200", "S7300", "TCP00"])
+def test_a_file_decodes_by_its_own_method_even_when_saved(tmp_path, name):
+    products, boots = record(START, 120)
+    (path,) = encode_telemetry(products.values(), boots)[name].write(tmp_path)
+    decoded = grail.read(grail.read(path).save(tmp_path / "saved.nc")).decode(boots)
+    assert decoded.products
+    assert (decoded.damage, decoded.notes) == ({}, [])
+    for product_name, found in decoded.products.items():
+        assert_same(found.data, products[product_name].data)
+
+
+def test_a_large_loss_is_noted_with_its_cause(tmp_path):
+    products, boots = record(START, 2000, reboot=1000)
+    science = encode_telemetry([products["KBR1A"]], boots)["S7300"]
+    first_boot = Product(boots.data.isel(time=[0]))
+    (day,) = decode_telemetry(science.write(tmp_path), first_boot)
+    (note,) = day.products["KBR1A"].notes
+    assert (note.code, note.serious, day.notes) == ("no_bias_time", True, [note])
+    assert "95 of the 195 packets" in note
+
+    thinned = science.take(n for n in range(len(science.sfdus)) if not 10 <= n < 15)
+    (day,) = decode_telemetry(thinned.write(tmp_path), boots)
+    assert [(note.code, note.serious) for note in day.notes] == [("missing_sfdus", False)]
