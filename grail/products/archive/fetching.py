@@ -4,18 +4,28 @@ import logging
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from rich.console import Console
-from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn, TransferSpeedColumn
+from rich.progress import (
+    BarColumn,
+    DownloadColumn,
+    Progress,
+    TaskID,
+    TextColumn,
+    TransferSpeedColumn,
+)
 
+from grail.core.arguments import checked
 from grail.core.errors import DownloadError, InputError, NoDataError
-from grail.core.spacecraft import spacecraft_letter
+from grail.core.pair import MEMBERS
+from grail.core.quantities import whole_number
+from grail.core.spacecraft import Spacecraft, SpacecraftLike
 from grail.core.staging import require_folder
 from grail.core.time import Epoch
-from grail.core.types import AnyPath, EpochLike
+from grail.core.types import AnyPath, EpochLike, Summary
 from grail.products.archive import volumes
 from grail.products.archive.client import Client
 from grail.products.archive.volumes import Volume
@@ -45,8 +55,8 @@ class Fetched:
         """The chosen files that are now whole."""
         return sorted(self.folder / name for name in (*self.downloaded, *self.kept))
 
-    def summary(self) -> dict[str, Any]:
-        """The counts, and what is missing or failed, as plain values."""
+    def summary(self) -> Summary:
+        """Return the counts, and what is missing or failed, as plain values."""
         return {
             "folder": str(self.folder),
             "files": list(self.urls),
@@ -64,14 +74,15 @@ class Fetched:
         )
 
 
+@checked
 def fetch(
-    start: EpochLike = None,
-    end: EpochLike = None,
+    start: EpochLike | None = None,
+    end: EpochLike | None = None,
     *,
     output: AnyPath,
     products: str | Iterable[str] = ("orbits", "spice"),
     fields: str | Iterable[str] = (),
-    spacecraft: str | int | None = None,
+    spacecraft: SpacecraftLike | None = None,
     pds_url: str | None = None,
     naif_url: str | None = None,
     retries: int = 3,
@@ -80,14 +91,19 @@ def fetch(
 ) -> Fetched:
     """Download the archive's files for the days from `start` to `end`, both included.
 
-    A file that is whole already is kept. One that cannot be had is logged and named in the
-    result's ``failed``, and the others are still fetched.
+    A file that is whole already is kept, and is never replaced by an error message or a part. One
+    that cannot be had is logged and named in the result's ``failures``, and the others are still
+    fetched.
 
     Parameters
     ----------
+    start, end
+        The first day and the last, which by default is the first.
+    output
+        The folder, in which files keep the archive's folders from the volume down.
     products
         Jobs ("orbits", "ranging", "spice"), levels ("level0", "level1a", "level1b") or products
-        ("KBR1C", "ODF", "TRO", "ION", "SPK", "CK", "SCLK", "FK", ...).
+        ("KBR1C", "ODF", "TRO", "ION", "RSR", "SPK", "CK", "SCLK", "FK", ...).
     fields
         Gravity fields, such as "GRGM900C", "GL0660B" or "jggrx_0660b". They need no dates.
     spacecraft
@@ -95,21 +111,35 @@ def fetch(
     pds_url, naif_url
         The folders that hold the data sets. By default $GRAIL_PDS_URL and $GRAIL_NAIF_URL, or else
         the public archives.
+    retries
+        How many further tries a request gets after a fault that may pass.
     dry_run
         Choose the files, and download none.
+    progress
+        Report each file on standard error.
+
+    Returns
+    -------
+    Fetched
+
+    Raises
+    ------
+    DownloadError
+        If a folder cannot be listed, as when the server shows a maintenance page.
     """
-    folder, models = require_folder(output), _names(fields)
+    folder = require_folder(output)
+    models = _names(fields)
     if start is None and (end is not None or not models):
         raise InputError("give the first day to fetch, or the name of a gravity field")
-    if retries < 0:
+    if isinstance(retries, int) and retries < 0:
         raise InputError(f"retries must not be negative, but is {retries}")
-    letters = "AB" if spacecraft is None else spacecraft_letter(spacecraft)
+    letters = "".join(MEMBERS) if spacecraft is None else _letter(spacecraft)
     wanted = volumes.expanded(_names(products))
     if not (wanted or models):
         raise InputError("name a product or a gravity field to fetch")
     days = None if start is None else _days(start, start if end is None else end)
 
-    plan = _Plan(Client(retries), {"pds": pds_url, "naif": naif_url})
+    plan = _Plan(Client(whole_number(retries, "retries")), {"pds": pds_url, "naif": naif_url})
     for model in models:
         plan.add(*volumes.FIELDS, volumes.field_files(model, plan.listing(*volumes.FIELDS)))
     if days:
@@ -135,7 +165,8 @@ class _Plan:
     """The files to fetch, by their paths from the volume's name on, as checksum lists have them."""
 
     def __init__(self, client: Client, roots: Mapping[str, str | None]) -> None:
-        self.client, self._roots = client, roots
+        self.client = client
+        self._roots = roots
         self._listed = cache(client.listing)
         self.files: dict[str, _File] = {}
         self.missing: list[str] = []
@@ -156,7 +187,8 @@ class _Plan:
             if without:
                 what = f"{product} of {without[0]}" if names else product
                 gap = f"{what} in {volume.name}/{folder}" if held else f"{volume.name}/{folder}"
-                self.missing += [gap] * (gap not in self.missing)
+                if gap not in self.missing:
+                    self.missing.append(gap)
 
     def checksums(self, volume: Volume) -> dict[str, str]:
         """From the latest MD5 list that lies beside the volume, if any does."""
@@ -177,12 +209,10 @@ def _download(plan: _Plan, result: Fetched, progress: bool) -> None:
     live = progress and console.is_terminal
     with Progress(*columns, console=console, transient=True, disable=not live) as bar:
         for number, (name, file) in enumerate(plan.files.items(), 1):
-            title, md5 = f"{number}/{len(plan.files)} {Path(name).name}", checksums.get(name)
+            title = f"{number}/{len(plan.files)} {Path(name).name}"
+            md5 = checksums.get(name)
             task = bar.add_task(title, total=None)
-
-            def watch(done: int, total: int | None, task: Any = task) -> None:
-                bar.update(task, completed=done, total=total)
-
+            watch = partial(_advance, bar, task)
             try:
                 written = plan.client.download(file.url, result.folder / name, md5, watch)
             except DownloadError as error:
@@ -190,9 +220,21 @@ def _download(plan: _Plan, result: Fetched, progress: bool) -> None:
                 _LOG.warning("%s", error)
             else:
                 (result.downloaded if written else result.kept).append(name)
-                result.without_checksum += [] if md5 else [name]
+                if not md5:
+                    result.without_checksum.append(name)
                 console.print(f"{title}: {'downloaded' if written else 'kept'}")
             bar.remove_task(task)
+
+
+def _advance(bar: Progress, task: TaskID, done: int, total: int | None) -> None:
+    bar.update(task, completed=done, total=total)
+
+
+def _letter(spacecraft: SpacecraftLike) -> str:
+    craft = Spacecraft.from_name(spacecraft)
+    if not craft.is_preset:
+        raise InputError(f"the archive holds GRAIL's files, and none of {craft.name}")
+    return craft.key
 
 
 def _names(value: str | Iterable[str]) -> list[str]:

@@ -4,17 +4,19 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 from datetime import date, datetime, timedelta
+from itertools import compress
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from grail.core.errors import InputError
-from grail.products.names import parse_name
+from grail.products.names import are_latest, parse_name
 
-LAUNCH, IMPACT = date(2011, 9, 10), date(2012, 12, 17)
+LAUNCH = date(2011, 9, 10)
+IMPACT = date(2012, 12, 17)
 
 #: The products that each job reads.
 JOBS = {
-    "orbits": ("KBR1C", "GNI1B", "SCA1B", "MAS1B", "VGS1B", "ODF", "TRO", "ION"),
+    "orbits": ("KBR1C", "GNI1B", "SCA1B", "MAS1B", "VGS1B", "VGX1B", "ODF", "TRO", "ION"),
     "ranging": ("KBR1A", "CLK1B", "USO1B", "PLT1A", "PCI1A", "KBR1C"),
     "spice": ("SPK", "CK", "SCLK", "FK"),
 }
@@ -53,6 +55,7 @@ _SPAN = r"(?P<first>\d{6})_(?P<last>\d{6})"
 # The volume, folder and file names of each product that is not filed by day.
 _OTHERS = {
     "ODF": (_RSS, "odf", r"gr(?P<owner>[ab])lugf(?P<first>\d{4}_\d{3})_\d{4}\w*\.odf"),
+    "RSR": (_RSS, "rsr", r"gr(?P<owner>[ab])lugf(?P<first>\d{7})_\d{4}\w*\.\d[a-z]\d"),
     "TRO": (_RSS, "ancillary/tro", rf"{_CARDS}\.tro"),
     "ION": (_RSS, "ancillary/ion", rf"{_CARDS}\.ion"),
     "SPK": (_SPICE, "data/spk", rf"grail_{_SPAN}_(?P<kind>sci|nav)_v\d+\.bsp"),
@@ -118,30 +121,43 @@ def choose(
 ) -> tuple[list[str], list[str]]:
     """Those of a folder's lower-case names that the days need, and the spacecraft left without."""
     if product in _OTHERS:
-        matches = (re.fullmatch(_OTHERS[product][2], name) for name in sorted(names))
-        files = [named for match in matches if match and (named := _named(match))]
-        chosen = [
-            file
-            for owner in (*letters, "X")
-            for file in _needed(product, [f for f in files if f.owner == owner], first, last)
-        ]
-        owners = {file.name: file.owner for file in chosen}
+        owners = _choose_by_span(product, sorted(names), first, last, letters)
     else:
-        latest = {}
-        for name in sorted(names):  # so a later release replaces an earlier one
-            kind, owner, _ = parse_name(name)
-            wanted = kind and (product in _LEVELS or kind == product) and owner in letters + "X"
-            if wanted and name.endswith((".asc", ".dat")):
-                latest[kind, owner] = name
-        owners = {name: owner for (_, owner), name in latest.items()}
+        owners = _choose_of_day(product, sorted(names), letters)
     held = set(owners.values())
     return list(owners), [letter for letter in letters if not held & {letter, "X"}]
+
+
+def _choose_by_span(
+    product: str, names: list[str], first: date, last: date, letters: str
+) -> dict[str, str]:
+    """The owner of each file that is needed, from a folder that holds the whole mission's."""
+    latest = compress(names, are_latest(names))
+    matches = filter(None, (re.fullmatch(_OTHERS[product][2], name) for name in latest))
+    files = list(filter(None, map(_named, matches)))
+    return {
+        file.name: owner
+        for owner in (*letters, "X")
+        for file in _needed(product, [each for each in files if each.owner == owner], first, last)
+    }
+
+
+def _choose_of_day(product: str, names: list[str], letters: str) -> dict[str, str]:
+    """The owner of each file that is needed, from the folder of one day."""
+    latest = {}
+    for name in names:  # they are sorted, so a later release replaces an earlier one
+        kind, owner, _ = parse_name(name)
+        wanted = (product in _LEVELS or kind == product) and owner in (*letters, "X")
+        if wanted and name.endswith((".asc", ".dat")):
+            latest[kind, owner] = name
+    return {name: owner for (_, owner), name in latest.items()}
 
 
 def field_files(field: str, names: Iterable[str]) -> list[str]:
     """The table and label of a field such as GRGM1200A, GL0660B or jggrx_0660b_sha."""
     stem = re.sub(r"(_sha)?(\.tab)?$", "", field.lower())
-    if match := re.fullmatch(r"(grgm|gl)(\d{3,4})([a-z]+)", stem):
+    match = re.fullmatch(r"(grgm|gl)(\d{3,4})([a-z]+)", stem)
+    if match:
         producer = "g" if match[1] == "grgm" else "j"
         stem = f"{producer}ggrx_{int(match[2]):04d}{match[3].replace('prim', 'pm')}"
     held = sorted(names)
@@ -157,15 +173,18 @@ def _days(first: date, last: date) -> list[date]:
 
 def _named(match: re.Match[str]) -> _Named | None:
     parts = match.groupdict()
-    texts = parts.get("first"), parts.get("last", parts.get("first"))
     try:
-        first, last = (
-            datetime.strptime(text, "%Y_%j" if "_" in text else "%y%m%d").date() if text else LAUNCH
-            for text in texts
-        )
+        first = _date(parts["first"]) if "first" in parts else LAUNCH
+        last = _date(parts["last"]) if "last" in parts else first
     except ValueError:
         return None
     return _Named(match[0], parts.get("owner", "x").upper(), first, last, parts.get("kind", ""))
+
+
+def _date(text: str) -> date:
+    """A date from a name, where its length tells its form."""
+    forms = {len("120410"): "%y%m%d", len("2012101"): "%Y%j", len("2012_101"): "%Y_%j"}
+    return datetime.strptime(text, forms[len(text)]).date()
 
 
 def _needed(product: str, files: list[_Named], first: date, last: date) -> list[_Named]:
@@ -174,7 +193,7 @@ def _needed(product: str, files: list[_Named], first: date, last: date) -> list[
         return files[-1:]
     if product == "SPK":
         return _trajectories(files, first, last)
-    reach = timedelta(0) if product == "CK" else _ODF_REACH
+    reach = timedelta(0) if product in ("CK", "RSR") else _ODF_REACH
     if product == "ODF":  # the file before also holds the ramps that are under way
         before = [file for file in files if file.first < first][-1:]
         near = [file for file in files if first - reach <= file.first <= last]

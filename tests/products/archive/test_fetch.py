@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 
 import grail
 from grail.cli import app
-from grail.core.errors import GrailError
+from grail.core.errors import DownloadError, GrailError
 from grail.products.archive import client, volumes
 
 CDR = "/grail/grail-l-lgrs-3-cdr-v1/"
@@ -42,9 +42,12 @@ class Handler(BaseHTTPRequestHandler):
         faults = archive.faults.get(self.path)
         fault = faults.pop(0) if faults else None
         body = archive.listing(self.path) if self.path[-1] == "/" else archive.files.get(self.path)
+        if isinstance(fault, tuple):
+            fault, body = fault
         body = fault if isinstance(fault, bytes) else body
         self.send_response(fault if isinstance(fault, int) else 404 if body is None else 200)
-        self.send_header("Content-Length", str(len(body or b"")))
+        if archive.states_length:
+            self.send_header("Content-Length", str(len(body or b"")))
         self.end_headers()
         self.wfile.write(body[:-3] if fault == "cut" else body or b"")
 
@@ -53,12 +56,13 @@ class Handler(BaseHTTPRequestHandler):
 
 
 class Archive(HTTPServer):
-    """`faults` holds a path's next answers: a status, another body, or "cut"."""
+    """`faults` holds a path's next answers: a status, another body, both, or "cut"."""
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), Handler)
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.files, self.faults, self.links, self.requests = {}, {}, [], Counter()
+        self.states_length = True
         self.add(KBR, ODF, *OTHERS)
 
     def add(self, *paths, content=None):
@@ -76,7 +80,8 @@ class Archive(HTTPServer):
             return None
         link = '<a href="{}">x</a>' if "naif" in folder else f'<A HREF="{folder}{{}}">x</A><br>'
         links = [*map(link.format, names), *map('<a href="{}">x</a>'.format, self.links)]
-        return f'<html><a href="../">up</a><a href="?C=N;O=D">Name</a>{"".join(links)}'.encode()
+        others = '<a href="../">up</a><a href="?C=N;O=D">Name</a>'
+        return f"<html>{others}{''.join(links)}</html>".encode()
 
 
 @pytest.fixture(autouse=True)
@@ -143,6 +148,8 @@ def test_damaged_local_files_are_replaced(tmp_path):
         (ODF, "cut", "connection failed|bytes came"),
         (ODF, b"<!DOCTYPE html><p>Down for maintenance", "web page"),
         (ODF, b"", "empty"),
+        (ODF, b'{"detail": "slow down"}', "a message came"),
+        (ODF, b"Service temporarily unavailable\n", "a message came"),
     ],
 )
 def test_a_fault_is_retried_and_never_written(archive, tmp_path, path, fault, cause):
@@ -152,6 +159,96 @@ def test_a_fault_is_retried_and_never_written(archive, tmp_path, path, fault, ca
     assert len(written(tmp_path)) == 1
     assert not grail.fetch("2012-04-10", output=tmp_path, products="KBR1C,ODF", retries=1).failures
     assert (len(written(tmp_path)), archive.requests[path]) == (2, 4)
+
+
+@pytest.fixture
+def flight_files(archive, data):
+    """A real file of each kind, served without a checksum, by its product."""
+    kernel = data / "kernels/earthstns_itrf93_050714.bsp"
+    vectors, clock = "vgs1b_2012_04_10_a_04.asc", "gra_sclkscet_00014.tsc"
+    sources = {
+        "ODF": (ODF, data / "grail/odf" / Path(ODF).name),
+        "VGS1B": (DAY + vectors, data / "grail/level1" / vectors),
+        "TRO": (
+            f"{RSS}ancillary/tro/grxlugf2012_092_2012_122.tro",
+            data / "grail/media/grxlugf2012_092_2012_122_excerpt.tro",
+        ),
+        "SCLK": (f"{SPICE}sclk/{clock}", data / "grail/spice" / clock),
+        "SPK": (f"{SPICE}spk/grail_120301_120529_sci_v02.bsp", kernel),
+    }
+    archive.files |= {path: source.read_bytes() for path, source in sources.values()}
+    del archive.files[f"{CDR}grail_0101_230316.md5"]
+    return {product: path for product, (path, _) in sources.items()}
+
+
+@pytest.mark.parametrize("states_length", [True, False])
+@pytest.mark.parametrize("product", ["ODF", "VGS1B", "TRO", "SCLK", "SPK"])
+def test_a_whole_file_is_never_replaced_by_less(
+    archive, flight_files, tmp_path, product, states_length
+):
+    def fetch():
+        return grail.fetch("2012-04-10", output=tmp_path / "data", products=product, retries=0)
+
+    archive.states_length = states_length
+    whole = archive.files[flight_files[product]]
+    (path,) = fetch().paths
+    half = whole[: len(whole) // 2]
+    at_line_end = whole[: whole.rstrip().rindex(b"\n") + 1] if b"\0" not in whole else half
+    for body in (half, at_line_end, b'{"error": "rate limit"}', b"Please come back tomorrow."):
+        archive.faults[flight_files[product]] = [body]
+        assert len(fetch().failures) == 1
+        assert path.read_bytes() == whole
+
+
+@pytest.mark.parametrize("product", ["ODF", "VGS1B", "TRO", "SCLK", "SPK"])
+def test_half_a_file_is_not_written_in_the_first_place(archive, flight_files, tmp_path, product):
+    archive.states_length = False
+    whole = archive.files[flight_files[product]]
+    archive.faults[flight_files[product]] = [whole[: 4 * len(whole) // 5]]
+    result = grail.fetch("2012-04-10", output=tmp_path / "data", products=product, retries=1)
+    assert [path.read_bytes() for path in result.paths] == [whole]
+
+
+def test_a_damaged_file_of_the_right_size_is_fetched_again(archive, flight_files, tmp_path):
+    (path,) = grail.fetch("2012-04-10", output=tmp_path / "data", products="ODF").paths
+    whole = path.read_bytes()
+    path.write_bytes(whole[:8064].ljust(len(whole), b"\0"))
+    grail.fetch("2012-04-10", output=tmp_path / "data", products="ODF")
+    assert path.read_bytes() == whole
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        b'<html><h1>Back soon</h1><a href="status.html">Status</a><a href="/">Home</a></html>',
+        f"<html>The page {DAY} cannot be shown.</html>".encode(),
+        (404, b"<html>Down for maintenance</html>"),
+    ],
+)
+def test_a_maintenance_page_is_not_a_missing_day(archive, tmp_path, page):
+    archive.faults[DAY] = [page] * 2
+    with pytest.raises(DownloadError, match="tries: 2.*down"):
+        grail.fetch("2012-04-10", output=tmp_path, retries=1)
+    archive.faults[DAY] = [page]
+    assert "kbr1c_2012_04_10_x_04.asc" in names(grail.fetch("2012-04-10", output=tmp_path))
+
+
+def test_an_empty_listing_is_a_missing_day(archive, tmp_path):
+    archive.faults[DAY] = [b'<html><h1>Index of /day</h1><a href="../">up</a></html>']
+    result = grail.fetch("2012-04-10", output=tmp_path, products="KBR1C,ODF", spacecraft="B")
+    assert result.missing == ["grail_0101/level_1b/2012_04_10"]
+
+
+def test_the_default_brings_both_antennas_and_the_newest_odf(archive, tmp_path):
+    vectors = [f"{DAY}{name}_2012_04_10_a_04.asc" for name in ("vgs1b", "vgx1b")]
+    newer = ODF.replace("v1.odf", "v2.odf")
+    recordings = [f"{RSS}rsr/gralugf2012{day}_2345nnnx24rd.1a1" for day in (101, 102)]
+    archive.add(*vectors, newer, *recordings)
+    chosen = names(grail.fetch("2012-04-10", output=tmp_path, dry_run=True))
+    assert {Path(path).name for path in (*vectors, newer)} <= set(chosen)
+    assert Path(ODF).name not in chosen
+    chosen = names(grail.fetch("2012-04-10", output=tmp_path, products="RSR", dry_run=True))
+    assert chosen == [Path(recordings[0]).name]
 
 
 def test_a_refusal_is_not_retried_and_exits_with_1(archive, tmp_path):
@@ -254,9 +351,9 @@ def test_the_manuals_download_opens_as_a_mission(archive, data, tmp_path, monkey
         for path in (data / "grail").glob(pattern):
             archive.add(f"{folder}/{path.name}", content=path.read_bytes())
     monkeypatch.chdir(tmp_path)
-    page = (Path(__file__).parents[2] / "docs/archive.md").read_text()
+    page = (Path(__file__).parents[3] / "docs/archive.md").read_text()
     exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], scope := {})
-    assert "ODF, VGS1B" in repr(scope["mission"])
+    assert "ODF, SCLK, VGS1B" in repr(scope["mission"])
     assert scope["tracking"].spacecraft == ("B",)
 
 
