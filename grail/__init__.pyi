@@ -57,6 +57,7 @@ from .od.strategy.strategy import Strategy as Strategy
 from .od.tracking.tracking import Tracking as Tracking
 from .products.archive.fetching import Fetched as Fetched
 from .products.archive.fetching import fetch as fetch
+from .products.open_loop import OpenLoopRecording as OpenLoopRecording
 from .products.product import Product as Product
 from .products.record import EventRecord as EventRecord
 from .products.record import MissionEvent as MissionEvent

@@ -10,7 +10,9 @@ from grail.core.types import AnyPath
 from grail.gravity.io import lola
 from grail.gravity.io.formats import is_gravity_file, wrapped_kind
 from grail.od.orbits.oem import is_oem
-from grail.products.product import Product, find_reader
+from grail.products.formats.registry import find_reader
+from grail.products.open_loop import OpenLoopRecording, is_rsr
+from grail.products.product import Product
 from grail.products.telemetry import OWN_PROFILE, Telemetry
 from grail.products.telemetry.sfdu import is_telemetry
 
@@ -57,6 +59,8 @@ def read(path: AnyPath) -> DataObject:
     mistaken = other_kind(path)
     if mistaken:
         raise FormatError.at(path, f"this is {mistaken}")
+    if is_rsr(path):
+        return OpenLoopRecording.from_file(path)
     if is_telemetry(path, OWN_PROFILE):
         return Telemetry.from_file(path)
     if is_gravity_file(path):

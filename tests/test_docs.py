@@ -16,13 +16,13 @@ ROOT = Path(os.environ.get("GRAIL_MANUAL") or Path(__file__).parents[1])
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 TUTORIAL = ROOT / "docs/tutorial.md"
 
-# The blocks that cannot run, each by its page and a piece of its code, with the reason.
-NOT_RUN = {("archive.md", "grail.fetch("): "it downloads from the live archive"}
+# The blocks that cannot run, each by a piece of its code, with the reason.
+NOT_RUN = {"grail.fetch(": "it downloads from the live archive"}
 # Pages that use `grail` without importing it in a block that runs.
 IMPORT_ASSUMED = {"archive.md", "conventions.md"}
 
 # Names of the archive's files, which are looked for in the test data.
-ARCHIVE_FILE = re.compile(r"\w+\.(odf|sha|tab|lbl|tro|ion|tsc)|(mas00|vgs1b)_\w+\.asc", re.I)
+ARCHIVE_FILE = re.compile(r"\w+\.(odf|sha|tab|lbl|tro|ion|eop|tsc)|(mas00|vgs1b)_\w+\.asc", re.I)
 STAND_INS = {"pass.tdm": "sister/tdm/TDMExample2.txt"}
 # Each simulated input: the fixture whose folder holds it, and its name there.
 SIMULATED = {
@@ -39,8 +39,7 @@ def blocks_of(page):
 
 
 def code_of(page):
-    marks = [mark for name, mark in NOT_RUN if name == page.name]
-    return "\n".join(code for code in blocks_of(page) if not any(mark in code for mark in marks))
+    return "\n".join(code for code in blocks_of(page) if not any(mark in code for mark in NOT_RUN))
 
 
 def run(code, name, folder):
@@ -125,9 +124,9 @@ def test_the_notebook_has_no_outputs_and_runs(tmp_path):
     assert abs(bias.m_as("s") - 1.02) < 4 * sigma.m_as("s") < 0.01
 
 
-@pytest.mark.parametrize(("page", "mark"), NOT_RUN)
-def test_each_exception_spares_one_block(page, mark):
-    assert sum(mark in code for code in blocks_of(ROOT / "docs" / page)) == 1
+@pytest.mark.parametrize("mark", NOT_RUN)
+def test_each_exception_spares_one_block(mark):
+    assert sum(mark in code for page in PAGES for code in blocks_of(page)) == 1
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
