@@ -16,7 +16,7 @@ from grail.od.observables import Observable
 
 _MAD_TO_SIGMA = 1.4826
 _WINDOW = 15  # records in a neighbourhood; a run of up to half as many is a spike
-_ELEVATED = 3.0  # times the spread of all, at which a neighbourhood misfits as a whole
+_ELEVATED = 3.0  # times the spread of all, and their sigma, at which a neighbourhood misfits
 _ROUGH = 0.5  # the share of a stretch's level that is white, beyond which it is noise
 _ABRUPT = 5.0  # times a stretch's usual step, at which its edge is a jump
 # The largest share of a series that one offset may take, between good records or at an end.
@@ -54,12 +54,12 @@ def faulty_records(item: Observable, residuals: Floats, among: Bools, threshold:
     if not faulty.any():
         return faulty
     deviations = residuals - np.median(residuals[among])
-    noise = max(spread(residuals[among]), item.sigma / threshold)
+    noise = max(spread(residuals[among]), item.sigma)
     for rows in series_of(item, among):
         values = deviations[rows]
         level = _MAD_TO_SIGMA * median_filter(np.abs(values), _WINDOW, mode="mirror")
         for start, stop in runs(level > _ELEVATED * noise):
-            if _is_noise(values[start:stop]):
+            if stop - start <= _WINDOW // 2 or _is_noise(values[start:stop]):
                 continue
             if _is_offset(values, start, stop, threshold * noise, among.sum()):
                 continue
@@ -89,7 +89,7 @@ def _is_offset(values: Floats, start: int, stop: int, limit: float, total: int) 
     """Whether a stretch of a series is short, and is entered and left by jumps beyond `limit`."""
     inner = [edge for edge in (start, stop) if 0 < edge < len(values)]
     longest = _LONGEST_FAULT if len(inner) == 2 else _LONGEST_AT_END
-    if stop - start > longest * total or stop - start < 2:
+    if stop - start > longest * total:
         return False
     stretch = values[start:stop]
     if np.abs(stretch).min() < limit / 2:  # an offset does not pass through zero
