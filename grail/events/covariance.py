@@ -1,5 +1,8 @@
 """An orbit's covariance, as users give it, made ready to sample from."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from grail.core.errors import InputError
@@ -13,7 +16,7 @@ def covariance_root(covariance: QuantityLike | None) -> Floats:
     """A square root of a covariance (6, 6) in SI units, or of one given by six sigmas."""
     if covariance is None:
         return np.zeros((6, 6))
-    if isinstance(covariance, list | tuple) and len(covariance) == 6 and not np.ndim(covariance[0]):
+    if isinstance(covariance, list | tuple) and _are_sigmas(covariance):
         position = si_array(covariance[:3], "m", "an orbit's sigma")
         velocity = si_array(covariance[3:], "m/s", "an orbit's sigma")
         covariance = np.concatenate([position, velocity])
@@ -29,3 +32,7 @@ def covariance_root(covariance: QuantityLike | None) -> Floats:
     if values[0] < -_ROUNDING or np.abs(correlation - correlation.T).max() > _ROUNDING:
         raise InputError("the covariance must be symmetric and positive semi-definite")
     return scale[:, None] * vectors * np.sqrt(values.clip(0))
+
+
+def _are_sigmas(items: Sequence[Any]) -> bool:
+    return len(items) == 6 and np.ndim(items[0]) == 0

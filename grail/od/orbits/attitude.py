@@ -158,7 +158,8 @@ class Attitude(SpacecraftSeries):
             By default all that the files cover.
         sampling
             The step, in s. At 1 s or less, records are added wherever slerp would stray from SPICE,
-            so that it stays within 1 µrad; a longer step gives just that table.
+            so that it stays within 1 µrad; a longer step gives just that table, with a note
+            if slerp strays.
 
         Returns
         -------

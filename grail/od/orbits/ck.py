@@ -10,12 +10,13 @@ from scipy.spatial.transform import Rotation, Slerp
 
 from grail.core.errors import FormatError, InputError
 from grail.core.files import read_bytes, wrong_kind
+from grail.core.notes import Note, Severity
 from grail.core.spacecraft import Spacecraft
 from grail.core.spice import borrowed_kernels, kernel_path
 from grail.core.time import seconds_since
 from grail.core.types import AnyPath, EpochLike, Floats, Times
 from grail.od.orbits.daf import Segment, opened_segments
-from grail.od.orbits.refinement import Samples, follow, stretches, tabulate
+from grail.od.orbits.refinement import Samples, Stretch, follow, strays, stretches, tabulate
 
 #: The longest step, in seconds, at which a CK is followed between its samples.
 _LONGEST_FOLLOWED = 1.0
@@ -83,11 +84,22 @@ def read_ck(
             interval = intervals[stretch.interval]
             source = _Pointing(craft, interval)
             if step > _LONGEST_FOLLOWED:
-                parts.append(tabulate(source, stretch, step))
+                parts.append(_table(source, stretch, step))
             else:
                 knots = (spiceypy.sct2e(craft.naif_id, tick) for tick in interval.records)
                 parts.append(follow(source, stretch, step, knots))
     return Samples.join(parts)
+
+
+def _table(source: _Pointing, stretch: Stretch, step: float) -> Samples:
+    table = tabulate(source, stretch, step)
+    if strays(source, table, step):
+        text = (
+            f"Between samples {step:g} s apart the attitude of {source.craft.name} does not follow "
+            f"the CK; to interpolate it, use a sampling of {_LONGEST_FOLLOWED:g} s."
+        )
+        table.notes.append(Note(text, "sparse_samples", Severity.WARNING))
+    return table
 
 
 def _intervals(path: AnyPath, craft: Spacecraft) -> list[_Interval]:

@@ -19,7 +19,7 @@ from grail.od.orbits.sampling import SEAM
 POSITION_BOUND = 0.05
 VELOCITY_BOUND = 0.005
 #: An interval over which the position may be off by more metres than this is a gap.
-GAP_ERROR = 1000.0
+GAP_ERROR = 10_000.0
 #: The degree of the polynomials.
 DEGREE = 7
 #: The samples to either side that a part of an orbit needs, to interpolate as the whole does.

@@ -6,8 +6,7 @@ import numpy as np
 import xarray as xr
 
 from grail.core.errors import InputError, NoDataError
-from grail.core.time import duration
-from grail.od.orbits.sampling import SAMPLING, SEAM, numbered
+from grail.od.orbits.sampling import SEAM, numbered
 from grail.od.orbits.series import inherited
 from grail.od.orbits.states import StateSeries
 
@@ -37,7 +36,7 @@ def joined(parts: Sequence[StateSeries]) -> xr.Dataset:
     for orbit, following in zip(parts, [*parts[1:], None], strict=True):
         last = _hand_over(orbit, following)
         times = orbit._ordered.time.values
-        inner = times[(times >= first) & (times < last - duration(SAMPLING / 10))]
+        inner = times[(times >= first) & (times < last)]
         kept = np.r_[inner, last]
         pieces.append(orbit.at(kept[orbit.covers(kept)]).data)
         if orbit.covariance is not None:

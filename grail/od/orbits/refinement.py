@@ -21,6 +21,8 @@ from grail.od.orbits.sampling import SEAM, numbered, segment_times
 # Fractions of an interval, which are irrational so as to miss a kernel's own regular knots.
 _FIRST_PROBE = (0.381966,)
 _CLOSER_PROBES = (0.236068, 0.527864, 0.763932)
+# A stretch ends this many seconds short of another's edge, which is more than ticks are rounded by.
+_CLEARANCE = 4e-7
 # Refinement gives up after this many calls of SPICE, and so many more for each step of the grid.
 _MOST_CALLS = 200_000
 _MOST_CALLS_PER_STEP = 100
@@ -91,8 +93,8 @@ def stretches(
             f"{Epoch.from_et(high)}"
         )
 
-    firsts = np.insert(edges, range(1, len(edges)), np.nextafter(edges[:-1], np.inf))
-    lasts = np.insert(edges, range(1, len(edges)), np.nextafter(edges[1:], -np.inf))
+    firsts = np.insert(edges, range(1, len(edges)), edges[:-1] + _CLEARANCE)
+    lasts = np.insert(edges, range(1, len(edges)), edges[1:] - _CLEARANCE)
     changes = np.r_[0, np.flatnonzero(np.diff(owners)) + 1, len(owners)]
     found = (Stretch(firsts[a], lasts[b - 1], owners[a]) for a, b in pairwise(changes))
     return [part for part in found if part.interval >= 0 and part.first <= part.last]
@@ -100,8 +102,16 @@ def stretches(
 
 def tabulate(source: Source, stretch: Stretch, step: float) -> Samples:
     """The values at both ends of a stretch, and at the multiples of `step` between them."""
-    times = _representable(segment_times(*_times(np.array(stretch[:2])), step))
+    start, end = _times(np.array([stretch.first, stretch.last]))
+    times = _representable(segment_times(start, end, step))
     return Samples(times, source.evaluate(_et(times)), np.zeros(len(times), np.int64))
+
+
+def strays(source: Source, table: Samples, step: float) -> bool:
+    """Whether interpolation in a `table` of one stretch fails to follow SPICE."""
+    search = _Search(source, table, step)
+    search.probe(_FIRST_PROBE)
+    return bool(search.failing().any())
 
 
 def follow(source: Source, stretch: Stretch, step: float, knots: Iterable[float] = ()) -> Samples:
@@ -110,10 +120,9 @@ def follow(source: Source, stretch: Stretch, step: float, knots: Iterable[float]
     `knots` are ephemeris times at which the kernel's curve is known to bend.
     """
     grid = tabulate(source, stretch, step)
-    search = _Search(source, grid, step)
-    search.probe(_FIRST_PROBE)
-    if not search.failing().any():
+    if not strays(source, grid, step):
         return grid
+    search = _Search(source, grid, step)
     inner = [knot for knot in knots if stretch.first < knot < stretch.last]
     search.add_knots(_times(np.array(inner)))
     return search.refined()

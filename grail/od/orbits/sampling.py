@@ -20,7 +20,8 @@ _MAX_SAMPLES = 50_000_000
 def multiples(start: np.datetime64, end: np.datetime64, step: float) -> Times:
     """The whole multiples of `step` seconds past J2000 from `start` to `end`, inclusive."""
     spacing = max(duration(step), np.timedelta64(1, "ns"))
-    first, last = -((J2000 - start) // spacing), (end - J2000) // spacing
+    first = -((J2000 - start) // spacing)
+    last = (end - J2000) // spacing
     if last - first > _MAX_SAMPLES:
         raise InputError(f"sampling every {step:g} s gives over {_MAX_SAMPLES:,} epochs")
     return J2000 + spacing * np.arange(first, last + 1)

@@ -260,3 +260,5 @@ def test_overlapping_segments_and_jitter_are_as_in_spice(sclk, tmp_path):
             expected = [spiceypy.ckgp(-177000, tick, 0.0, "J2000")[0].T for tick in ticks]
         np.testing.assert_allclose(attitude.matrices(tdb(seconds)), expected, atol=1e-6)
         assert not attitude.at(tdb(seconds)).data.interpolated.any()
+    with pytest.warns(grail.GrailWarning, match="does not follow the CK"):
+        Attitude.from_ck(paths, "A", sclk, sampling=10)

@@ -215,6 +215,11 @@ def test_the_object_is_honoured(read):
         read(segment(), spacecraft="B")
 
 
+def test_text_as_people_save_it(read):
+    text = segment().replace("T07:", " 07:").lower().replace("\n", " \r\n")
+    np.testing.assert_array_equal(read(text).states, read(segment()).states)
+
+
 def test_a_file_that_ends_early_says_so(read):
     with pytest.warns(grail.GrailWarning, match="300 s before its stop time"):
         read(segment(STOP_TIME=stamp(900)))

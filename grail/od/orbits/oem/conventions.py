@@ -103,7 +103,7 @@ def time_scale(name: str, line: int | None = None) -> str:
 
 def tdb_of(texts: Sequence[str], scale: str, lines: Sequence[int]) -> Times:
     """The TDB of CCSDS times, by calendar date or by day of the year, that are read on `scale`."""
-    texts = [text.upper().removesuffix("Z") for text in texts]
+    texts = [text.upper().removesuffix("Z").replace(" ", "T") for text in texts]
     if all(map(_CALENDAR_TIME.fullmatch, texts)):
         try:
             return convert(np.array(texts, "M8[ns]"), scale, "TDB")

@@ -96,6 +96,8 @@ def _read_line(message: Message, part: str, line: str, number: int) -> None:
         message.segments[-1].describe(keyword, value, number)
     elif part == "states" and not equals:
         epoch, *words = line.split()
+        if words and ":" in words[0]:  # a space parts the date from the time
+            epoch += " " + words.pop(0)
         message.segments[-1].add_state(epoch, _numbers(words, number), number)
     elif part == "covariances":
         _read_covariance(message.segments[-1].covariances, keyword, value, number)
