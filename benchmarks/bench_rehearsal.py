@@ -6,11 +6,11 @@ A week takes about a quarter of an hour on one core. Running again takes up what
 """
 
 import argparse
+import time
 import warnings
 from pathlib import Path
 
 import numpy as np
-from timing import cpu_seconds
 
 import grail
 from grail.od.orbits.difference import DIRECTIONS
@@ -28,9 +28,9 @@ def simulate(week: str, data: Path) -> None:
     """Fly a week and write it, unless an earlier run has."""
     if data.exists():
         return
-    began = cpu_seconds()
+    began = time.process_time()
     grail.Scenario.rehearsal(*WEEKS[week]).fly().write(data)
-    print(f"{week}: simulated in {cpu_seconds() - began:.0f} s", flush=True)
+    print(f"{week}: simulated in {time.process_time() - began:.0f} s", flush=True)
 
 
 def describe_arc(solution: grail.Solution, truth: Path) -> None:
@@ -81,7 +81,6 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--week", choices=WEEKS, action="append")
     parser.add_argument("--simulate-only", action="store_true")
-    parser.add_argument("--workers", type=int, default=0)
     options = parser.parse_args()
     warnings.simplefilter("ignore", grail.GrailWarning)  # the report prints them
     for week in options.week or WEEKS:
@@ -89,10 +88,10 @@ def main() -> None:
         simulate(week, data)
         if options.simulate_only:
             continue
-        began = cpu_seconds()
+        began = time.process_time()
         output = options.folder / week / "campaign"
-        campaign = grail.run_campaign(data, None, output, workers=options.workers, progress=False)
-        print(f"{week}: fitted in {cpu_seconds() - began:.0f} s", flush=True)
+        campaign = grail.run_campaign(data, None, output, workers=0, progress=False)
+        print(f"{week}: fitted in {time.process_time() - began:.0f} s", flush=True)
         report(week, campaign, data / "truth" / "orbit.bsp")
 
 

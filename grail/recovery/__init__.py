@@ -1,6 +1,22 @@
-"""Gravity from many arcs, by the Celestial Mechanics Approach (Arnold et al. 2015)."""
+"""Gravity from many arcs, by the Celestial Mechanics Approach (Arnold et al. 2015).
 
-from grail.recovery.linearisation.arcs import ArcData
+`linearisation` turns an arc into rows of partial derivatives, and a solver's folder (`direct`)
+turns those into a `FieldSolution`. The run over a folder of data is `grail.recover_gravity`.
+"""
+
+from grail.recovery.direct.normals import NormalEquations
+from grail.recovery.kaula import Kaula
+from grail.recovery.linearisation.arcs import ArcData, FittedArc
 from grail.recovery.recovery import Recovery
+from grail.recovery.solution import FieldSolution
+from grail.recovery.unknowns import Unknowns
 
-__all__ = ["ArcData", "Recovery"]
+__all__ = [
+    "ArcData",
+    "FieldSolution",
+    "FittedArc",
+    "Kaula",
+    "NormalEquations",
+    "Recovery",
+    "Unknowns",
+]

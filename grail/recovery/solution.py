@@ -1,27 +1,53 @@
-"""`FieldSolution`: one solution of normal equations."""
+"""`FieldSolution`: one solution of the equations, whichever solver found it."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 import xarray as xr
 
 from grail.core.dataset import DataObject
 from grail.core.errors import InputError
+from grail.core.notes import Judged, Note, merged
 from grail.core.quantities import counted, quantity
+from grail.core.types import Floats, Quantity, Summary
 from grail.gravity.field import GravityField
-from grail.recovery import records
-from grail.recovery.direct.reduction import COMBINED
-from grail.recovery.direct.solving import Adjustment
+from grail.recovery import arc_table
+from grail.recovery.kaula import Kaula
+from grail.recovery.misfit import TypeFit, misfit_notes
 from grail.recovery.unknowns import CONSTANTS, Unknowns
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+#: The name of the one data type of equations that do not keep them apart.
+COMBINED = "all"
 
-class FieldSolution(DataObject):
-    """A solved field, its constants, the weights of the data, and the table of its arcs."""
+_SUMMARISED = ("unit", "a_priori_rms", "sigma", "chi", "used", "rejected")
+
+
+class Adjustment(NamedTuple):
+    """A correction to the a priori values, and its statistics by data type."""
+
+    step: Floats
+    sigmas: Floats
+    #: The root mean square of the step in formal errors: ``sqrt(xᵀ N x / unknowns)``.
+    significance: float
+    #: By how much each type's variance was multiplied.
+    variances: dict[str, float]
+    #: The residuals' sum of squares at the first weights, and the number that should divide it.
+    squares: dict[str, float]
+    redundancies: dict[str, float]
+    kaula: Kaula | None
+
+
+class FieldSolution(DataObject, Judged):
+    """A solved field, its constants, the weights of the data, and the table of its arcs.
+
+    `NormalEquations.solve` makes one. Its `verdict` follows from the residuals that it leaves,
+    the share of the data that is edited out, and the notes of its arcs.
+    """
 
     @classmethod
     def _from_adjustment(
@@ -33,10 +59,9 @@ class FieldSolution(DataObject):
         name: str,
     ) -> Self:
         """Apply a correction to the field about which `equations` were linearised."""
-        field = unknowns.field_with(
-            a_priori, unknowns.values(a_priori) + result.step, result.sigmas
-        )
-        data = records.with_field(records.among(equations), field)
+        values = unknowns.values(a_priori) + result.step
+        field = unknowns.field_with(a_priori, values, result.sigmas)
+        data = arc_table.with_field(arc_table.among(equations), field)
         for key, sigma in zip(unknowns.constants, result.sigmas, strict=False):
             data[f"sigma_{key}"] = (), sigma, {"units": CONSTANTS[key]}
         data.coords["data_type"] = np.array(list(result.variances))
@@ -57,7 +82,24 @@ class FieldSolution(DataObject):
     @property
     def field(self) -> GravityField:
         """The field with its formal errors, which are zero in the degrees that were held."""
-        return records.field_among(self.data)
+        return arc_table.field_among(self.data)
+
+    @property
+    def error_scale(self) -> float:
+        """The rms of all residuals in units of their sigmas. It is near 1 if those were right."""
+        redundancy = float(self.data.redundancy.sum())
+        squares = float((self.data.squares / self.data.variance_factor).sum())
+        return (squares / redundancy) ** 0.5 if redundancy > 0 else np.nan
+
+    @property
+    def scaled_field(self) -> GravityField:
+        """The field with its formal errors times `error_scale`, if that makes them larger."""
+        data = self.field.data
+        scale = np.fmax(self.error_scale, 1.0)
+        errors = {
+            key: data[key].copy(data=scale * data[key].values) for key in ("sigma_c", "sigma_s")
+        }
+        return GravityField(data.assign(errors))
 
     @property
     def degree(self) -> int:
@@ -72,59 +114,83 @@ class FieldSolution(DataObject):
     @property
     def sigmas(self) -> dict[str, float]:
         """The standard deviation that weighted each data type in the end, in m or m/s."""
-        return {
-            name: records.over_arcs(self.data, name, "sigma")
-            * float(self._share(name).variance_factor) ** 0.5
-            for name in records.observables(self.data)
-        }
+        return {fit.name: fit.sigma for fit in self._fits()}
 
     @property
-    def notes(self) -> list[str]:
-        """What the arcs assumed or left out, and which of them failed."""
-        return records.notes(self.data)
+    def notes(self) -> list[Note]:
+        """What the residuals warn of, what the arcs assumed or left out, and which failed."""
+        combined = COMBINED in self.data.data_type
+        misfits = merged(misfit_notes(self._fits(), self.degree, combined))
+        return [*misfits, *arc_table.notes(self.data), *super().notes]
 
-    def estimate(self, name: str) -> tuple[Any, Any]:
-        """The value and the formal error of "gm", "k2" or "k3", as quantities."""
-        if name not in CONSTANTS or f"sigma_{name}" not in self.data:
+    def estimate(self, name: str) -> tuple[Quantity, Quantity]:
+        """Return a constant that was estimated.
+
+        Parameters
+        ----------
+        name
+            "gm", "k2", "k20", "k21", "k22" or "k3".
+
+        Returns
+        -------
+        value, sigma : pint.Quantity
+            With its formal error.
+        """
+        if name not in self._constants():
             raise InputError(f"{name} was not estimated; name it among the constants")
-        value, sigma = (float(self.data[f"{kind}_{name}"]) for kind in ("field", "sigma"))
+        value, sigma = self._constants()[name]
         return quantity(value, CONSTANTS[name]), quantity(sigma, CONSTANTS[name])
 
-    def summary(self) -> dict[str, Any]:
-        """The figures as plain SI values. A ``chi`` near 1 says that the weights were right."""
-        data, observables = self.data, {}
-        for name, sigma in self.sigmas.items():
-            share = self._share(name)
-            expected = float(share.variance_factor * share.redundancy)
-            observables[name] = {
-                "unit": data[f"{name}_rms"].units,
-                "a_priori_rms": records.over_arcs(data, name, "rms"),
-                "sigma": sigma,
-                "chi": (float(share.squares) / expected) ** 0.5 if expected > 0 else np.nan,
-                **{key: int(data[f"{name}_{key}"].sum()) for key in ("used", "rejected")},
-            }
-        constants = {
-            key: {"value": float(data[f"field_{key}"]), "sigma": float(data[f"sigma_{key}"])}
-            for key in CONSTANTS
-            if f"sigma_{key}" in data
-        }
-        return {
+    def summary(self) -> Summary:
+        """Return the figures as plain SI values. A ``chi`` near 1 confirms a weight."""
+        return self._judgement() | {
             "product": "FieldSolution",
             "degree": self.degree,
-            **records.summary(data),
-            "kaula": data.attrs["kaula"],
+            **arc_table.summary(self.data),
+            "kaula": self.data.attrs["kaula"],
             "significance": self.significance,
-            "observables": observables,
-            "constants": constants,
+            "error_scale": self.error_scale,
+            "observables": {
+                fit.name: {key: getattr(fit, key) for key in _SUMMARISED} for fit in self._fits()
+            },
+            "constants": {
+                name: {"value": value, "sigma": sigma}
+                for name, (value, sigma) in self._constants().items()
+            },
         }
 
     def plot(self) -> Figure:
         """Draw the spectrum of the solved degrees, and that of their formal errors."""
         return self.field.truncate(self.degree).plot()
 
-    def _share(self, name: str) -> xr.Dataset:
-        shares = self.data[["variance_factor", "squares", "redundancy"]]
-        return shares.sel(data_type=name if name in shares.data_type else COMBINED)
+    def _constants(self) -> dict[str, tuple[float, float]]:
+        return {
+            name: (float(self.data[f"field_{name}"]), float(self.data[f"sigma_{name}"]))
+            for name in CONSTANTS
+            if f"sigma_{name}" in self.data
+        }
+
+    def _fits(self) -> list[TypeFit]:
+        return [self._fit(name) for name in arc_table.observables(self.data)]
+
+    def _fit(self, name: str) -> TypeFit:
+        data = self.data
+        shares = data[["variance_factor", "squares", "redundancy"]]
+        # A type none of whose records is used has no share.
+        share = shares.reindex(data_type=[COMBINED if COMBINED in shares.data_type else name])
+        variance, squares, redundancy = (share[key].item() for key in shares)
+        screened = f"{name}_noise" in data  # which format version 1 did not keep
+        return TypeFit(
+            name=name,
+            unit=data[f"{name}_rms"].units,
+            a_priori_rms=arc_table.over_arcs(data, name, "rms"),
+            sigma=arc_table.over_arcs(data, name, "sigma") * variance**0.5,
+            chi=(squares / variance / redundancy) ** 0.5 if redundancy > 0 else np.nan,
+            noise=arc_table.over_arcs(data, name, "noise") if screened else np.nan,
+            used=int(data[f"{name}_used"].sum()),
+            rejected=int(data[f"{name}_rejected"].sum()),
+            edited=int(data[f"{name}_edited"].sum()) if screened else 0,
+        )
 
     def _describe(self) -> str:
         return f"to degree {self.degree}, from {counted(self.data.sizes['time'], 'arc')}"

@@ -5,34 +5,52 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grail.core.constants import K2, K3
+from grail.core.arguments import checked
 from grail.core.errors import InputError
 from grail.core.quantities import whole_number
 from grail.core.types import Floats, Ints
 from grail.gravity.field import GravityField
+from grail.gravity.tides import BY_ORDER, LOVE_NUMBERS
 
 #: What can be estimated besides the coefficients, with its unit.
-CONSTANTS = {"gm": "m**3/s**2", "k2": "1", "k3": "1"}
+CONSTANTS = {"gm": "m**3/s**2"} | dict.fromkeys(LOVE_NUMBERS, "1")
 
 
+@checked
 @dataclass(frozen=True, init=False)
 class Unknowns:
-    """Some of `CONSTANTS`, and then the coefficients from degree 2 to `degree`.
+    """Some constants, and then the coefficients from degree 2 to `degree`.
 
     Degree n has C[n, 0] to C[n, n] and then S[n, 1] to S[n, n], so the unknowns of a lower degree
     are the first of those of a higher one.
+
+    Parameters
+    ----------
+    degree
+        The highest.
+    constants
+        Some of "gm", "k2" or its orders "k20", "k21" and "k22", and "k3"; as a list, or as text
+        with commas.
+
+    Examples
+    --------
+    >>> Unknowns(2, "k2").names
+    ['k2', 'C[2,0]', 'C[2,1]', 'C[2,2]', 'S[2,1]', 'S[2,2]']
     """
 
     degree: int
     constants: tuple[str, ...]
 
     def __init__(self, degree: int, constants: Iterable[str] | str = ()) -> None:
-        whole_number(degree, "the degree to solve", 2)
         given = constants.split(",") if isinstance(constants, str) else constants
         names = {name.strip().lower() for name in given} - {""}
-        if wrong := sorted(names - CONSTANTS.keys()):
-            raise InputError(f"cannot estimate {wrong[0]!r}; use some of {', '.join(CONSTANTS)}")
-        vars(self).update(degree=int(degree), constants=tuple(k for k in CONSTANTS if k in names))
+        unknown = sorted(names - CONSTANTS.keys())
+        if unknown:
+            raise InputError(f"cannot estimate {unknown[0]!r}; use some of {', '.join(CONSTANTS)}")
+        if "k2" in names and names & set(BY_ORDER):
+            raise InputError(f"estimate k2 or its orders {', '.join(BY_ORDER)}, not both")
+        object.__setattr__(self, "degree", whole_number(degree, "the degree to solve", 2))
+        object.__setattr__(self, "constants", tuple(name for name in CONSTANTS if name in names))
 
     @property
     def size(self) -> int:
@@ -55,36 +73,60 @@ class Unknowns:
         return [*self.constants, *(f"{'CS'[sine]}[{n},{m}]" for sine, n, m in places)]
 
     def values(self, field: GravityField) -> Floats:
-        """Their values in a field. Coefficients that it lacks are zero."""
-        held = constants_of(field)
-        return np.r_[[held[name] for name in self.constants], self._squares(field)[self.places]]
+        """Return their values in a `field`. Coefficients that it lacks are zero."""
+        held = {"gm": field.constants[0]} | field.love_numbers
+        constants = [held[name] for name in self.constants]
+        return np.r_[constants, self._coefficients(field)[self.places]]
 
     def field_with(
         self, field: GravityField, values: Floats, sigmas: Floats | None = None
     ) -> GravityField:
-        """`field` with these `values`, and with formal errors that are zero for what is held."""
-        count, squares = len(self.constants), self._squares(field)
-        constants = constants_of(field) | dict(zip(self.constants, values, strict=False))
-        squares[self.places] = values[count:]
+        """Put values into a field, which keeps its frame, its tide system and all that is held.
+
+        Parameters
+        ----------
+        field
+            The a priori field.
+        values, sigmas
+            One for each unknown. The formal errors of what is held are zero.
+
+        Returns
+        -------
+        GravityField
+        """
+        count = len(self.constants)
+        constants = dict(zip(self.constants, values[:count].tolist(), strict=True))
+        coefficients = self._coefficients(field)
+        coefficients[self.places] = values[count:]
+        gm, radius = field.constants
         data = GravityField.from_arrays(
-            squares[0], squares[1], constants["gm"], field.constants[1], name=field.name
+            coefficients[0], coefficients[1], constants.get("gm", gm), radius, name=field.name
         ).data
         data.attrs |= {key: field.data.attrs[key] for key in ("frame", "tide_system")}
-        for name in ("k2", "k3"):
-            data[name] = (), constants[name], {"units": "1"}
+        for name, number in _love_numbers(field, constants).items():
+            data[name] = (), number, {"units": "1"}
         if sigmas is not None:
-            errors = np.zeros_like(squares)
+            errors = np.zeros_like(coefficients)
             errors[self.places] = sigmas[count:]
-            for name, square in zip(("sigma_c", "sigma_s"), errors, strict=True):
-                data[name] = ("degree", "order"), square, {"units": "1"}
+            data["sigma_c"] = ("degree", "order"), errors[0], {"units": "1"}
+            data["sigma_s"] = ("degree", "order"), errors[1], {"units": "1"}
         return GravityField(data)
 
-    def _squares(self, field: GravityField) -> Floats:
+    def _coefficients(self, field: GravityField) -> Floats:
+        """C and S, (2, n, n), padded with zeros up to `degree`."""
         more = (0, max(self.degree - field.degree, 0))
         return np.pad([field.data.c.values, field.data.s.values], ((0, 0), more, more))
 
 
-def constants_of(field: GravityField) -> dict[str, float]:
-    """GM and the Love numbers with which an orbit in this field is integrated."""
-    love = {"k2": float(field.data.get("k2", K2)), "k3": float(field.data.get("k3", K3))}
-    return {"gm": field.constants[0]} | love
+def _love_numbers(field: GravityField, estimated: dict[str, float]) -> dict[str, float]:
+    """The field's, with those `estimated`. A change of k2 moves its three orders alike."""
+    numbers = field.love_numbers
+    by_order = any(name in field.data or name in estimated for name in BY_ORDER)
+    k3 = estimated.get("k3", numbers["k3"])
+    k2 = estimated.get("k2", numbers["k2"])
+    if not by_order:
+        return {"k2": k2, "k3": k3}
+    orders = {name: estimated.get(name, numbers[name] + (k2 - numbers["k2"])) for name in BY_ORDER}
+    if estimated.keys() & set(BY_ORDER):
+        k2 = float(np.mean(list(orders.values())))
+    return {"k2": k2, **orders, "k3": k3}

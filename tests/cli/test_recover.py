@@ -16,6 +16,12 @@ def folder(tmp_path_factory):
     return folder
 
 
+@pytest.fixture
+def no_report(monkeypatch):
+    """Its figures take longer than these small solutions."""
+    monkeypatch.setattr("grail.recovery.recovery.write_report", lambda *_: None)
+
+
 def recover(folder, output, *more, a_priori="default", degree=4):
     arguments = [folder, "--a-priori", a_priori, "--degree", degree, "-o", output, "--json", *more]
     return CliRunner().invoke(app, ["gravity", "recover", *map(str, arguments)])
@@ -34,11 +40,49 @@ def test_it_writes_a_field_and_a_report(folder, tmp_path, more, types):
     page = (tmp_path / "report.html").read_text()
     assert page.count('src="data:image/png') == page.count("src=") == 3
     assert "part of the Moon only" in page
-    assert "smooth errors" not in page
+    assert "mooth errors" not in page
+    assert next(iter(facts)) == "verdict"
+    assert page.index("Verdict") < page.index("records in")
+
+
+def test_a_damaged_run_is_redone_and_its_own_field_is_no_a_priori(folder, tmp_path, no_report):
+    options = "--a-priori-degree", 4, "--iterations", 1
+    recover(folder, tmp_path, *options)
+    expected = grail.read(tmp_path / "field.nc")
+    for name in ("iterations/1.nc", "normals/week-2012-04-08.nc"):
+        content = bytearray((tmp_path / name).read_bytes())
+        content[8192:12288] = bytes(4096)
+        (tmp_path / name).write_bytes(content)
+        assert recover(folder, tmp_path, *options).exit_code == 0
+        assert grail.read(tmp_path / name).data.sizes["time"] == 1
+        assert grail.read(tmp_path / "field.nc").data.equals(expected.data)
+
+    refused = recover(folder, tmp_path, a_priori=tmp_path / "field.gfc")
+    assert "would replace the input" in json.loads(refused.stdout)["error"]
+    again = recover(folder, tmp_path / "again", "--iterations", 1, a_priori=tmp_path / "field.nc")
+    assert json.loads(again.stdout)["significance"] < 1
+
+
+def test_cma_keeps_its_weights_and_even_pulses_unless_told(
+    folder, tmp_path, monkeypatch, no_report
+):
+    drawn = []
+    monkeypatch.setattr(
+        "grail.recovery.linearisation.arcs.irregular_times", lambda *_: drawn.append(1) or []
+    )
+
+    def sigma(*more):
+        options = "--a-priori-degree", 4, "--iterations", 1, "--strategy", "cma"
+        facts = json.loads(recover(folder, tmp_path, *options, *more).stdout)
+        return facts["observables"]["KBRR"]["sigma"]
+
+    assert (sigma(), drawn) == (pytest.approx(1e-6), [])
+    assert sigma("--estimated-weights", "--irregular-pulses") < 5e-7
+    assert drawn
 
 
 @pytest.mark.parametrize(("more", "warned"), [([], True), (["--doppler"], False)])
-def test_constants_from_positions_come_with_a_warning(folder, tmp_path, more, warned):
+def test_constants_from_positions_come_with_a_warning(folder, tmp_path, more, warned, no_report):
     options = "--a-priori-degree", 4, "--iterations", 1, "--estimate", "k2"
     notes = json.loads(recover(folder, tmp_path, *options, *more).stdout)["notes"]
     assert any("positions pass into k2" in note for note in notes) == warned

@@ -7,16 +7,22 @@ import xarray as xr
 import grail
 from grail.core.ephemeris import Ephemeris
 from grail.core.time import time_coordinate
-from grail.od import Flight
 from grail.od.forces.standard import gravitational_forces
 from grail.od.propagation.dynamics import Dynamics
 from grail.od.propagation.integrator import integrate
+from grail.od.state import SpacecraftArc
 from grail.recovery.linearisation.arcs import ArcData
 
 
 class World:
     degree, length, step = 5, 7200.0, 20.0
-    strategy = grail.Strategy.from_name("cma").replace(gni_sigma=0.05, kbrr_sigma=2e-7)
+    strategy = grail.Strategy.from_name("cma").replace(
+        gni_sigma=0.05,
+        kbrr_sigma=2e-7,
+        constant_sigma=0.0,
+        variance_components=True,
+        regular_pulses=False,
+    )
 
     def __init__(self):
         #: Its degrees above `degree` are held, and its Love numbers are not the defaults.
@@ -33,7 +39,9 @@ class World:
             orbit = grail.Orbit.from_elements(
                 start, letter, semi_major_axis=1793e3, inclination=1.55, true_anomaly=anomaly
             )
-            flight = Flight(grail.Spacecraft.from_name(letter), ephemeris, 0.0, self.length, 6813.0)
+            flight = SpacecraftArc(
+                grail.Spacecraft.from_name(letter), ephemeris, 0.0, self.length, 6813.0
+            )
             dynamics = Dynamics(flight, gravitational_forces(field))
             paths[letter] = integrate(dynamics, orbit.states[0], 0.0, self.length)
         return paths
@@ -53,7 +61,7 @@ class World:
             for letter, state in states.items():
                 position = state[:, :3] + random.normal(0, position_noise, (len(state), 3))
                 data.append(grail.Orbit.from_arrays(times, position, state[:, 3:], letter))
-            arcs.append(ArcData(data, start, start + self.length))
+            arcs.append(ArcData(data, start, start + self.length, events=None))
         return arcs
 
     def spoiled(self, share, seed=0):

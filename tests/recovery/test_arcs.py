@@ -39,6 +39,18 @@ def test_range_rates_do_not_pull_the_orbits_from_their_positions(world):
     assert distance(world.strategy) < 1.05 * distance(alone)
 
 
+def test_editing_keeps_a_stretch_where_the_field_is_far_worse(world):
+    """As over the far side in a field from before GRAIL."""
+    arc = world.arcs(rate_noise=2e-7)[0]
+    rates, *orbits = arc.data
+    index = np.arange(rates.sizes["time"])
+    fading = np.sin(np.pi * np.clip((index - 120) / 120, 0, 1)) ** 2
+    spoiled = rates.assign(range_rate=rates.range_rate + 1e-3 * fading * np.sin(0.9 * index))
+    strategy = world.strategy.replace(max_iterations=20)
+    fitted = replace(arc, data=[spoiled, *orbits]).fit(world.truth, strategy)
+    assert fitted.used[0].all()
+
+
 def test_editing_takes_spikes_and_spares_a_smooth_signal(world):
     arc = world.arcs(rate_noise=2e-7)[0]
     rates, *orbits = arc.data

@@ -11,7 +11,9 @@ def recover(world, arcs, field, folder, strategy=None, **options):
     data = [arc.data for arc in arcs]
     options = {"kaula": None, "length": world.length, "position_step": 0, "workers": 0} | options
     strategy = strategy or world.strategy
-    return grail.recover_gravity(data, field, 5, folder, strategy, progress=False, **options)
+    return grail.recover_gravity(
+        data, field, 5, folder, strategy, events=None, progress=False, **options
+    )
 
 
 def test_without_noise_the_truth_comes_back_and_a_rerun_resumes(world, tmp_path, monkeypatch):
@@ -44,6 +46,8 @@ def noisy(world, tmp_path_factory):
 
 def test_variance_components_find_the_noise(noisy):
     assert noisy.converged
+    assert [note.code for note in noisy.warnings] == ["constants_from_positions"]
+    assert noisy.solution.verdict == "good"
     assert noisy.solution.sigmas == pytest.approx({"GNI": 0.05, "KBRR": 1e-7}, rel=0.05, abs=0)
 
 

@@ -114,6 +114,9 @@ def test_what_cannot_be_added_is_refused(world, arcs, halves, total):
         total + halves[0]
     with pytest.raises(InputError, match="truncate both"):
         halves[0] + halves[1].truncate(3)
+    zero_tide = grail.GravityField(world.truth.data.assign_attrs(tide_system="zero_tide"))
+    with pytest.raises(InputError, match=r"different values fixed \(the tide system\)"):
+        halves[0] + build(world, arcs[1:2], zero_tide)
     with pytest.raises(InputError, match=r"different values fixed \(c, s\)"):
         halves[0] + build(world, arcs[1:2], world.spoiled(1e-4).truncate(6))
 
@@ -159,6 +162,22 @@ def test_a_note_says_which_arcs_made_it(world, arcs):
     (cut,) = (note for note in notes if str(short.start) in note)
     assert "outside the arc" in cut
     assert any("nominal mass" in note and "each of 2 arcs" in note for note in notes)
+
+
+def test_a_field_that_is_held_wrong_shows_in_the_verdict(world, arcs, total):
+    assert total.solve(variance_components=True).verdict == "good"
+    coarse = build(world, arcs, world.truth.truncate(5)).solve(variance_components=True)
+    assert "signal_in_residuals" in [note.code for note in coarse.warnings]
+    assert repr(coarse).startswith("<FieldSolution doubtful")
+    assert next(iter(coarse.summary())) == "verdict"
+
+
+def test_errors_can_be_scaled_by_the_misfit(world, arcs, total):
+    tight = world.strategy.replace(gni_sigma=0.05 / 4, kbrr_sigma=2e-7 / 4)
+    solution = NormalEquations.from_arcs(arcs, world.truth, 5, tight, separate=False).solve()
+    assert [note.code for note in solution.warnings] == ["misfit"]
+    assert solution.error_scale == pytest.approx(4, rel=0.05)
+    assert sigmas(solution.scaled_field) == pytest.approx(sigmas(total.solve().field), rel=0.1)
 
 
 def test_a_problem_too_large_is_refused_at_once(world):

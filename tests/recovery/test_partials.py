@@ -58,6 +58,28 @@ def test_partials_match_finite_differences(world, partials, name, change):
         assert np.abs(found - expected)[:, part].max() < 1e-5 * np.abs(expected[:, part]).max()
 
 
+def test_partials_follow_the_frame_and_the_tide_system(world):
+    """Mean-Earth axes are 0.03° from the principal ones, which would show at order 17."""
+    data = world.truth.data.assign_attrs(frame="MOON_ME", tide_system="zero_tide")
+    field = grail.GravityField(data).with_love_numbers(k2=(0.0246, 0.0239, 0.0249))
+    unknowns = Unknowns(20, "k20,k22")
+    seconds = np.array([7100.0])
+    design = np.zeros((3, unknowns.size))
+    path = world.fly(world.starts[0], field, "A")["A"]
+    Quadrature(path, field, unknowns).add_to(
+        design, np.arange(3), seconds.repeat(3), np.eye(3, 6), 0
+    )
+    for name, change in (("k20", 50.0), ("k22", 5.0), ("S[20,17]", 1e-6)):
+        column = unknowns.names.index(name)
+        step = change * np.eye(unknowns.size)[column]
+        fields = [unknowns.field_with(field, unknowns.values(field) + s) for s in (step, -step)]
+        ahead, behind = (world.fly(world.starts[0], f, "A")["A"](seconds)[0, :3] for f in fields)
+        expected = (ahead - behind) / (2 * change)
+        assert np.abs(design[:, column] - expected).max() < 1e-4 * np.abs(expected).max()
+        assert (fields[0].frame, fields[0].tide_system) == ("MOON_ME", "zero_tide")
+        assert fields[0].love_numbers["k21"] == 0.0239
+
+
 def test_pulses_form_no_lattice_in_the_orbit():
     days = [grail.Epoch.parse("2012-04-01 TDB") + 86400.0 * day for day in range(30)]
     times = np.concatenate([irregular_times(d, 86400.0, 2400.0) + (d - days[0]) for d in days])

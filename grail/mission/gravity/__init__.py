@@ -1,1 +1,1 @@
-"""A gravity recovery over a folder: its arcs, weeks and iterations."""
+"""Gravity from a folder of data: the choices of a run, its arcs by week, and its iterations."""

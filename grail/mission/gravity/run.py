@@ -1,250 +1,186 @@
-"""`recover_gravity`: from a folder of data to a gravity field, by weeks, months and iterations."""
+"""`recover_gravity`: from a folder of data to a gravity field."""
 
 from __future__ import annotations
 
-import logging
-from collections import defaultdict
+import os
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
-from typing import Any, Literal
 
-import numpy as np
-
+from grail.core.arguments import checked
 from grail.core.constants import DAY
-from grail.core.digest import digest
-from grail.core.errors import GrailError, InputError
-from grail.core.jobs import Job, run_jobs
-from grail.core.quantities import si_float
-from grail.core.staging import require_folder
+from grail.core.errors import InputError
+from grail.core.jobs import Scheduler
+from grail.core.notes import announce, merged
+from grail.core.quantities import si_float, whole_number
+from grail.core.staging import refuse_overwriting, require_folder
 from grail.core.types import AnyPath, EpochLike, QuantityLike
-from grail.gravity.field import GravityField
-from grail.mission.campaign.arcs import SHORTEST_ARC, Span, acting_forces
+from grail.gravity.field import FieldLike
+from grail.mission.campaign.arcs import SHORTEST_ARC
 from grail.mission.campaign.catalogue import Catalogue
-from grail.od.estimation.guesses import Guess, opened_guesses, sort_guesses
+from grail.mission.campaign.options import Cluster
+from grail.mission.gravity import method as choices
+from grail.mission.gravity.iterations import ITERATIONS, NORMALS, Iterations
+from grail.mission.gravity.method import KaulaLike, Method, Sampling
+from grail.mission.gravity.plan import Plan
+from grail.od.estimation.arguments import FitData, GuessLike, listed
+from grail.od.estimation.guesses import opened_guesses, sort_guesses
 from grail.od.forces import Force, LunarField
-from grail.od.strategy.strategy import OBSERVABLES, Strategy
+from grail.od.forces.standard import lunar_field
+from grail.od.strategy import Strategy, StrategyLike
+from grail.products.record import EventsLike
+from grail.recovery import Recovery, Unknowns
 from grail.recovery.direct import memory
-from grail.recovery.direct.normals import NormalEquations, spacings
-from grail.recovery.direct.solving import Kaula
-from grail.recovery.linearisation.arcs import ArcData
-from grail.recovery.recovery import Recovery
-from grail.recovery.solution import FieldSolution
-from grail.recovery.unknowns import Unknowns
+from grail.recovery.linearisation.arcs import spacing
+from grail.recovery.recovery import RESULT_FILES
 
-_LOG = logging.getLogger("grail")
-
-_FULL_COVER = 13.66 * DAY  # half a turn of the Moon, in which a polar orbit passes over all of it
-_SETTLED_WEIGHT = 1.2  # the factor within which a variance component confirms its weight
+_LEVEL_1 = {"KBRR", "GNI"}
 
 
+@checked
 def recover_gravity(
-    data: Any,
-    a_priori: GravityField,
-    degree: int,
-    output: AnyPath,
-    strategy: Strategy | AnyPath | None = None,
+    data: FitData,
+    a_priori: FieldLike = "default",
+    degree: int | None = None,
+    output: AnyPath | None = None,
+    strategy: StrategyLike | None = None,
     *,
-    guess: Any = None,
-    start: EpochLike = None,
-    end: EpochLike = None,
+    guess: GuessLike | None = None,
+    start: EpochLike | None = None,
+    end: EpochLike | None = None,
+    events: EventsLike = "auto",
     constants: Iterable[str] | str = (),
-    kaula: Kaula | Literal["auto"] | None = "auto",
-    variance_components: bool = True,
+    kaula: KaulaLike = "auto",
+    variance_components: bool | None = None,
     iterations: int = 6,
     length: QuantityLike = DAY,
     position_step: QuantityLike = 60.0,
     averaging: QuantityLike = 0.0,
-    regular_pulses: bool = False,
+    regular_pulses: bool | None = None,
     forces: Sequence[Force] = (),
     workers: int | None = None,
-    scheduler: Any = None,
+    scheduler: Scheduler | None = None,
     progress: bool = True,
 ) -> Recovery:
-    """Solve the field to `degree` by the Celestial Mechanics Approach, and write it to `output`.
+    """Solve for the gravity field by the Celestial Mechanics Approach.
 
-    Degrees of `a_priori` above `degree` are held. Running again takes up the iterations and the
-    weeks that are finished. Arguments that are not listed here are those of `run_campaign`.
+    Running again takes up the iterations and the weeks that are finished and undamaged.
 
     Parameters
     ----------
+    data
+        Range rates, with positions or Doppler: a folder, or what else `determine_orbits` takes.
+    a_priori
+        The field to start from, or its file. "default" is GRGM1200A to degree 660. The solution
+        has its frame and its tide system.
+    degree
+        The highest to solve; those of `a_priori` above it are held. By default it is the number
+        of revolutions in the data, but at least 20 and at most 60.
+    output
+        The folder for the results, which must be given.
     strategy
         The data, their first weights and each arc's parameters. By default
         "gravity_positions", or "gravity_doppler" if there are no positions.
+    guess, start, end, events, forces
+        As for `run_campaign`.
     constants
-        Which of "gm", "k2" and "k3" to estimate as well.
+        Which of "gm", "k2" or its orders "k20", "k21" and "k22", and "k3" to estimate as well.
     kaula
         A constraint, or None. "auto" is none for data that cover the Moon, and for less than
         13.7 days the default `Kaula` rule about the a priori field.
     variance_components
-        Whether to estimate each data type's weight, for which each needs its own matrix.
+        Whether to estimate each data type's weight, for which each needs its own matrix. By
+        default the strategy says: "cma" keeps the paper's fixed weights, and the others do not.
     iterations
         The most to make. They end once a correction lies within the formal errors.
     length
-        Of an arc, a day at most. Arcs lie end to end.
+        Of an arc, in s; a day at most. Arcs lie end to end.
     position_step
-        Positions are used this far apart; zero uses all.
+        Positions are used this far apart, in s; zero uses all.
     averaging
-        Range rates and Doppler enter as their means over this time, which saves time in
+        Range rates and Doppler enter as their means over this time, in s, which saves time in
         proportion. A third of the orbital period divided by `degree` loses little.
     regular_pulses
-        Whether to keep the strategy's pulse spacing exactly, instead of on average.
+        Whether to keep the strategy's pulse spacing exactly, instead of on average. By default
+        the strategy says: "cma" does.
+    workers, scheduler, progress
+        As for `run_campaign`. Weeks run side by side.
+
+    Returns
+    -------
+    Recovery
+        Look at its ``verdict`` before its ``field``.
+
+    Examples
+    --------
+    >>> flight = grail.Scenario.primary(duration="1 h", degree=3).fly()  # doctest: +SKIP
+    >>> grail.recover_gravity(flight, flight.field, 3, "run")  # doctest: +SKIP
+    <Recovery good: to degree 3, settled, in run>
     """
-    folder, unknowns = require_folder(output), Unknowns(degree, constants)
-    LunarField(a_priori)  # which refuses a field of another body
+    if output is None:
+        raise InputError("a recovery needs an output folder, in which it also keeps its matrices")
+    folder = require_folder(output)
+    field = LunarField(lunar_field(a_priori, None)).field  # which refuses that of another body
+    unknowns = Unknowns(2 if degree is None else degree, constants)
+    sampling = Sampling(
+        spacing(position_step, "position_step"), spacing(averaging, "averaging"), regular_pulses
+    )
+    settings = None if strategy is None else Strategy.from_any(strategy)
+    choices.require_kaula(kaula)
     if iterations < 1:
         raise InputError(f"it takes at least one iteration, not {iterations}")
-    if not (kaula is None or kaula == "auto" or isinstance(kaula, Kaula)):
-        raise InputError(f"kaula is a Kaula, None or 'auto', not {kaula!r}")
-    step, averaging = spacings(position_step, averaging)
-    given = None if strategy is None else Strategy.from_any(strategy)
     memory.require(unknowns, 1)  # at once; the data types are known only when the files are read
 
-    plan = _Plan.of(Catalogue(data), guess, forces, start, end, si_float(length, "s", "length"))
-    fingerprint, held, nominal = plan.survey()
-    settings = given or Strategy.from_name(f"gravity_{'positions' if 'GNI' in held else 'doppler'}")
-    remarks = []
-    if nominal and settings.measured_attitude:
-        settings = settings.replace(measured_attitude=False)
-        remarks.append("The fit points nominally: SCA1B's science frame is not tied to the plates.")
-    used = held & set(settings.observables)
-    if step and "GNI" in used:
-        remarks.append(f"Positions are used every {step:g} s.")
-    if unknowns.constants and "GNI" in used:
-        remarks.append(
-            f"Warning: smooth errors of the positions pass into {', '.join(unknowns.constants)}, "
-            "far beyond the formal errors. Estimate constants from Doppler."
-        )
-    if averaging:
-        remarks.append(f"Range rates and Doppler are averaged over {averaging:g} s.")
-    if (covered := sum(arc.end - arc.start for arc in plan.arcs)) < _FULL_COVER:
-        remarks.append(
-            f"Warning: {covered / DAY:.2g} days of data pass over part of the Moon only."
-        )
-    if not (kaula is None or isinstance(kaula, Kaula)):
-        kaula = Kaula(centre=a_priori) if covered < _FULL_COVER else None
+    catalogue = Catalogue(data, events)
+    require_spared(folder, [*catalogue.files, a_priori, strategy, events])
+    further = listed(forces, Force)
+    arcs = catalogue.arcs(start, end, _arc_length(length), further)
+    plan = Plan(catalogue, sort_guesses(opened_guesses(guess)), further, arcs)
+    survey = plan.survey()
+    notes = list(catalogue.notes)
 
-    matrices = max(len(used), 1) if variance_components else 1
+    if settings is None:
+        has_positions = "GNI" in survey.data_types
+        settings = Strategy.from_name("gravity_positions" if has_positions else "gravity_doppler")
+    data_types = survey.data_types & set(settings.observables)
+    if data_types <= _LEVEL_1:
+        plan, stubs = plan.without_doppler(survey)
+        notes += stubs
+    if degree is None:
+        degree, note = choices.default_degree(plan.seconds)
+        unknowns = Unknowns(degree, unknowns.constants)
+        notes.append(note)
+    settings, dropped = choices.without_radial_term(settings, unknowns)
+    if variance_components is None:
+        variance_components = settings.variance_components
+    constraint = choices.chosen_kaula(kaula, field, plan.seconds)
+    method = Method(unknowns, sampling, constraint, variance_components)
+    notes += dropped + choices.describe(method, data_types, plan.seconds)
+
+    matrices = max(len(data_types), 1) if variance_components else 1
     memory.require(unknowns, matrices)
-    weeks = plan.weeks(folder / "normals")
     if scheduler is None:
-        workers = memory.processes(unknowns, matrices, len(weeks), workers)
-    options = {
-        "degree": unknowns.degree,
-        "constants": unknowns.constants,
-        "separate": variance_components,
-        "position_step": step,
-        "averaging": averaging,
-        "regular_pulses": regular_pulses,
-    }
-    cluster = {"workers": workers, "scheduler": scheduler, "progress": progress}
-
-    def solve(field: GravityField, strategy: Strategy, kaula: Kaula | None, **_: Any) -> Any:
-        named = options | {"field": field, "strategy": strategy}
-        equations = NormalEquations.open(_stacked(plan, weeks, named, cluster))
-        with equations.data:
-            return equations.solve(kaula, variance_components, f"GRAIL_{unknowns.degree}")
-
-    result = Recovery(
-        unknowns.field_with(a_priori, unknowns.values(a_priori)),
-        [],
-        False,
-        settings.name,
-        remarks,
-        folder,
+        workers = memory.processes(unknowns, matrices, len(plan.weeks(folder)), workers)
+    work = Iterations(
+        plan, survey.fingerprint, method, Cluster(workers, scheduler, progress), folder
     )
-    while len(result.iterations) < iterations and not result.converged:
-        _LOG.info("gravity iteration %d", number := len(result.iterations) + 1)
-        field = result.field if result.iterations else a_priori
-        # A finished iteration is a job too, so that its matrices need not be kept.
-        named = {"field": field, "strategy": settings, "kaula": kaula, "data": fingerprint}
-        path = folder / "iterations" / f"{number}.nc"
-        _run({path: partial(Job, solve, options | named)}, workers=0, progress=False)
-        result.iterations.append(solution := FieldSolution.load(path))
-        change = np.abs(np.log(solution.data.variance_factor.values)).max()
-        result.converged = bool(solution.significance < 1 and change < np.log(_SETTLED_WEIGHT))
-        sigmas = solution.sigmas.items() if variance_components else ()
-        settings = settings.replace(
-            **{f"{k.lower()}_sigma": s for k, s in sigmas if k in OBSERVABLES}
-        )
+    solutions, converged = work.run(field, settings, whole_number(iterations, "iterations"))
+
+    padded = unknowns.field_with(field, unknowns.values(field))
+    result = Recovery(padded, solutions, converged, settings.name, merged(notes), folder)
     result.write(folder)
+    announce(result.notes)
     return result
 
 
-@dataclass(frozen=True)
-class _Plan:
-    """The arcs, in UTC, and where their data come from."""
-
-    catalogue: Catalogue
-    guesses: dict[str, Guess]
-    forces: Sequence[Force]
-    arcs: list[Span]
-
-    @classmethod
-    def of(
-        cls,
-        catalogue: Catalogue,
-        guess: Any,
-        forces: Sequence[Force],
-        start: EpochLike,
-        end: EpochLike,
-        length: float,
-    ) -> _Plan:
-        if not SHORTEST_ARC <= length <= DAY:
-            raise InputError(f"an arc lasts from half an hour to a day, not {length:g} s")
-        arcs = catalogue.arcs(start, end, length, forces)
-        return cls(catalogue, sort_guesses(opened_guesses(guess)), forces, arcs)
-
-    def read(self, arc: Span) -> ArcData:
-        first, last = (epoch.to("TDB") for epoch in arc)
-        states = [item.nearest(first) for item in self.guesses.values()]
-        acting = acting_forces(self.forces, first, last, *(state.start for state in states))
-        return ArcData(self.catalogue.inputs(arc), first, last, states, acting)
-
-    def survey(self) -> tuple[str, set[str], bool]:
-        """A fingerprint of all the data, their types, and whether any attitude is unusable."""
-        marks, held, frames = [], set(), set()
-        for arc in map(self.read, self.arcs):
-            marks.append(digest(arc))
-            inputs = arc.data
-            held |= set(np.unique(inputs.tracking.data.link)) if inputs.tracking else set()
-            held |= {"KBRR"} if inputs.ranges is not None else set()
-            held |= {"GNI"} if inputs.positions else set()
-            frames |= {attitude.frame for attitude in inputs.attitudes.values()}
-        return digest(marks), held, bool(frames - {"mechanical"})
-
-    def weeks(self, folder: Path) -> dict[Path, list[Span]]:
-        """The arcs by their week's file. Weeks begin on the 1st, 8th, 15th, 22nd and 29th."""
-        weeks = defaultdict(list)
-        for arc in self.arcs:
-            day, month = (arc.start.time.astype(f"M8[{unit}]") for unit in "DM")
-            weeks[folder / f"week-{month + (day - month) // 7 * 7}.nc"].append(arc)
-        return dict(weeks)
+def _arc_length(length: QuantityLike) -> float:
+    seconds = si_float(length, "s", "length")
+    if not SHORTEST_ARC <= seconds <= DAY:
+        raise InputError(f"an arc lasts from half an hour to a day, not {seconds:g} s")
+    return seconds
 
 
-def _stacked(
-    plan: _Plan, weeks: dict[Path, list[Span]], named: dict[str, Any], cluster: dict[str, Any]
-) -> Path:
-    """Build each week's equations, stack them by month and then all, and return that file."""
-
-    def job(arcs: list[Span]) -> Job:
-        return Job(NormalEquations.from_arcs, named | {"arcs": [plan.read(arc) for arc in arcs]})
-
-    _run({path: partial(job, arcs) for path, arcs in weeks.items()}, label="weeks", **cluster)
-    months = defaultdict(list)
-    for path, arcs in weeks.items():
-        months[path.with_name(f"month-{arcs[0].start.time.astype('M8[M]')}.nc")].append(path)
-
-    def stack(target: Path, parts: list[Path]) -> Path:
-        return parts[0] if len(parts) == 1 else NormalEquations.stack(parts).save(target)
-
-    parts = [stack(*month) for month in months.items()]
-    return stack(parts[0].with_name("total.nc"), parts)
-
-
-def _run(jobs: dict[Path, Any], **options: Any) -> None:
-    for path, outcome in run_jobs(jobs, **options).items():
-        if outcome.status == "failed":
-            week = f"no arc of {path.stem} could be used: " * path.stem.startswith("week")
-            raise GrailError(week + outcome.error)
+def require_spared(folder: Path, inputs: Sequence[object]) -> None:
+    """Refuse a run into `folder` that would write over a file among its `inputs`."""
+    outputs = [folder / name for name in RESULT_FILES]
+    outputs += [path for name in (NORMALS, ITERATIONS) for path in (folder / name).glob("*.nc")]
+    refuse_overwriting(outputs, [item for item in inputs if isinstance(item, str | os.PathLike)])

@@ -32,10 +32,14 @@ def available() -> int:
 
 def require(unknowns: Unknowns, matrices: int, processes: int = 1) -> None:
     """Refuse work that would need more memory than there is."""
-    if (size := processes * needed(unknowns, matrices)) > (free := available()):
+    size = processes * needed(unknowns, matrices)
+    free = available()
+    if size > free:
         ways = ["lower the degree"]
-        ways += ["use fewer workers"] * (processes > 1)
-        ways += ["turn variance components off, which leaves one matrix"] * (matrices > 1)
+        if processes > 1:
+            ways.append("use fewer workers")
+        if matrices > 1:
+            ways.append("turn variance components off, which leaves one matrix")
         raise InputError(
             f"degree {unknowns.degree} has {unknowns.size:,} unknowns and needs "
             f"{size / 1e9:,.1f} GB of memory, but {free / 1e9:,.1f} GB are free; "

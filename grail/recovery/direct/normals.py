@@ -3,24 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import xarray as xr
 
 from grail.core.dataset import DataObject
 from grail.core.errors import FormatError, GrailError, InputError, NoDataError
+from grail.core.notes import Note
 from grail.core.plotting import panels
-from grail.core.quantities import counted, si_float
-from grail.core.types import AnyPath, Floats, QuantityLike
-from grail.gravity.field import GravityField
-from grail.od.strategy.strategy import Strategy
-from grail.recovery import records
+from grail.core.quantities import counted
+from grail.core.types import AnyPath, Floats, QuantityLike, Summary
+from grail.gravity.field import FieldLike, GravityField
+from grail.od.strategy import Strategy, StrategyLike
+from grail.recovery import arc_table
 from grail.recovery.direct import memory
 from grail.recovery.direct.reduction import Share, accumulate
-from grail.recovery.direct.solving import LEAST_SIGMA, Kaula, adjust
+from grail.recovery.direct.solving import adjust
 from grail.recovery.direct.symmetric import TILE, Symmetric
-from grail.recovery.linearisation.arcs import ArcData
+from grail.recovery.kaula import Kaula
+from grail.recovery.linearisation.arcs import ArcData, spacing
+from grail.recovery.misfit import LEAST_SIGMA
 from grail.recovery.solution import FieldSolution
 from grail.recovery.unknowns import Unknowns
 
@@ -42,61 +45,103 @@ class NormalEquations(DataObject):
     def from_arcs(
         cls,
         arcs: Iterable[ArcData],
-        field: GravityField,
+        field: FieldLike,
         degree: int,
-        strategy: Strategy | AnyPath = "cma",
+        strategy: StrategyLike = "cma",
         *,
-        constants: Iterable[str] = (),
+        constants: Iterable[str] | str = (),
         separate: bool = True,
         position_step: QuantityLike = 0.0,
         averaging: QuantityLike = 0.0,
-        regular_pulses: bool = False,
+        regular_pulses: bool | None = None,
     ) -> Self:
-        """Fit each arc in the a priori `field`, and add it to one set of equations to `degree`.
+        """Fit each arc in the a priori field, and add it to one set of equations.
 
-        Higher degrees of the field are held. `constants` are some of "gm", "k2" and "k3". Unless
-        `separate`, all data types share one matrix. An arc that cannot be fitted is left out, and
-        named in `notes`; if none can be, that is an error. See `recover_gravity` for the rest.
+        An arc that cannot be fitted is left out, and named in `notes`. If none can be, that is
+        an error.
+
+        Parameters
+        ----------
+        arcs
+            They must not overlap.
+        field
+            The a priori field, or its file.
+        degree
+            The highest to solve; the field's higher ones are held.
+        strategy, constants, position_step, averaging, regular_pulses
+            As for `recover_gravity`.
+        separate
+            Whether each data type has its own matrix, as variance components need.
+
+        Returns
+        -------
+        NormalEquations
         """
-        unknowns, settings = Unknowns(degree, constants), Strategy.from_any(strategy)
-        step, averaging = spacings(position_step, averaging)
+        unknowns = Unknowns(degree, constants)
+        settings = Strategy.from_any(strategy)
+        step = spacing(position_step, "position_step")
+        averaged = spacing(averaging, "averaging")
         memory.require(unknowns, len(settings.observables) if separate else 1)
-        field = unknowns.field_with(field, unknowns.values(field))
+        given = GravityField.from_any(field)
+        a_priori = unknowns.field_with(given, unknowns.values(given))
+
         shares: dict[str, Share] = {}
-        rows, errors = [], []
+        rows = []
+        errors = []
         for arc in arcs:
+            if not isinstance(arc, ArcData):
+                raise InputError(f"an arc is a grail.recovery.ArcData, not {arc!r:.80}")
             try:
-                fitted = arc.fit(field, settings, step, regular_pulses)
-                accumulate(shares, fitted, field, unknowns, separate, averaging)
+                fitted = arc.fit(a_priori, settings, step, regular_pulses)
+                accumulate(shares, fitted, a_priori, unknowns, separate, averaged)
             except GrailError as error:  # raised before any row is added
                 errors.append(error)
-                rows.append(records.failed(arc, error))
+                rows.append(arc_table.failed(arc, error))
             else:
-                rows.append(records.fitted(fitted))
+                rows.append(arc_table.fitted(fitted))
         if not shares:
             raise errors[0] if errors else NoDataError("normal equations need at least one arc")
-        return cls._create(
-            _dataset(unknowns, field, shares, records.joined(rows)), counted(len(rows), "arc")
-        )
+        data = _dataset(unknowns, a_priori, shares, arc_table.joined(rows))
+        return cls._create(data, counted(len(rows), "arc"))
 
     @classmethod
     def open(cls, path: AnyPath) -> Self:
-        """As `load`, but the matrices stay in the file, and are read a tile at a time."""
+        """Read saved equations, but leave the matrices in the file until a tile is needed.
+
+        Parameters
+        ----------
+        path
+            A file that `save` wrote.
+
+        Returns
+        -------
+        NormalEquations
+        """
         return cls._loaded(path, lazy=True)
 
     @classmethod
     def stack(cls, parts: Sequence[NormalEquations | AnyPath]) -> Self:
-        """The sum of equations or their files, about the first one's a priori field.
+        """Add equations, about the first one's a priori field.
 
-        Others are moved to it, which is exact as far as the problem is linear. What they hold
-        fixed must be the same, and their arcs must not overlap.
+        Others are moved to it, which is exact as far as the problem is linear.
+
+        Parameters
+        ----------
+        parts
+            Equations or their files. What they hold fixed must be the same, and their arcs must
+            not overlap.
+
+        Returns
+        -------
+        NormalEquations
         """
         if not parts:
             raise InputError("there are no normal equations to stack")
         opened = [part if isinstance(part, NormalEquations) else cls.open(part) for part in parts]
-        unknowns, field = opened[0].unknowns, opened[0].a_priori
+        unknowns = opened[0].unknowns
+        field = opened[0].a_priori
         steps = [part._step_to(unknowns, field) for part in opened]
-        arcs = records.joined([records.among(part.data) for part in opened])
+        arcs = arc_table.joined([arc_table.among(part.data) for part in opened])
         names = sorted({name for part in opened for name in part.data_types})
         memory.require(unknowns, len(names))
         total = {name: Share.empty(unknowns.size) for name in names}
@@ -119,7 +164,7 @@ class NormalEquations(DataObject):
     @property
     def a_priori(self) -> GravityField:
         """The field about which the equations are linearised, with the degrees that are held."""
-        return records.field_among(self.data)
+        return arc_table.field_among(self.data)
 
     @property
     def data_types(self) -> list[str]:
@@ -127,19 +172,41 @@ class NormalEquations(DataObject):
         return [str(name) for name in self.data.data_type.values]
 
     @property
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Note]:
         """What the arcs assumed or left out, and which of them failed."""
-        return records.notes(self.data)
+        return arc_table.notes(self.data)
 
     def dense(self, *data_types: str) -> tuple[Floats, Floats]:
-        """N as a whole square, and b: of some data types, or of all."""
-        if wrong := set(data_types) - set(self.data_types):
+        """Return N as a whole square, and b.
+
+        Parameters
+        ----------
+        *data_types
+            Those to sum; by default all.
+
+        Returns
+        -------
+        matrix, vector : numpy.ndarray
+            In the order of ``unknowns.names``.
+        """
+        wrong = set(data_types) - set(self.data_types)
+        if wrong:
             raise InputError(f"the data types are {self.data_types}, not {wrong.pop()!r}")
         shares = [self._shares()[name] for name in data_types or self.data_types]
         return np.sum([s.matrix.dense() for s in shares], 0), np.sum([s.vector for s in shares], 0)
 
     def truncate(self, degree: int) -> Self:
-        """The equations to a lower degree. Those above it are then held at their a priori."""
+        """Cut the equations at a lower degree.
+
+        Parameters
+        ----------
+        degree
+            The new highest. Those above it are then held at their a priori.
+
+        Returns
+        -------
+        NormalEquations
+        """
         unknowns = Unknowns(degree, self.unknowns.constants)
         if degree > self.unknowns.degree:
             raise InputError(f"these equations end at degree {self.unknowns.degree}, not {degree}")
@@ -147,40 +214,55 @@ class NormalEquations(DataObject):
         shares = {name: Share.empty(unknowns.size) for name in self.data_types}
         for name, share in self._shares().items():
             shares[name].add(share)
-        data = _dataset(unknowns, self.a_priori, shares, records.among(self.data))
+        data = _dataset(unknowns, self.a_priori, shares, arc_table.among(self.data))
         return self._create(data.assign_attrs(history=self.data.history), f"truncated to {degree}")
 
     def solve(
         self, kaula: Kaula | None = None, variance_components: bool = False, name: str = "field"
     ) -> FieldSolution:
-        """The field, called `name`, with formal errors. It takes memory for one more matrix.
+        """Solve for the field and its formal errors, which takes memory for one more matrix.
 
-        With `variance_components` each data type is reweighted until its residuals have the
-        variance that its weight claims.
+        Parameters
+        ----------
+        kaula
+            A constraint on the coefficients.
+        variance_components
+            Whether to reweight each data type until its residuals have the variance that its
+            weight claims.
+        name
+            The solved field's.
+
+        Returns
+        -------
+        FieldSolution
         """
-        unknowns, field = self.unknowns, self.a_priori
+        if not isinstance(kaula, Kaula | None):
+            raise InputError(f"kaula is a Kaula or None, not {kaula!r:.80}")
+        unknowns = self.unknowns
+        field = self.a_priori
         memory.require(unknowns, 1)
         least = dict.fromkeys(self.data_types, _LEAST_VARIANCE) | {
-            key: (LEAST_SIGMA[key] / records.over_arcs(self.data, key, "sigma")) ** 2
+            key: (LEAST_SIGMA[key] / arc_table.over_arcs(self.data, key, "sigma")) ** 2
             for key in LEAST_SIGMA.keys() & self.data_types
         }
         least_variances = least if variance_components else None
         result = adjust(self._shares(), unknowns, field, kaula, least_variances)
         return FieldSolution._from_adjustment(result, unknowns, field, self.data, name)
 
-    def summary(self) -> dict[str, Any]:
-        """The facts that ``grail info`` prints."""
+    def summary(self) -> Summary:
+        """Return the facts that ``grail info`` prints."""
         return {
             "product": "NormalEquations",
             "degree": self.unknowns.degree,
             "unknowns": self.unknowns.size,
             "data_types": self.data_types,
-        } | records.summary(self.data)
+        } | arc_table.summary(self.data)
 
     def plot(self) -> Figure:
         """Draw each data type's weight by degree: the mean of its matrix's diagonal."""
         figure, (axes,) = panels("Normal equations", "degree", "mean of the diagonal")
-        degrees, count = self.unknowns.places[1], len(self.unknowns.constants)
+        degrees = self.unknowns.places[1]
+        count = len(self.unknowns.constants)
         n = np.arange(2, self.unknowns.degree + 1)
         for name, share in self._shares().items():
             sums = np.bincount(degrees, share.matrix.diagonal()[count:])
@@ -189,7 +271,8 @@ class NormalEquations(DataObject):
         return figure
 
     def _shares(self) -> dict[str, Share]:
-        data, size = self.data, self.unknowns.size
+        data = self.data
+        size = self.unknowns.size
         if data.attrs["tile"] != TILE:
             raise FormatError(f"these equations have tiles of {data.attrs['tile']}, not {TILE}")
         sums = zip(data.vector.values, data.squares.values, data.freedom.values, strict=True)
@@ -205,36 +288,40 @@ class NormalEquations(DataObject):
                 f"cannot add equations for {self.unknowns} to those for {unknowns}; "
                 "truncate both to one degree, and estimate the same constants"
             )
-        own, values = self.a_priori, unknowns.values(field)
-        moved = unknowns.field_with(own, values).data
-        differing = [key for key in moved.data_vars if not moved[key].equals(field.data[key])]
-        if differing or own.frame != field.frame:
+        own = self.a_priori
+        values = unknowns.values(field)
+        differing = _differences(unknowns.field_with(own, values), field)
+        if differing:
             raise InputError(
                 f"cannot add equations about {own!r} to those about {field!r}: they hold "
-                f"different values fixed ({', '.join(map(str, differing)) or 'the frame'})"
+                f"different values fixed ({', '.join(differing)})"
             )
         return values - unknowns.values(own)
 
     def _describe(self) -> str:
-        arcs, types = counted(self.data.sizes["time"], "arc"), ", ".join(self.data_types)
+        arcs = counted(self.data.sizes["time"], "arc")
+        types = ", ".join(self.data_types)
         return f"degree {self.unknowns.degree}, {self.unknowns.size:,} unknowns, {arcs}, {types}"
 
 
-def spacings(position_step: QuantityLike, averaging: QuantityLike) -> tuple[float, float]:
-    """Both in seconds, neither of which may be negative."""
-    given = {"position_step": position_step, "averaging": averaging}
-    seconds = {name: si_float(value, "s", name) for name, value in given.items()}
-    for name, value in seconds.items():
-        if value < 0:
-            raise InputError(f"{name} cannot be {value:g} s")
-    return seconds["position_step"], seconds["averaging"]
+def _differences(one: GravityField, other: GravityField) -> list[str]:
+    """The names of what differs between two fields, apart from their formal errors."""
+    names = [key for key in ("c", "s", "gm", "radius") if not one.data[key].equals(other.data[key])]
+    theirs = other.love_numbers
+    names += [key for key, number in one.love_numbers.items() if abs(number - theirs[key]) > 1e-15]
+    if one.frame != other.frame:
+        names.append("the frame")
+    if one.tide_system != other.tide_system:
+        names.append("the tide system")
+    return names
 
 
 def _dataset(
     unknowns: Unknowns, field: GravityField, shares: Mapping[str, Share], arcs: xr.Dataset
 ) -> xr.Dataset:
-    one, names = {"units": "1"}, sorted(shares)
-    variables: dict[str, Any] = {
+    one = {"units": "1"}
+    names = sorted(shares)
+    variables: dict[str, tuple] = {
         f"matrix_{name}": ("element", shares[name].matrix.flat, one) for name in names
     }
     variables["vector"] = ("data_type", "unknown"), np.array([shares[n].vector for n in names]), one
@@ -242,4 +329,4 @@ def _dataset(
         variables[key] = "data_type", np.array([getattr(shares[name], key) for name in names]), one
     attrs = {"degree": unknowns.degree, "constants": ",".join(unknowns.constants), "tile": TILE}
     data = xr.Dataset(variables, {"data_type": np.array(names)}, attrs)
-    return records.with_field(data.assign(arcs.data_vars), field)
+    return arc_table.with_field(data.assign(arcs.data_vars), field)

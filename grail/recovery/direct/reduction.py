@@ -22,10 +22,8 @@ from grail.recovery.direct.symmetric import Symmetric
 from grail.recovery.linearisation.arcs import FittedArc
 from grail.recovery.linearisation.partials import Quadrature
 from grail.recovery.linearisation.rows import CHUNK, Chunk, chunks
+from grail.recovery.solution import COMBINED
 from grail.recovery.unknowns import Unknowns
-
-#: The name of the one share, if data types are not kept apart.
-COMBINED = "all"
 
 
 @dataclass
@@ -72,14 +70,14 @@ def sweep(
 ) -> Iterator[Floats]:
     """Each chunk's partials for the global parameters. Each overwrites the one before it."""
     trajectories = arc.iterate.trajectories
-    paths = {letter: Quadrature(path, field, unknowns) for letter, path in trajectories.items()}
+    paths = {key: Quadrature(path, field, unknowns) for key, path in trajectories.items()}
     buffer = np.empty((max(len(chunk.residuals) for chunk in rows), unknowns.size))
     for chunk, following in zip(rows, [*rows[1:], rows[0]], strict=True):
         resume = min(terms.seconds.min() for terms in following.terms.values())
         design = buffer[: len(chunk.residuals)]
         design[:] = 0.0
-        for letter, terms in chunk.terms.items():
-            paths[letter].add_to(design, *terms, resume)
+        for key, terms in chunk.terms.items():
+            paths[key].add_to(design, *terms, resume)
         yield design
 
 
@@ -96,7 +94,8 @@ def accumulate(
     The a priori constraints on the arc's parameters join its most numerous type, but bring no
     freedom: they are loose, so their residuals are near zero and would dilute its variance.
     """
-    rows, columns = list(chunks(arc, averaging)), arc.iterate.problem.columns
+    rows = list(chunks(arc, averaging))
+    columns = arc.iterate.problem.columns
     offsets = columns.offsets(arc.iterate.values)
     srif = SquareRootFilter(-offsets, columns.sigma)
     for chunk in rows:
@@ -106,7 +105,8 @@ def accumulate(
         return solve_triangular(srif.root, local.T, trans="T").T
 
     taken = np.zeros((len(srif.root), unknowns.size))  # Qᵀ A
-    keep, kept = sum(len(chunk.residuals) for chunk in rows) <= kept_rows(unknowns), []
+    keep = sum(len(chunk.residuals) for chunk in rows) <= kept_rows(unknowns)
+    kept = []
     for chunk, design in zip(rows, sweep(arc, rows, field, unknowns), strict=True):
         _add_product(taken, 1.0, orthonormal(chunk.local).T, design)
         if keep:
@@ -117,7 +117,7 @@ def accumulate(
         q = orthonormal(chunk.local)
         _add_product(design, -1.0, q, taken)
         residuals = chunk.residuals - q @ srif.data
-        freedom = measured * (1 - np.sum(q**2, axis=1))
+        freedom = 1 - np.sum(q**2, axis=1) if measured else np.zeros(len(q))
         for name, part in (chunk.types if separate else {COMBINED: slice(None)}).items():
             if name not in shares:
                 shares[name] = Share.empty(unknowns.size)
@@ -126,7 +126,8 @@ def accumulate(
     held = np.flatnonzero(np.isfinite(columns.sigma))
     owner = arc.iterate.problem.observables[int(np.argmax([used.sum() for used in arc.used]))].name
     constraints = np.diag(1 / columns.sigma)
-    for part in (held[start : start + CHUNK] for start in range(0, len(held), CHUNK)):
+    for start in range(0, len(held), CHUNK):
+        part = held[start : start + CHUNK]
         pulls = -offsets[part] / columns.sigma[part]
         add(
             Chunk(constraints[part], pulls, {owner: slice(None)}, {}),

@@ -88,7 +88,8 @@ class Symmetric:
     def __matmul__(self, vector: Floats) -> Floats:
         product = np.zeros(self.size)
         for i, j in self._places():
-            rows, columns, tile = self._spans[i], self._spans[j], self[i, j]
+            rows, columns = self._spans[i], self._spans[j]
+            tile = self[i, j]
             if i == j:
                 product[rows] += blas.dsymv(1.0, tile, vector[rows])
             else:
@@ -101,9 +102,9 @@ class Symmetric:
         total = 0.0
         for i, j in self._places():
             ours, theirs = self[i, j], other[i, j]
-            total += 2 * np.vdot(ours.T, theirs.T) - (
-                i == j and ours.diagonal() @ theirs.diagonal()
-            )
+            total += 2 * np.vdot(ours.T, theirs.T)
+            if i == j:
+                total -= ours.diagonal() @ theirs.diagonal()
         return float(total)
 
     def factor(self) -> None:
@@ -127,7 +128,8 @@ class Symmetric:
     def substitute(self, vector: Floats) -> Floats:
         """After `factor`, the solution of the system for the right-hand side `vector`."""
         solution = vector.copy()
-        parts, places = [solution[span] for span in self._spans], list(self._places())
+        parts = [solution[span] for span in self._spans]
+        places = list(self._places())
         for i, j in places:
             if i == j:
                 parts[j][:] = blas.dtrsv(self[j, j], parts[j], trans=1)

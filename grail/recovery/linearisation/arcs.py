@@ -5,26 +5,30 @@ from __future__ import annotations
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from scipy.ndimage import convolve1d
 
-from grail.core.errors import ConvergenceError
+from grail.core.arguments import checked
+from grail.core.errors import ConvergenceError, InputError
+from grail.core.notes import Note
+from grail.core.quantities import si_float
 from grail.core.time import Epoch, seconds_since
-from grail.core.types import Bools, Floats
-from grail.gravity.field import GravityField
+from grail.core.types import Bools, Floats, QuantityLike
+from grail.gravity.field import FieldLike, GravityField
+from grail.od.estimation.arguments import FitData, GuessLike
 from grail.od.estimation.inputs import Inputs
 from grail.od.estimation.setup import Arc
 from grail.od.forces import Force
-from grail.od.least_squares.editing import outliers, spread
-from grail.od.least_squares.estimator import Iterate
+from grail.od.least_squares.editing import faulty_records, spread
+from grail.od.least_squares.problem import Iterate
+from grail.od.least_squares.srif import SquareRootFilter
 from grail.od.observables import Observable
 from grail.od.observables.intersatellite import LARGEST_TIME_BIAS
 from grail.od.orbits.orbit import Orbit
-from grail.od.strategy.strategy import Strategy
+from grail.od.strategy import Strategy, StrategyLike
+from grail.products.record import EventsLike
 
-# Residuals of this many sigmas are the field's error, which must not be edited out as noise.
+# Residuals of this many sigmas are the field's error, and raise the threshold by the lenience.
 _SIGNAL, _LENIENCE = 3.0, 10.0
 _SETTLED = 0.05  # a step that would remove less than this share of the sum of squares is not taken
 _PIN = 1e-6  # seconds
@@ -38,51 +42,101 @@ class FittedArc:
     used: list[Bools]
     start: Epoch
     end: Epoch
-    notes: list[str]
+    notes: list[Note]
 
 
+@checked
 @dataclass(frozen=True)
 class ArcData:
-    """What `determine_orbits` takes for one arc from `start` to `end`, which are in TDB."""
+    """One arc of a recovery.
 
-    data: Any
+    Parameters
+    ----------
+    data, guess, forces, events
+        As for `determine_orbits`. Without a guess, the positions among the data are one.
+    start, end
+        The arc's span. Text is UTC unless it names a scale.
+    """
+
+    data: FitData | Inputs
     start: Epoch
     end: Epoch
-    guess: Any = None
+    guess: GuessLike | None = None
     forces: Sequence[Force] = ()
+    events: EventsLike = "auto"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "start", Epoch.parse(self.start).to("TDB"))
+        object.__setattr__(self, "end", Epoch.parse(self.end).to("TDB"))
 
     def fit(
         self,
-        field: GravityField,
-        strategy: Strategy,
-        position_step: float = 0.0,
-        regular_pulses: bool = False,
+        field: FieldLike,
+        strategy: StrategyLike,
+        position_step: QuantityLike = 0.0,
+        regular_pulses: bool | None = None,
     ) -> FittedArc:
-        """Fit the arc's own parameters, using positions at most every `position_step` seconds."""
-        if strategy.pulse_spacing and not regular_pulses:
-            offsets = irregular_times(self.start, self.end - self.start, strategy.pulse_spacing)
-            epochs = [*strategy.pulse_epochs, *(self.start + offset for offset in offsets)]
-            strategy = strategy.replace(pulse_spacing=0.0, pulse_epochs=epochs)
+        """Fit the arc's own parameters, in a field that may be poor.
+
+        Parameters
+        ----------
+        field
+            The a priori field.
+        strategy
+            The data, their weights and the arc's parameters.
+        position_step
+            Positions are used at most this often, in s; zero uses all.
+        regular_pulses
+            Whether pulses are evenly spaced; by default as the strategy says.
+
+        Returns
+        -------
+        FittedArc
+        """
+        settings = Strategy.from_any(strategy)
+        step = spacing(position_step, "position_step")
+        regular = settings.regular_pulses if regular_pulses is None else regular_pulses
+        if settings.pulse_spacing and not regular:
+            offsets = irregular_times(self.start, self.end - self.start, settings.pulse_spacing)
+            epochs = [*settings.pulse_epochs, *(self.start + offset for offset in offsets)]
+            settings = settings.replace(pulse_spacing=0.0, pulse_epochs=epochs)
+
         inputs = Inputs.sort(self.data)
         # The first state is interpolated before the positions are thinned.
         guess = self.guess or list(inputs.positions.values())
-        thinned = {key: _thinned(orbit, position_step) for key, orbit in inputs.positions.items()}
-        inputs = replace(inputs, positions=thinned)
-        arc = Arc(inputs, guess, strategy, self.start, self.end, field, self.forces)
-        iterate, used = _settle(arc.first_iterate(), strategy)
+        thinned = {key: _thinned(orbit, step) for key, orbit in inputs.positions.items()}
+        arc = Arc(
+            replace(inputs, positions=thinned),
+            guess,
+            settings,
+            self.start,
+            self.end,
+            GravityField.from_any(field),
+            self.forces,
+            events=self.events,
+        )
+        iterate, used = _settle(arc.first_iterate(), settings)
         return FittedArc(iterate, used, arc.start, arc.end, arc.notes)
 
 
-def irregular_times(start: Epoch, length: float, spacing: float) -> Floats:
-    """Seconds from `start` for pulses, at gaps between half and one and a half times `spacing`.
+def spacing(value: QuantityLike, name: str) -> float:
+    """A time in seconds that may be zero, but not negative."""
+    seconds = si_float(value, "s", name)
+    if seconds < 0:
+        raise InputError(f"{name} cannot be {seconds:g} s")
+    return seconds
+
+
+def irregular_times(start: Epoch, length: float, mean_gap: float) -> Floats:
+    """Seconds from `start` for pulses, at gaps between half and one and a half times the mean.
 
     Even gaps put the pulses on a lattice over the slowly turning Moon, which spoils the orders
     that match it (Arnold et al. 2015, Icarus 261, 182, section 4.1). Random gaps forget their
     phase in the orbit. They are seeded by `start`, so every run and iteration has the same.
     """
     random = np.random.default_rng(abs(int(start.time.astype("M8[s]").astype(np.int64))))
-    times = np.cumsum(spacing * random.uniform(0.5, 1.5, int(2 * length / spacing) + 1))
-    return np.round(times[times < length - spacing / 2], 3)
+    times = np.cumsum(mean_gap * random.uniform(0.5, 1.5, int(2 * length / mean_gap) + 1))
+    return np.round(times[times < length - mean_gap / 2], 3)
 
 
 def _thinned(orbit: Orbit, step: float) -> Orbit:
@@ -93,50 +147,15 @@ def _thinned(orbit: Orbit, step: float) -> Orbit:
     return Orbit(orbit.data.isel(time=np.unique(slots, return_index=True)[1]))
 
 
-def _blunders(item: Observable, residuals: Floats, rows: Bools, threshold: float) -> Bools:
-    """The outliers among `rows` that the field's error cannot explain.
-
-    That error grows tenfold where the orbit is low, and is smooth. So a range rate that is only
-    moderately far out must also stand apart from its neighbours.
-    """
-    floor = _SIGNAL * item.sigma
-    wild = outliers(residuals, rows, _LENIENCE * threshold, floor)
-    if spread(residuals[rows]) > floor:
-        return wild
-    suspect = outliers(residuals, rows, threshold, floor)
-    if item.name == "KBRR" and suspect.any():
-        jumps = np.zeros_like(residuals)
-        jumps[rows] = convolve1d(residuals[rows], [-0.5, 1.0, -0.5], mode="mirror")
-        suspect &= outliers(jumps, rows, threshold, floor)
-    return wild | suspect
-
-
 def _settle(iterate: Iterate, strategy: Strategy) -> tuple[Iterate, list[Bools]]:
     """Step until the orbits lie about as near the truth as the a priori field allows.
 
-    This is not the least-squares fit. At their own weight, range rates that a poor field cannot
-    explain would pull the orbits kilometres away, so all but the positions are weighted by their
-    residuals. The step that is left is linear, and is taken when the arc's parameters are
-    eliminated.
+    This is not the least-squares fit: the step that is left is linear, and is taken when the
+    arc's parameters are eliminated.
     """
-    columns = iterate.problem.columns
-    tags = np.char.find(columns.names, "/time_tag/") >= 0
     for _ in range(strategy.max_iterations):
-        used, sigmas = [], []
-        for item, residuals, rows in zip(
-            iterate.problem.observables, iterate.residuals, iterate.candidates, strict=True
-        ):
-            used.append(rows & ~_blunders(item, residuals, rows, strategy.edit_threshold))
-            kept = residuals[used[-1]]
-            scatter = 0.0 if item.name == "GNI" else np.sqrt(kept @ kept / max(len(kept), 1))
-            sigmas.append(max(item.sigma, scatter))
-        srif = iterate.filter(used, sigmas)
-        # A poor field can pass for a time-tag bias of seconds, and equations about a wrong bias
-        # are far from linear. So a bias moves only if that explains more than it leaves.
-        held, bias = deepcopy(srif), (columns.offsets(iterate.values) + srif.solve())[tags]
-        held.update(np.eye(len(tags))[tags] / _PIN, np.zeros(tags.sum()))
-        if held.remainder < 2 * srif.remainder or (np.abs(bias) > LARGEST_TIME_BIAS).any():
-            srif = held
+        used, sigmas = _edited_and_weighted(iterate, strategy.edit_threshold)
+        srif = _with_credible_time_tags(iterate, iterate.filter(used, sigmas))
         if srif.gain < max(_SETTLED * srif.remainder, len(srif.data)):
             return iterate, used
         iterate = iterate.stepped(srif.solve())
@@ -144,3 +163,45 @@ def _settle(iterate: Iterate, strategy: Strategy) -> tuple[Iterate, list[Bools]]
         f"the a priori orbits have not settled after {strategy.max_iterations} iterations; "
         "check the guess, or look for a manoeuvre in the arc"
     )
+
+
+def _edited_and_weighted(iterate: Iterate, threshold: float) -> tuple[list[Bools], list[float]]:
+    """The records of each observable to use, and their sigma.
+
+    At their own weight, range rates that a poor field cannot explain would pull the orbits
+    kilometres away. So all but the positions are weighted by their residuals.
+    """
+    used = []
+    sigmas = []
+    parts = zip(iterate.problem.observables, iterate.residuals, iterate.candidates, strict=True)
+    for item, residuals, candidates in parts:
+        rows = candidates & ~_blunders(item, residuals, candidates, threshold)
+        kept = residuals[rows]
+        scatter = 0.0 if item.name == "GNI" else np.sqrt(kept @ kept / max(len(kept), 1))
+        used.append(rows)
+        sigmas.append(max(item.sigma, scatter))
+    return used, sigmas
+
+
+def _blunders(item: Observable, residuals: Floats, rows: Bools, threshold: float) -> Bools:
+    """The faulty records among `rows`. Where the field's error fills them, only the wild ones."""
+    floor = _SIGNAL * item.sigma
+    if spread(residuals[rows]) > floor:
+        threshold *= _LENIENCE
+    return faulty_records(item, residuals, rows, threshold) & (np.abs(residuals) > floor)
+
+
+def _with_credible_time_tags(iterate: Iterate, free: SquareRootFilter) -> SquareRootFilter:
+    """The filter with the time tags held, unless moving them explains more than it leaves.
+
+    A poor field can pass for a time-tag bias of seconds, and equations about a wrong bias are far
+    from linear.
+    """
+    columns = iterate.problem.columns
+    tags = np.char.find(columns.names, "/time_tag/") >= 0
+    biases = (columns.offsets(iterate.values) + free.solve())[tags]
+    held = deepcopy(free)
+    held.update(np.eye(len(tags))[tags] / _PIN, np.zeros(tags.sum()))
+    if held.remainder < 2 * free.remainder or (np.abs(biases) > LARGEST_TIME_BIAS).any():
+        return held
+    return free

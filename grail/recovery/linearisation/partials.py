@@ -27,33 +27,37 @@ class Quadrature:
     """The response of one trajectory, which was integrated in `field`, to the `unknowns`."""
 
     def __init__(self, trajectory: Trajectory, field: GravityField, unknowns: Unknowns) -> None:
-        self._trajectory, self._basis = trajectory, Basis(unknowns.degree, *field.constants)
-        nodes, (start, end) = trajectory.nodes, trajectory.edges[[0, -1]]
+        self._trajectory = trajectory
+        self._basis = Basis(unknowns.degree, *field.constants)
+        nodes = trajectory.nodes
+        start, end = trajectory.edges[[0, -1]]
         fastest = (unknowns.degree + 4) * (norm(nodes[..., 3:]) / norm(nodes[..., :3])).max()
         steps = int(np.ceil((end - start) * fastest / _PHASE_PER_STEP))
-        self._start, self._length, self._steps = start, (end - start) / steps, steps
+        self._start = start
+        self._length = (end - start) / steps
+        self._steps = steps
 
         state = trajectory.state(node_times(np.linspace(start, end, steps + 1)).ravel())
-        points = unrotate(state.moon_axes, state.position)
+        axes = state.field_axes(field)
+        points = unrotate(axes, state.position)
         self._points = points.reshape(steps, NODES, 3)
-        back = np.linalg.inv(trajectory.transition(state.time))[..., 3:] @ state.moon_axes
+        back = np.linalg.inv(trajectory.transition(state.time))[..., 3:] @ axes
         # From a body-fixed acceleration at a node, over a step, to the initial state.
         self._back = self._length * back.reshape(steps, NODES, 6, 3)
 
         constants = np.empty((len(points), 3, len(unknowns.constants)))
-        tides = SolidTides(radius=field.constants[1])
+        tides = SolidTides.of(field)
         for column, name in enumerate(unknowns.constants):
             if name == "gm":
                 constants[..., column] = field.acceleration(points) / field.constants[0]
             else:
-                (group,) = tides.parameters(trajectory.flight)
-                partial = tides.partials(state, group)[..., group.labels.index(name)]
-                constants[..., column] = unrotate(state.moon_axes, partial)
+                constants[..., column] = unrotate(axes, tides.partial(state, name))
         self._constants = constants.reshape(steps, NODES, 3, len(unknowns.constants))
 
         # The integral up to the start of `_step`, above the accelerations at that step's nodes.
         self._table = np.zeros((6 + 3 * NODES, unknowns.size))
-        self._step, self._saved = 0, np.zeros((6, unknowns.size))
+        self._step = 0
+        self._saved = np.zeros((6, unknowns.size))
 
     def add_to(
         self, design: Floats, rows: Ints, seconds: Floats, weights: Floats, resume: float
@@ -67,16 +71,21 @@ class Quadrature:
         mapped = np.einsum("ni,nij->nj", weights, self._trajectory.transition(seconds))
         shares = _SHARES(fractions)
         if steps.min() < self._step:
-            self._step, self._saved[:] = 0, 0.0
+            self._step = 0
+            self._saved[:] = 0.0
         keep = self._locate(np.array([resume]))[0][0]
-        integral, accelerations = self._table[:6], self._table[6:].reshape(NODES, 3, -1)
-        integral[:], count = self._saved, self._constants.shape[-1]
+        integral = self._table[:6]
+        integral[:] = self._saved
+        accelerations = self._table[6:].reshape(NODES, 3, -1)
+        count = self._constants.shape[-1]
         for step in range(self._step, steps.max() + 1):
             if step <= keep:
-                self._step, self._saved[:] = step, integral
+                self._step = step
+                self._saved[:] = integral
             accelerations[..., :count] = self._constants[step]
             self._basis.accelerations(self._points[step], accelerations, count)
-            back, here = self._back[step], steps == step
+            back = self._back[step]
+            here = steps == step
             within = np.einsum("ni,nk,kij->nkj", mapped[here], shares[here], back)
             terms = np.hstack([mapped[here], within.reshape(-1, 3 * NODES)])
             # A record's terms are summed while they are short, before they span every unknown.

@@ -42,11 +42,14 @@ class Chunk(NamedTuple):
 
 def chunks(arc: FittedArc, averaging: float = 0.0) -> Iterator[Chunk]:
     """The arc's rows, with range rates and Doppler averaged over `averaging` seconds."""
-    iterate, items = arc.iterate, arc.iterate.problem.observables
-    makers, earliest = [], []
+    iterate = arc.iterate
+    items = iterate.problem.observables
+    makers = []
+    earliest = []
     for item, computed, used in zip(items, iterate.computed, arc.used, strict=True):
         seconds = np.min([term.seconds for term in computed.sensitivities], axis=0)
-        makers.append(maker := _row_maker(item, used, seconds, averaging))
+        maker = _row_maker(item, used, seconds, averaging)
+        makers.append(maker)
         earliest.append(seconds[maker.indices[maker.indptr[:-1]]])
     owners = np.repeat(np.arange(len(items)), [len(times) for times in earliest])
     rows = np.concatenate([np.arange(len(times)) for times in earliest])
@@ -70,12 +73,15 @@ def _row_maker(
 
 def _chunk(iterate: Iterate, makers: dict[int, sparse.csr_array]) -> Chunk:
     """The rows that `makers` give, by their observable's index, with a type's rows together."""
-    count, stop = sum(maker.shape[0] for maker in makers.values()), 0
-    local, residuals = np.zeros((count, len(iterate.problem.columns.names))), np.empty(count)
+    count = sum(maker.shape[0] for maker in makers.values())
+    local = np.zeros((count, len(iterate.problem.columns.names)))
+    residuals = np.empty(count)
     types: dict[str, slice] = {}
     terms = defaultdict(list)
+    stop = 0
     for index, maker in makers.items():
-        name, computed = iterate.problem.observables[index].name, iterate.computed[index]
+        name = iterate.problem.observables[index].name
+        computed = iterate.computed[index]
         start, stop = stop, stop + maker.shape[0]
         types[name] = slice(types.get(name, slice(start, stop)).start, stop)
         records = np.unique(maker.indices)
@@ -83,11 +89,10 @@ def _chunk(iterate: Iterate, makers: dict[int, sparse.csr_array]) -> Chunk:
         local[start:stop, : own.shape[1]] = own
         residuals[start:stop] = maker @ iterate.residuals[index]
         entries = maker.tocoo()
-        for letter, seconds, weights in computed.sensitivities:
+        for key, seconds, weights in computed.sensitivities:
             scaled = weights[entries.col] * entries.data[:, None]
-            terms[letter].append((start + entries.row, seconds[entries.col], scaled))
+            terms[key].append((start + entries.row, seconds[entries.col], scaled))
     joined = {
-        letter: Terms(*map(np.concatenate, zip(*parts, strict=True)))
-        for letter, parts in terms.items()
+        key: Terms(*map(np.concatenate, zip(*parts, strict=True))) for key, parts in terms.items()
     }
     return Chunk(local, residuals, types, joined)

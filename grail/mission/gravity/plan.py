@@ -1,0 +1,127 @@
+"""`Plan`: the arcs of a recovery, and the data of each."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from grail.core.digest import digest
+from grail.core.notes import Note
+from grail.core.time import Epoch, Span, scale_of
+from grail.mission.campaign.arcs import SHORTEST_ARC, acting_forces
+from grail.mission.campaign.catalogue import Catalogue
+from grail.od.estimation.guesses import Guess
+from grail.od.estimation.inputs import Inputs
+from grail.od.forces import Force
+from grail.recovery import ArcData
+
+_IDLE = 600.0  # seconds without data, beyond which the end of an arc is cut off
+_EVENT_MARGIN = 1200.0  # seconds by which a mass history may date a firing late
+
+
+class Survey(NamedTuple):
+    """What one reading of all the data finds."""
+
+    fingerprint: str
+    #: The names of the observables that some arc has.
+    data_types: set[str]
+    #: For each arc, the span in UTC of its range rates and positions, if it has any.
+    level1: list[Span | None]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The arcs, end to end in UTC, and where their data come from."""
+
+    catalogue: Catalogue
+    guesses: dict[str, Guess]
+    forces: Sequence[Force]
+    arcs: list[Span]
+
+    @property
+    def seconds(self) -> float:
+        """The length of all arcs together."""
+        return sum(arc.seconds for arc in self.arcs)
+
+    def read(self, arc: Span) -> ArcData:
+        """All that one arc needs, so that a worker reads no file."""
+        first, last = arc.to("TDB")
+        states = self.catalogue.states_at(first, self.guesses)
+        acting = acting_forces(self.forces, first, last, *(state.start for state in states))
+        inputs = self.catalogue.inputs(arc)
+        record = self.catalogue.events
+        events = record and record.select(first - _EVENT_MARGIN, last + _EVENT_MARGIN)
+        return ArcData(inputs, first, last, states, acting, events)
+
+    def survey(self) -> Survey:
+        """Read each arc once."""
+        marks = []
+        data_types: set[str] = set()
+        level1 = []
+        for arc in self.arcs:
+            data = self.read(arc)
+            inputs = Inputs.sort(data.data)
+            marks.append(digest(data))
+            data_types |= _data_types(inputs)
+            level1.append(_level1_span(inputs))
+        return Survey(digest(marks), data_types, level1)
+
+    def without_doppler(self, survey: Survey) -> tuple[Self, list[Note]]:
+        """The arcs cut to their range rates and positions, and a note for each stub left out."""
+        parts = [
+            _trimmed(arc, held)
+            for arc, held in zip(self.arcs, survey.level1, strict=True)
+            if held is not None and held.meets(arc)
+        ]
+        arcs = [part for part in parts if part.seconds >= SHORTEST_ARC]
+        if not arcs:
+            return self, []
+        notes = [
+            Note(f"The stretch from {part} is too short to fit.", "stretch_too_short", span=part)
+            for part in parts
+            if part not in arcs and part.seconds > 0
+        ]
+        return replace(self, arcs=arcs), notes
+
+    def weeks(self, folder: Path) -> dict[Path, list[Span]]:
+        """The arcs by their week's file. Weeks begin on the 1st, 8th, 15th, 22nd and 29th."""
+        weeks = defaultdict(list)
+        for arc in self.arcs:
+            day = arc.start.time.astype("M8[D]")
+            month = arc.start.time.astype("M8[M]")
+            weeks[folder / f"week-{month + (day - month) // 7 * 7}.nc"].append(arc)
+        return dict(weeks)
+
+
+def _trimmed(arc: Span, held: Span) -> Span:
+    start = held.start if held.start - arc.start > _IDLE else arc.start
+    end = held.end if arc.end - held.end > _IDLE else arc.end
+    return Span(start, end)
+
+
+def _data_types(inputs: Inputs) -> set[str]:
+    names = {item.name for item in inputs.observables}
+    if inputs.tracking is not None:
+        names.update(np.unique(inputs.tracking.data.link.values).tolist())
+    if inputs.ranges is not None:
+        names.add("KBRR")
+    if inputs.positions:
+        names.add("GNI")
+    return names
+
+
+def _level1_span(inputs: Inputs) -> Span | None:
+    tables = [item.data for item in (*inputs.positions.values(), *inputs.observables)]
+    if inputs.ranges is not None:
+        tables.append(inputs.ranges)
+    ends = [
+        Epoch(time, scale_of(table)).to("UTC")
+        for table in tables
+        for time in (table.time.values.min(), table.time.values.max())
+    ]
+    return Span(min(ends), max(ends)) if ends else None
