@@ -129,6 +129,10 @@ class RangeGap(Settings):
         return Span(self.start, self.start + self.duration)
 
 
+#: Whatever has its place in a flight's time.
+Operation: TypeAlias = Slew | AntennaSwitch | RangeGap
+
+
 def during(spans: list[Span], tdb: Times) -> Bools:
     """Which times lie in any of some spans of TDB."""
     inside = np.zeros(len(tdb), bool)

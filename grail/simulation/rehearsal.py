@@ -86,7 +86,8 @@ def burns_of(events: Iterable[MissionEvent]) -> list[Burn]:
             burns.append(Burn(event.spacecraft, event.span.start, event.delta_v * direction))
         elif event.kind == "burn" and event.delta_v:
             delta_v = event.delta_v * _burn_direction(event.delta_v)
-            start, seconds = event.span.start, event.span.seconds
+            start = event.span.start
+            seconds = event.span.seconds
             burns.append(Burn(event.spacecraft, start, delta_v, seconds, frame="RTN"))
     return burns
 

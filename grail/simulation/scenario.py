@@ -10,7 +10,7 @@ import numpy as np
 
 from grail.core.constants import DAY
 from grail.core.errors import InputError
-from grail.core.pair import MEMBERS, Pair
+from grail.core.pair import MEMBERS, Pair, PairLike
 from grail.core.quantities import whole_number
 from grail.core.settings import Settings, setting
 from grail.core.spacecraft import Spacecraft, SpacecraftLike, spacecraft_letter
@@ -18,9 +18,10 @@ from grail.core.time import Epoch, Span
 from grail.core.types import EpochLike, Summary
 from grail.gravity.field import GravityField
 from grail.od.forces import Burn, Force
+from grail.od.tracking.stations import station_number
 from grail.products.record import EventRecord, events_for
 from grail.simulation import rehearsal
-from grail.simulation.operations import AntennaSwitch, RangeGap, Slew, Vector, vector_of
+from grail.simulation.operations import AntennaSwitch, Operation, RangeGap, Slew, Vector, vector_of
 
 if TYPE_CHECKING:
     from grail.simulation.flight import SimulatedFlight
@@ -83,7 +84,7 @@ class Scenario(Settings):
     altitude: float = setting("m", 15e3, 500e3)
     separation: float = setting("m", 1e3, 500e3, default=200e3)
     leader: str = "B"
-    #: The true field is `field`, or else GRGM1200A, cut at `degree`; without either, at 660.
+    #: The true field or its file, or else GRGM1200A, cut at `degree`; without either, at 660.
     field: GravityField | None = None
     degree: int | None = None
 
@@ -158,6 +159,9 @@ class Scenario(Settings):
         )
         if self.is_pair:
             self._hold(leader=self._key(self.leader))
+        if self.field is not None:
+            is_default = isinstance(self.field, str) and self.field == "default"
+            self._hold(field=None if is_default else GravityField.from_any(self.field))
         if self.degree is not None:
             self._hold(degree=whole_number(self.degree, "degree"))
         if self.ka_band_antenna is not None:
@@ -227,7 +231,7 @@ class Scenario(Settings):
                 raise InputError("give a rehearsal an end or a duration, not both")
             settings["duration"] = Epoch.parse(end).to(first.scale) - first
         mission = rehearsal.mission_at(first)
-        ideal = cls(**_MISSIONS[mission] | {"start": first} | cls._known(settings))
+        ideal = cls(**_MISSIONS[mission] | cls._known(settings | {"start": first}))
         return ideal.replace(**rehearsal.departures(mission, ideal.span) | settings)
 
     def noiseless(self) -> Self:
@@ -338,15 +342,13 @@ class Scenario(Settings):
         given = self.stations
         if not isinstance(given, Mapping) or not all(np.ndim(v) == 1 for v in given.values()):
             raise InputError("stations must list DSS numbers by spacecraft, as in {'A': [24, 34]}")
-        stations = {name: tuple(map(_station, numbers)) for name, numbers in given.items()}
+        stations = {name: tuple(map(station_number, numbers)) for name, numbers in given.items()}
         if stations == _STATIONS:
             return {key: _STATIONS.get(key, _STATIONS["A"]) for key in self.spacecraft}
         untracked: dict[str, tuple[int, ...]] = dict.fromkeys(self.spacecraft, ())
         return untracked | {self._key(name): numbers for name, numbers in stations.items()}
 
     def _require_consistent(self) -> None:
-        if not isinstance(self.field, GravityField | None):
-            raise InputError(f"field must be a GravityField, not {self.field!r:.80}")
         for name in _FLAGS:
             if not isinstance(getattr(self, name), bool | np.bool_):
                 raise InputError(f"{name} is True or False, not {getattr(self, name)!r:.80}")
@@ -359,7 +361,8 @@ class Scenario(Settings):
         for burn in self.forces:
             if isinstance(burn, Burn):
                 self._require_flown(burn, Span(burn.start, burn.start + burn.duration))
-        for operation in (*self.slews, *self.antenna_switches, *self.range_gaps):
+        operations: list[Operation] = [*self.slews, *self.antenna_switches, *self.range_gaps]
+        for operation in operations:
             self._require_flown(operation, operation.span)
 
     def _require_flown(self, operation: object, span: Span) -> None:
@@ -371,12 +374,12 @@ class Scenario(Settings):
             raise InputError(f"{operation!r} is not of this scenario's spacecraft; use {keys}")
 
 
-def _fleet(given: object) -> Pair[Spacecraft]:
+def _fleet(given: SpacecraftLike | PairLike[SpacecraftLike]) -> Pair[Spacecraft]:
     """One spacecraft under its own key, or two under A and B."""
     if isinstance(given, Mapping):
         given = [given[key] for key in sorted(given)]
-    several = isinstance(given, Iterable) and not isinstance(given, str)
-    crafts = [Spacecraft.from_any(name) for name in (given if several else [given])]  # type: ignore[attr-defined]
+    names = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    crafts = [Spacecraft.from_any(name) for name in names]
     for craft in crafts:
         if craft.centre != "MOON":
             raise InputError(f"{craft.name} does not orbit the Moon, so it cannot be simulated")
@@ -398,11 +401,7 @@ def _several(value: object, kind: type[T], name: str) -> tuple[T, ...]:
     return items
 
 
-def _station(number: object) -> int:
-    return whole_number(number, "a station")
-
-
-def _plain(operation: Slew | AntennaSwitch | RangeGap) -> Summary:
+def _plain(operation: Operation) -> Summary:
     values = {item.name: getattr(operation, item.name) for item in dataclasses.fields(operation)}
     return {name: str(v) if isinstance(v, Epoch) else v for name, v in values.items()}
 

@@ -2,22 +2,22 @@
 
 import json
 from pathlib import Path
-from typing import Any
 
 from grail.core.errors import FormatError
 from grail.core.files import MAX_SMALL_FILE_BYTES, read_text
+from grail.core.types import Summary
 
 #: Version of the file, and of the folder ``truth`` that it describes.
 FORMAT_VERSION = 1
 
 
-def write_settings(path: Path, settings: dict[str, Any]) -> None:
+def write_settings(path: Path, settings: Summary) -> None:
     """Write plain values, after the version."""
     text = json.dumps({"format_version": FORMAT_VERSION} | settings, indent=2)
     path.write_text(text + "\n", encoding="utf-8")
 
 
-def read_settings(path: Path) -> dict[str, Any]:
+def read_settings(path: Path) -> Summary:
     """The values that `write_settings` was given."""
     try:
         settings = json.loads(read_text(path, most=MAX_SMALL_FILE_BYTES))
@@ -25,7 +25,8 @@ def read_settings(path: Path) -> dict[str, Any]:
         raise FormatError.at(path, f"this is not JSON: {error.msg}", line=error.lineno) from None
     if not isinstance(settings, dict) or type(settings.get("format_version")) is not int:
         raise FormatError.at(path, "these are not a simulation's settings: no format_version")
-    if (version := settings.pop("format_version")) > FORMAT_VERSION:
+    version = settings.pop("format_version")
+    if version > FORMAT_VERSION:
         raise FormatError.at(
             path, f"format version {version} is newer than {FORMAT_VERSION}; upgrade grail-lunar"
         )

@@ -30,8 +30,8 @@ from grail.simulation.level0 import (
     simulate,
 )
 from grail.simulation.level0.clocks import Oscillator
-from grail.simulation.level0.craft import Craft
 from grail.simulation.level0.links import Link
+from grail.simulation.level0.onboard import Onboard
 
 RUN = 5400.0
 WHOLE_RUN = (-1000, 10_000)
@@ -91,7 +91,7 @@ def rough(flight, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def crafts(flight):
-    return {key: Craft(flight, key, QUIET, 3) for key in "AB"}
+    return {key: Onboard(flight, key, QUIET, 3) for key in "AB"}
 
 
 def gaps(data):
@@ -325,7 +325,7 @@ def test_a_seed_gives_the_same_bytes(flight, rough, tmp_path):
             same = [file.read_bytes().split(b"END OF HEADER")[-1] for file in (again, first)]
             assert same[0] == same[1]
     phases = [
-        Link(*(Craft(flight, key, instruments, seed) for key in "BA")).s_band((0, 10))
+        Link(*(Onboard(flight, key, instruments, seed) for key in "BA")).s_band((0, 10))
         for seed in (3, 4)
     ]
     assert not phases[0].data.pseudorange.equals(phases[1].data.pseudorange)

@@ -16,6 +16,9 @@ from grail.od.forces import Burn
 def test_quantities_and_si_numbers_make_the_same_scenario():
     given = Scenario.primary(duration=2 * u.h, altitude=50 * astropy.units.km, leader="Ebb")
     assert given == Scenario.primary().replace(duration=7200, altitude=50e3, leader="A")
+    assert given == given.replace(
+        altitude="50 km", stations={"A": ["DSS-24", "34", 54], "B": (15, 45, 65)}
+    )
     assert str(given.end) == "2012-04-09 20:00:00 UTC"
     assert json.loads(json.dumps(given.summary()))["altitude"] == 50e3
     with pytest.raises(dataclasses.FrozenInstanceError):
@@ -33,7 +36,7 @@ def test_quantities_and_si_numbers_make_the_same_scenario():
         ({"kbr_step": 2.5}, "kbr_step must be whole seconds"),
         ({"seed": 1.5}, "seed must be a whole number"),
         ({"leader": "C"}, "not a GRAIL spacecraft"),
-        ({"field": "grgm900c.cof"}, "must be a GravityField"),
+        ({"field": "absent.cof"}, "absent.cof"),
         ({"forces": ["burn"]}, "must be Force objects"),
         ({"forces": [Burn("A", "2012-04-09 17:00", [1, 0, 0])]}, "outside the flight"),
         ({"s_band_antenna": [1, 2]}, "three components"),

@@ -116,7 +116,8 @@ def _data_types(inputs: Inputs) -> set[str]:
 
 
 def _level1_span(inputs: Inputs) -> Span | None:
-    tables = [item.data for item in (*inputs.positions.values(), *inputs.observables)]
+    tables = [orbit.data for orbit in inputs.positions.values()]
+    tables += [item.data for item in inputs.observables]
     if inputs.ranges is not None:
         tables.append(inputs.ranges)
     ends = [

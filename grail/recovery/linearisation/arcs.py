@@ -177,7 +177,7 @@ def _edited_and_weighted(iterate: Iterate, threshold: float) -> tuple[list[Bools
     for item, residuals, candidates in parts:
         rows = candidates & ~_blunders(item, residuals, candidates, threshold)
         kept = residuals[rows]
-        scatter = 0.0 if item.name == "GNI" else np.sqrt(kept @ kept / max(len(kept), 1))
+        scatter = 0.0 if item.name == "GNI" else float(np.sqrt(kept @ kept / max(len(kept), 1)))
         used.append(rows)
         sigmas.append(max(item.sigma, scatter))
     return used, sigmas

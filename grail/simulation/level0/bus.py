@@ -10,7 +10,7 @@ from grail.od.forces import Burn
 from grail.products.product import Product
 from grail.products.telemetry import SUBSECONDS
 from grail.simulation.level0.clocks import steps_within
-from grail.simulation.level0.craft import Craft, Day
+from grail.simulation.level0.onboard import Day, Onboard
 from grail.simulation.motion.pointing import misalignment
 
 _COUNT_STEP, _WHEEL_STEP = 5, 10  # seconds; the first is the Level-1 ATBD's
@@ -21,7 +21,7 @@ _WHEEL_SWING = 15.0
 _BURN_SAMPLES = 100
 
 
-def bias_times(craft: Craft) -> Product:
+def bias_times(craft: Onboard) -> Product:
     """The LTB00 of the whole run."""
     clock = craft.lgrs
     # The first boot was before the flight, so BTC is run back to it at its nominal rate.
@@ -35,9 +35,10 @@ def bias_times(craft: Craft) -> Product:
     )
 
 
-def time_counts(craft: Craft, day: Day) -> Product:
+def time_counts(craft: Onboard, day: Day) -> Product:
     """STC00: the whole BTC cycles since the instrument's last pulse arrived, and RTC."""
-    tags, delay = _samples(craft, day, _COUNT_STEP), craft.instruments.pulse_delay
+    tags = _samples(craft, day, _COUNT_STEP)
+    delay = craft.instruments.pulse_delay
     fraction = craft.random("STC00", day).integers(_LATEST_SAMPLE, size=len(tags)) / SUBSECONDS
     seconds = craft.btc.when(tags + fraction)
     arrival = craft.lgrs.when(np.floor(craft.lgrs.read(seconds - delay))) + delay
@@ -51,16 +52,17 @@ def time_counts(craft: Craft, day: Day) -> Product:
     )
 
 
-def attitude(craft: Craft, day: Day) -> Product:
+def attitude(craft: Onboard, day: Day) -> Product:
     """SCA00: the quaternion from the mechanical frame to J2000, every second."""
-    tags, noise = _samples(craft, day, 1), craft.instruments.star_tracker_noise
+    tags = _samples(craft, day, 1)
+    noise = craft.instruments.star_tracker_noise
     error = craft.random("SCA00", day).normal(0.0, noise, (len(tags), 3))
     axes = craft.body_axes(craft.btc.when(tags.astype(float)), error) @ misalignment(craft.scenario)
     quaternion = Rotation.from_matrix(axes).as_quat(canonical=True, scalar_first=True)
     return craft.product("SCA00", craft.tags(tags), quaternion=quaternion)
 
 
-def wheel_speeds(craft: Craft, day: Day) -> Product:
+def wheel_speeds(craft: Onboard, day: Day) -> Product:
     """WRS00: made-up speeds that no torque explains. The third wheel passes 628 rad/s."""
     tags = _samples(craft, day, _WHEEL_STEP)
     seconds = craft.btc.when(tags.astype(float))[:, None]
@@ -70,9 +72,9 @@ def wheel_speeds(craft: Craft, day: Day) -> Product:
     return craft.product("WRS00", craft.tags(tags), wheel_speed=speed)
 
 
-def firings(craft: Craft, day: Day) -> Product:
+def firings(craft: Onboard, day: Day) -> Product:
     """THR00: the scenario's burns."""
-    burns = [burn for burn in craft.scenario.burns if burn.spacecraft == craft.letter]
+    burns = [burn for burn in craft.scenario.burns if burn.spacecraft == craft.key]
     burns.sort(key=lambda burn: burn.start)
     tags = craft.btc.read(np.array([craft.trajectory.flight.seconds(b.start) for b in burns]))
     today = (tags >= day[0]) & (tags < day[1])
@@ -84,7 +86,7 @@ def firings(craft: Craft, day: Day) -> Product:
     )
 
 
-def _velocity_gained(craft: Craft, burn: Burn) -> Floats:
+def _velocity_gained(craft: Onboard, burn: Burn) -> Floats:
     """A burn's velocity change on J2000 axes."""
     if burn.frame == "J2000":
         return burn.delta_v
@@ -93,7 +95,7 @@ def _velocity_gained(craft: Craft, burn: Burn) -> Floats:
     return rotate(craft.trajectory.state(seconds).orbit_axes.mean(axis=0), burn.delta_v)
 
 
-def _samples(craft: Craft, day: Day, step: int) -> Ints:
+def _samples(craft: Onboard, day: Day, step: int) -> Ints:
     """The BTC readings of a day, every `step` seconds from its midnight."""
     tags = steps_within(day, craft.btc.read(np.array(craft.span)))
     return tags[(tags - day[0]) % step == 0]

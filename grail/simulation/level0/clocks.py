@@ -34,7 +34,8 @@ class Oscillator:
         step: float,
         random: np.random.Generator,
     ) -> None:
-        self._stability, self._proper_time = stability, proper_time
+        self._stability = stability
+        self._proper_time = proper_time
         count = int((span[1] - span[0]) / step) + 2 * _SPARE
         knots = span[0] + step * (np.arange(-2, count + 2) - _SPARE)
         phase = _phase_noise(stability, step, count, random)
@@ -113,7 +114,8 @@ class InstrumentClock:
                 f"an instrument must run for {_SHORTEST_BOOT:g} s between two reboots, or their "
                 "packets cannot be told apart"
             )
-        self.oscillator, self._span = oscillator, span
+        self.oscillator = oscillator
+        self._span = span
         off, on = np.reshape(downtimes, (-1, 2)).T
         on = on + random.random(len(on))
         on = on[on < span[1]]

@@ -7,15 +7,16 @@ from typing import Self
 import numpy as np
 
 from grail.core.errors import InputError
+from grail.core.quantities import si_float
 from grail.core.settings import Settings, setting
-from grail.core.spacecraft import spacecraft_letter
+from grail.core.spacecraft import Spacecraft
 from grail.products.telemetry import Downlink
 
 _FURTHEST_SWAP = 5  # SFDUs
 
 
 @dataclass(frozen=True)
-class Event(Settings):
+class Fault(Settings):
     """Something aboard `spacecraft` that starts `at` a fraction of the run and lasts `duration`."""
 
     spacecraft: str
@@ -24,30 +25,57 @@ class Event(Settings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "spacecraft", spacecraft_letter(self.spacecraft))
+        object.__setattr__(self, "spacecraft", Spacecraft.from_name(self.spacecraft).key)
 
     def span(self, run: float) -> tuple[float, float]:
-        """Its start and end, in seconds of a flight that lasts `run` seconds."""
-        return self.at * run, self.at * run + self.duration
+        """Return its start and end, in seconds of a flight that lasts `run` seconds."""
+        start = self.at * si_float(run, "s", "run")
+        return start, start + self.duration
 
 
 @dataclass(frozen=True)
-class Reboot(Event):
-    """The instrument is off, and then its clock restarts from 0. The oscillator runs on."""
+class Reboot(Fault):
+    """The instrument is off, and then its clock restarts from 0. The oscillator runs on.
+
+    Parameters
+    ----------
+    spacecraft
+        Whose instrument it is.
+    at
+        When it starts, as a fraction of the run.
+    duration
+        In s.
+    """
 
     duration: float = setting("s", 5.0, default=60.0)
 
 
 @dataclass(frozen=True)
-class Outage(Event):
-    """A receiver records nothing. If it `loses_lock`, the phase comes back with a new constant."""
+class Outage(Fault):
+    """A receiver records nothing.
+
+    Parameters
+    ----------
+    spacecraft, at, duration
+        As for a `Reboot`.
+    loses_lock
+        Whether the phase comes back with a new constant.
+    """
 
     loses_lock: bool = True
 
 
 @dataclass(frozen=True)
-class CodeJump(Event):
-    """A receiver's pseudorange is long by whole `cycles` of its partner's code, without a flag."""
+class CodeJump(Fault):
+    """A receiver's pseudorange is long by whole cycles of its partner's code, without a flag.
+
+    Parameters
+    ----------
+    spacecraft, at, duration
+        As for a `Reboot`.
+    cycles
+        How many.
+    """
 
     cycles: float = setting("", -1e3, 1e3, default=1)
 
@@ -59,7 +87,13 @@ class CodeJump(Event):
 
 @dataclass(frozen=True, kw_only=True)
 class Faults(Settings):
-    """The faults of a run. By default each kind occurs, and no two coincide in two hours."""
+    """The faults of a run. By default each kind occurs, and no two coincide in two hours.
+
+    Examples
+    --------
+    >>> Faults.none().replace(reboots=Reboot("A", at=0.5)).reboots
+    (Reboot(spacecraft='A', at=0.5, duration=60.0),)
+    """
 
     reboots: tuple[Reboot, ...] = (Reboot("B", 0.55),)
     code_jumps: tuple[CodeJump, ...] = (CodeJump("A", 0.25, 600.0),)
@@ -84,11 +118,23 @@ class Faults(Settings):
 
     @classmethod
     def none(cls) -> Self:
-        """A run in which nothing goes wrong."""
+        """Return the faults of a run in which nothing goes wrong."""
         return cls().replace(**dict.fromkeys(_KINDS, ()), corrupt=0, duplicated=0, reordered=0)
 
     def spoil(self, downlink: Downlink, random: np.random.Generator) -> Downlink:
-        """The SFDUs as a bad link delivers them. Each share is met to within one SFDU."""
+        """Deliver SFDUs as a bad link does. Each share is met to within one SFDU.
+
+        Parameters
+        ----------
+        downlink
+            What was sent.
+        random
+            Chooses the SFDUs, and the damage.
+
+        Returns
+        -------
+        Downlink
+        """
         count = len(downlink.sfdus)
 
         def some(share: float) -> list[int]:
@@ -100,7 +146,8 @@ class Faults(Settings):
             sfdu[random.integers(len(sfdu))] ^= int(random.integers(1, 256))
             spoilt.sfdus[index] = bytes(sfdu)
         rows = np.array([*range(count), *some(self.duplicated)])
-        arrival, late = rows.astype(float), [*some(self.reordered), *range(count, len(rows))]
+        arrival = rows.astype(float)
+        late = [*some(self.reordered), *range(count, len(rows))]
         arrival[late] += random.uniform(1, _FURTHEST_SWAP, len(late))
         return spoilt.take(rows[np.argsort(arrival)].tolist())
 

@@ -11,7 +11,7 @@ from grail.od.observables.stations import Stations
 from grail.products.product import Product
 from grail.products.telemetry import OWN_PROFILE
 from grail.simulation.level0.clocks import steps_within
-from grail.simulation.level0.craft import Craft
+from grail.simulation.level0.onboard import Onboard
 from grail.simulation.motion.formation import SUMMIT
 from grail.simulation.signals.earthlink import Network, downlink
 
@@ -32,19 +32,20 @@ class _Arrival(NamedTuple):
     elevation: Floats
 
 
-def time_correlations(craft: Craft) -> Product:
+def time_correlations(craft: Onboard) -> Product:
     """The run's TCP1A: an RTC reading every ten minutes, if a station of the scenario sees it.
 
     The packet's end leaves after the link profile's bit-rate delay and the unknown latency.
     """
-    settings, random = craft.instruments, craft.random("TCP1A")
+    settings = craft.instruments
+    random = craft.random("TCP1A")
     first, last = craft.rtc.read(np.array(craft.span))
     rtc = np.arange(np.ceil(first), last, _CORRELATION_STEP)
     bit_rate = random.choice(list(OWN_PROFILE.bit_rate_corrections), len(rtc))
     latency = np.abs(random.normal(settings.latency, settings.latency_jitter, len(rtc)))
     sent = craft.rtc.when(rtc) + OWN_PROFILE.bit_rate_delay(_PACKET_BYTES, bit_rate) + latency
 
-    numbers = np.array(craft.scenario.stations[craft.letter])
+    numbers = np.array(craft.scenario.stations[craft.key])
     each = _arrive(craft, np.tile(sent, len(numbers)), np.repeat(numbers, len(sent)), media=True)
     highest = each.elevation.reshape(len(numbers), -1).argmax(axis=0)
     utc, seen, _ = (column[highest * len(sent) + np.arange(len(sent))] for column in each)
@@ -58,7 +59,7 @@ def time_correlations(craft: Craft) -> Product:
     )
 
 
-def time_transfers(craft: Craft) -> Product:
+def time_transfers(craft: Onboard) -> Product:
     """The run's TDE00: the UTC at DSS-24 of the code that left at each tag, free of media delays.
 
     A pass starts as soon as the station sees the spacecraft and `pass_interval` has gone by.
@@ -71,7 +72,8 @@ def time_transfers(craft: Craft) -> Product:
     whole_run = (np.iinfo(np.int32).min, np.iinfo(np.int32).max)
     tags = np.concatenate([steps_within(whole_run, span) for span in craft.lgrs.stretches()])
     chances = tags[tags % _SEARCH_STEP == 0]
-    chances, tags = chances[arrive(chances).seen], tags[tags % _TRANSFER_STEP == 0]
+    chances = chances[arrive(chances).seen]
+    tags = tags[tags % _TRANSFER_STEP == 0]
     listening = np.zeros(len(tags), bool)
     while len(chances):
         listening |= (tags >= chances[0]) & (tags < chances[0] + settings.pass_duration)
@@ -89,12 +91,13 @@ def time_transfers(craft: Craft) -> Product:
     )
 
 
-def _arrive(craft: Craft, sent: Floats, stations: Ints, *, media: bool) -> _Arrival:
+def _arrive(craft: Onboard, sent: Floats, stations: Ints, *, media: bool) -> _Arrival:
     """Follow signals from the mass centre down to a station each, with the troposphere or not."""
     ephemeris = craft.ephemeris
     if not len(sent):
         return _Arrival(ephemeris.times(sent), np.zeros(0, bool), sent)
-    network, received = Network(Stations.at(stations, ephemeris.epoch(0.0)), ephemeris), sent
+    network = Network(Stations.at(stations, ephemeris.epoch(0.0)), ephemeris)
+    received = sent
     for _ in range(_ITERATIONS):
         ray = downlink(network, craft.trajectory, _MASS_CENTRE, received)
         received = sent + ray.light_time

@@ -30,7 +30,22 @@ class Stability(Settings):
     walk: float = setting("", 0.0, 1e-8, default=0.0)
 
     def allan_deviation(self, interval: QuantityLike) -> Floats:
-        """That of the noise alone: ``sqrt(white² / τ + walk² τ)``, for τ in seconds."""
+        """Return that of the noise alone, ``sqrt(white² / τ + walk² τ)``.
+
+        Parameters
+        ----------
+        interval
+            The averaging time τ, or several, in s.
+
+        Returns
+        -------
+        numpy.ndarray
+
+        Examples
+        --------
+        >>> float(Stability(white=1e-13).allan_deviation("100 s"))
+        1e-14
+        """
         tau = si_array(interval, "s", "interval")
         return np.sqrt(self.white**2 / tau + self.walk**2 * tau)
 
@@ -89,6 +104,6 @@ class Instruments(Settings):
         self._require(Faults, "faults", self.faults)
 
     def noiseless(self) -> Self:
-        """A copy without noise. Offsets, delays, motion, faults and the navigation error remain."""
+        """Return a copy without noise. Offsets, delays, motion, faults and orbit error remain."""
         steady = {name: getattr(self, name).replace(white=0, walk=0) for name in _OSCILLATORS}
         return self.replace(**steady, **dict.fromkeys(_NOISES, 0))

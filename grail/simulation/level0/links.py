@@ -22,8 +22,8 @@ from grail.core.vectors import norm
 from grail.products.layouts import layout_of
 from grail.products.product import Product
 from grail.products.telemetry.qfit import BANDS
-from grail.simulation.level0.craft import Craft, Day
 from grail.simulation.level0.faults import Outage
+from grail.simulation.level0.onboard import Day, Onboard
 from grail.simulation.signals.crosslink import light_path_excess
 
 #: The signal-to-noise ratios that are reported, in 0.1 dB-Hz. They do not set the noise.
@@ -53,7 +53,7 @@ class _Signal(NamedTuple):
 class Link:
     """The signals from `transmitter` to `receiver`. Both bands use the Ka phase centres."""
 
-    def __init__(self, transmitter: Craft, receiver: Craft) -> None:
+    def __init__(self, transmitter: Onboard, receiver: Onboard) -> None:
         self.transmitter, self.receiver = transmitter, receiver
 
     def light_time(self, seconds: Floats) -> Floats:
@@ -67,7 +67,8 @@ class Link:
         source, target = self.transmitter, self.receiver
         grid = np.arange(np.floor(seconds[0]) - _REACH, seconds[-1] + _REACH)
         distance = self._distance(grid)
-        traced, sent = grid[::2], (grid - distance / SPEED_OF_LIGHT)[::2]
+        traced = grid[::2]
+        sent = (grid - distance / SPEED_OF_LIGHT)[::2]
         antennas = target.antenna(traced) - source.antenna(sent)
         excess = light_path_excess(source.trajectory, target.trajectory, traced, antennas)
         excess = make_interp_spline(traced, excess, 5)
@@ -89,22 +90,24 @@ class Link:
 
     def s_band(self, day: Day) -> Product:
         """The receiver's SBR1A at 1 Hz: received minus local cycles, modulo 1e10, and the code."""
-        source, target, settings = self.transmitter, self.receiver, self.receiver.instruments
+        source = self.transmitter
+        target = self.receiver
+        settings = self.receiver.instruments
         signal = self._receive(day, 1, settings.faults.s_band_outages)
         sent = source.spacecraft.time_transfer_frequency.m_as("Hz")
-        local = _S_BAND_HARMONIC[target.letter] * target.spacecraft.uso_frequency.m_as("Hz")
+        local = _S_BAND_HARMONIC[target.key] * target.spacecraft.uso_frequency.m_as("Hz")
 
         leads = [craft.lgrs.leads[craft.lgrs.boot_at(signal.seconds)] for craft in (target, source)]
         delay = signal.age + (leads[0] - leads[1])
         for jump in settings.faults.code_jumps:
-            if jump.spacecraft == target.letter:
+            if jump.spacecraft == target.key:
                 start, end = jump.span(target.scenario.duration)
                 during = (signal.seconds >= start) & (signal.seconds < end)
                 delay[during] += jump.cycles * _CHIPS / source.spacecraft.chip_rate.m_as("Hz")
         noise = target.random("code", day).normal(0.0, settings.pseudorange_noise, len(delay))
         return self._record(
             "SBR1A", day, signal, sent - local, -sent, settings.s_phase_noise,
-            pseudorange=SPEED_OF_LIGHT * delay + noise, prn=_PRN[source.letter], s_snr=S_SNR,
+            pseudorange=SPEED_OF_LIGHT * delay + noise, prn=_PRN[source.key], s_snr=S_SNR,
         )  # fmt: skip
 
     def silences(self, outages: Sequence[Outage]) -> list[tuple[float, float, bool]]:
@@ -113,7 +116,7 @@ class Link:
         spans = [
             (*outage.span(run), outage.loses_lock)
             for outage in outages
-            if outage.spacecraft == self.receiver.letter
+            if outage.spacecraft == self.receiver.key
         ]
         for clock in (self.transmitter.lgrs, self.receiver.lgrs):
             restarts = np.r_[clock.starts[1:] + _ACQUISITION, np.inf]
@@ -122,7 +125,8 @@ class Link:
 
     def heard(self, seconds: Floats, outages: Sequence[Outage]) -> tuple[Bools, Ints]:
         """Whether there is a signal at each time, and how often lock has been lost by then."""
-        heard, track = np.ones(len(seconds), bool), np.zeros(len(seconds), np.int64)
+        heard = np.ones(len(seconds), bool)
+        track = np.zeros(len(seconds), np.int64)
         for start, end, loses_lock in self.silences(outages):
             heard &= (seconds < start) | (seconds >= end)
             track += loses_lock & (seconds >= end)
@@ -155,7 +159,8 @@ class Link:
         **columns: Floats | float,
     ) -> Product:
         """The product whose phase is ``beat T + carrier age``, plus a constant for each track."""
-        craft, band = self.receiver, BANDS[name]
+        craft = self.receiver
+        band = BANDS[name]
         whole, fraction = divmod(beat, 1)
         phase = int(whole) * signal.ticks % round(band.modulus * signal.rate) / signal.rate
         rest = fraction * signal.ticks / signal.rate + carrier * signal.age

@@ -4,8 +4,8 @@ import numpy as np
 
 from grail.core.types import Ints
 from grail.products.product import Product
-from grail.simulation.level0.craft import Craft, Day
 from grail.simulation.level0.links import KA_SNR, S_SNR, Link
+from grail.simulation.level0.onboard import Day, Onboard
 
 _FIRST_PULSE, _PULSE_STEP = 43, 10  # Level-1 ATBD, Time Coordination Packets
 _FIRST_REPORT, _HEALTH_STEP, _HOUSEKEEPING_STEP = 5, 10, 60
@@ -18,9 +18,10 @@ _SENSORS = {
 }
 
 
-def pulses(craft: Craft, day: Day) -> Product:
+def pulses(craft: Onboard, day: Day) -> Product:
     """PPS1A: every tenth pulse from the 43rd, with the bus clocks at its message's arrival."""
-    tags, settings = _every(craft, day, _PULSE_STEP, _FIRST_PULSE), craft.instruments
+    tags = _every(craft, day, _PULSE_STEP, _FIRST_PULSE)
+    settings = craft.instruments
     random = craft.random("PPS1A", day)
     delay = np.abs(random.normal(settings.message_delay, settings.message_jitter, len(tags)))
     arrival = craft.lgrs.when(tags) + delay
@@ -34,7 +35,8 @@ def pulses(craft: Craft, day: Day) -> Product:
 
 def health(link: Link, day: Day) -> Product:
     """The receiver's IHS1A. Without a signal, its ratio and the clock difference are zero."""
-    craft, faults = link.receiver, link.receiver.instruments.faults
+    craft = link.receiver
+    faults = link.receiver.instruments.faults
     tags = _every(craft, day, _HEALTH_STEP, _FIRST_REPORT)
     seconds = craft.lgrs.when(tags)
     s_band = link.heard(seconds, faults.s_band_outages)[0]
@@ -49,7 +51,7 @@ def health(link: Link, day: Day) -> Product:
     )
 
 
-def housekeeping(craft: Craft, day: Day) -> Product:
+def housekeeping(craft: Onboard, day: Day) -> Product:
     """IHK1A: temperatures, a voltage and a current, none of which affects a measurement."""
     tags = _every(craft, day, _HOUSEKEEPING_STEP, _FIRST_REPORT)
     kinds, means, swings = zip(*_SENSORS.values(), strict=True)
@@ -65,7 +67,8 @@ def housekeeping(craft: Craft, day: Day) -> Product:
 
 def log(link: Link, day: Day) -> Product:
     """The receiver's ILG1A: a line when it starts to record, and when a band regains lock."""
-    craft, faults = link.receiver, link.receiver.instruments.faults
+    craft = link.receiver
+    faults = link.receiver.instruments.faults
     lines = [
         (np.ceil(first), f"boot {boot + 1} is recording")
         for boot, (first, _) in enumerate(craft.lgrs.stretches())
@@ -84,7 +87,7 @@ def log(link: Link, day: Day) -> Product:
     )
 
 
-def _every(craft: Craft, day: Day, step: int, first: int) -> Ints:
+def _every(craft: Onboard, day: Day, step: int, first: int) -> Ints:
     """A day's readings at which the instrument's seconds are `first` plus whole steps."""
     tags = craft.lgrs.ticks(day)
     elapsed = craft.lgrs.since_boot(tags) - first

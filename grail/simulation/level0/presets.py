@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from grail.core.arguments import checked
 from grail.core.errors import InputError
 from grail.core.types import AnyPath
 from grail.simulation.level0.instruments import Instruments
@@ -18,20 +19,53 @@ _MISSIONS = {
 _SHARED = {"degree": 60, "pointing_wobble": 1e-3, "s_band_antenna": (-0.5, 0.1, 0.2)}
 
 
+@checked
 def default_scenario(mission: str = "primary", **settings: Any) -> Scenario:
-    """A `Scenario` that suits Level 0: DSS-24 in view at the start, and a swinging attitude."""
+    """Return a scenario that suits Level 0: DSS-24 in view at the start, and a swinging attitude.
+
+    Parameters
+    ----------
+    mission
+        "primary" or "extended".
+    **settings
+        Any of a `Scenario`'s.
+
+    Returns
+    -------
+    Scenario
+
+    Examples
+    --------
+    >>> default_scenario("extended", duration="2 h").degree
+    60
+    """
     if mission not in _MISSIONS:
         raise InputError(f"the mission is {' or '.join(_MISSIONS)}, not {mission!r}")
     build, start = _MISSIONS[mission]
     return build(**_SHARED | {"start": start} | settings)
 
 
+@checked
 def simulate(
     folder: AnyPath, mission: str = "primary", *, noiseless: bool = False, **settings: Any
 ) -> list[Path]:
-    """Fly `default_scenario` with `settings`, write its Level 0, and return the files' paths.
+    """Fly `default_scenario`, and write its Level 0 and tracking.
 
-    `noiseless` takes the noise out of the instruments and the Doppler, and leaves the faults.
+    Parameters
+    ----------
+    folder
+        A new or empty one. The truth goes apart, into ``truth/``.
+    mission
+        "primary" or "extended".
+    noiseless
+        Takes the noise out of the instruments and the Doppler, and leaves the faults.
+    **settings
+        Any of a `Scenario`'s.
+
+    Returns
+    -------
+    list of pathlib.Path
+        What a processor is given.
     """
     scenario = default_scenario(mission, **settings)
     # In the extended mission LGRS + bias was within a second of UTC (Level-1 ATBD, Bias Time).

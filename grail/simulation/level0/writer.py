@@ -5,13 +5,12 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from grail.core.constants import DAY
 from grail.core.errors import InputError
-from grail.core.spacecraft import PARTNER
+from grail.core.pair import Pair
 from grail.core.staging import staged_folder
 from grail.core.time import seconds_since
 from grail.core.types import AnyPath
@@ -19,18 +18,16 @@ from grail.od.orbits.orbit import Orbit
 from grail.od.orbits.spk import write_spk
 from grail.products.product import Product
 from grail.products.telemetry import encode_telemetry
-from grail.simulation.files import require_empty
+from grail.simulation.files import TRUTH, require_empty
+from grail.simulation.flight import SimulatedFlight
 from grail.simulation.level0 import bus, ground, messages, truth
-from grail.simulation.level0.craft import Craft, Day
 from grail.simulation.level0.instruments import Instruments
 from grail.simulation.level0.links import Link
+from grail.simulation.level0.onboard import Day, Onboard
 from grail.simulation.measurements import ancillary
 from grail.simulation.measurements.recording import daily_products
 from grail.simulation.scenario import Scenario
 from grail.simulation.settings_file import write_settings
-
-if TYPE_CHECKING:
-    from grail.simulation.flight import SimulatedFlight
 
 NAVIGATION, FIELD = "navigation.bsp", "gravity_field.nc"
 
@@ -54,14 +51,15 @@ def write_level0(
     """Write all or nothing; return the paths of what a processor is given."""
     instruments = Instruments() if instruments is None else instruments
     require_writable(flight.scenario, instruments, folder)
-    crafts = {key: Craft(flight, key, instruments, seed) for key in "AB"}
+    crafts = Pair((key, Onboard(flight, key, instruments, seed)) for key in flight.spacecraft)
     with staged_folder(folder) as stage:
-        (apart := stage / truth.FOLDER).mkdir()
-        _write(flight.tracking(seed, {key: one.uso.error for key, one in crafts.items()}), stage)
+        apart = stage / TRUTH
+        apart.mkdir()
+        _write(flight.tracking(seed, crafts.map(lambda craft: craft.uso.error)), stage)
         write_spk(stage / NAVIGATION, map(_navigation, crafts.values()))
         flight.field.save(stage / FIELD)
         for key, craft in crafts.items():
-            _write_spacecraft(Link(crafts[PARTNER[key]], craft), stage)
+            _write_spacecraft(Link(crafts.partner(key), craft), stage)
             for day in _days(craft):
                 _write(truth.clock_products(craft, day), apart)
         for day in _days(crafts["A"]):
@@ -90,22 +88,25 @@ def require_writable(scenario: Scenario, instruments: Instruments, folder: AnyPa
         raise InputError("Level 0 is the telemetry of GRAIL's own pair; use write for any other")
     for key, stations in scenario.stations.items():
         if not stations:
-            raise InputError(f"GRAIL-{key} has no station to send its telemetry to; give it one")
+            name = scenario.spacecraft[key].name
+            raise InputError(f"{name} has no station to send its telemetry to; give it one")
     require_empty(folder)
 
 
 def _write_spacecraft(link: Link, folder: Path) -> None:
     """Everything that the link's receiver records, and its ancillary products."""
-    craft, arc = link.receiver, link.receiver.trajectory.flight
-    _write(daily_products("MAS1B", ancillary.mass_history(arc), craft.letter), folder)
+    craft = link.receiver
+    arc = link.receiver.trajectory.flight
+    _write(daily_products("MAS1B", ancillary.mass_history(arc), craft.key), folder)
     antennas = {"VKB1B": "ka_band", "VGS1B": "s_band"}
     if craft.scenario.antenna_switches:
         antennas["VGX1B"] = "x_band"
     for name, band in antennas.items():
-        _write(daily_products(name, ancillary.antenna_history(arc, band), craft.letter), folder)
+        _write(daily_products(name, ancillary.antenna_history(arc, band), craft.key), folder)
     transfers = ground.time_transfers(craft).data.assign_attrs(remarks="")
-    _write(daily_products("TDE00", transfers, craft.letter), folder)
-    boots, correlations = bus.bias_times(craft), ground.time_correlations(craft)
+    _write(daily_products("TDE00", transfers, craft.key), folder)
+    boots = bus.bias_times(craft)
+    correlations = ground.time_correlations(craft)
     boots.write(folder)
 
     def send(products: list[Product], day: Day | None) -> None:
@@ -123,7 +124,7 @@ def _write_spacecraft(link: Link, folder: Path) -> None:
         send([link.ka_band(cut), link.s_band(cut), *status], day)
 
 
-def _between_packets(craft: Craft, day: Day) -> Day:
+def _between_packets(craft: Onboard, day: Day) -> Day:
     """A day whose midnights are moved back to the start of a phase packet.
 
     The count of SFDUs restarts each day. Cut here, a day's first SFDU is made seconds after the
@@ -134,17 +135,19 @@ def _between_packets(craft: Craft, day: Day) -> Day:
     return first, last
 
 
-def _navigation(craft: Craft) -> Orbit:
-    error, random = craft.instruments.navigation_error, craft.random("navigation")
+def _navigation(craft: Onboard) -> Orbit:
+    error = craft.instruments.navigation_error
+    random = craft.random("navigation")
     data = ancillary.navigated_orbit(craft.trajectory, error, random)
-    return Orbit.from_arrays(
-        data.time.values, data.position.values, data.velocity.values, craft.letter
-    )
+    position, velocity = data.position.values, data.velocity.values
+    orbit = Orbit.from_arrays(data.time.values, position, velocity, craft.key)
+    return Orbit(orbit.data.assign_attrs(simulated=1))
 
 
-def _days(craft: Craft) -> Iterator[Day]:
+def _days(craft: Onboard) -> Iterator[Day]:
     """Every date that TDB, BTC or LGRS + bias shows during the flight."""
-    arc, origin = craft.trajectory.flight, craft.ephemeris.origin
+    arc = craft.trajectory.flight
+    origin = craft.ephemeris.origin
     span = np.array(craft.span)
     lgrs = craft.lgrs.read(span) + np.array([-_PACKET_SPAN, _PACKET_SPAN])
     dates = craft.tags(np.r_[arc.start, arc.end, craft.btc.read(span), lgrs]).astype("M8[D]")

@@ -29,12 +29,14 @@ class Schedule:
     def __init__(
         self, trajectory: Trajectory, stations: Sequence[int], rest_frequency: float
     ) -> None:
-        flight, ephemeris = trajectory.flight, trajectory.flight.ephemeris
+        flight = trajectory.flight
+        ephemeris = trajectory.flight.ephemeris
         span = convert(ephemeris.times(np.array([flight.start + 1, flight.end - 1])), "TDB", "UTC")
         self._utc = multiples(span[0], span[1], SLOT)
         self._edges = edges = seconds_since(convert(self._utc, "UTC", "TT"), ephemeris.origin)
 
-        earth, middles = ephemeris.position("EARTH", edges), edges[:-1] + SLOT / 2
+        earth = ephemeris.position("EARTH", edges)
+        middles = edges[:-1] + SLOT / 2
         elevations = []
         for number in stations:
             sites = Stations.at(np.full(len(middles), number), ephemeris.epoch(0.0))
@@ -46,7 +48,8 @@ class Schedule:
         position, velocity = np.hsplit(trajectory(edges), 2)
         receding = dot(unit(position - earth), velocity - ephemeris.velocity("EARTH", edges))
         offsets = np.rint(rest_frequency * receding / SPEED_OF_LIGHT)
-        self._rest, self._offset = rest_frequency, offsets[:-1]
+        self._rest = rest_frequency
+        self._offset = offsets[:-1]
         self._rate = np.round(np.diff(offsets) / np.diff(edges), 6)  # exact in an ODF
 
     def slot(self, readings: Floats) -> Ints:

@@ -38,7 +38,8 @@ def light_path_excess(
     ephemeris = receiver.flight.ephemeris
     source, velocity = np.hsplit(transmitter(seconds), 2)
     target = receiver(seconds)[:, :3]
-    line, distance = target - source, norm(target - source)
+    line = target - source
+    distance = norm(target - source)
     # The mean barycentric velocity over the flight of the light.
     half = distance / SPEED_OF_LIGHT / 2
     velocity = velocity - transmitter.acceleration(seconds) * half[:, None]

@@ -58,7 +58,8 @@ class Network:
 
     def troposphere(self, seconds: Floats, elevation: Floats) -> Floats:
         """The DSN's seasonal delay in metres, on Niell's mapping functions."""
-        stations, elevation = self.stations, np.maximum(elevation, _LOWEST_MAPPED)
+        stations = self.stations
+        elevation = np.maximum(elevation, _LOWEST_MAPPED)
         elapsed = seconds_since(self.ephemeris.origin, SEASONAL_EPOCH) + seconds
         mapping = {
             "dry": niell.dry_mapping(
@@ -66,7 +67,8 @@ class Network:
             ),
             "wet": niell.wet_mapping(elevation, stations.latitude),
         }
-        delay, sites = np.zeros(len(seconds)), complex_of(stations.number)
+        delay = np.zeros(len(seconds))
+        sites = complex_of(stations.number)
         for (site, part), coefficients in SEASONAL.items():
             here = sites == site
             zenith = fourier_series(coefficients, elapsed[here] / JULIAN_YEAR)
@@ -111,7 +113,8 @@ def _trace(
     ephemeris = network.ephemeris
     light_time = norm(ephemeris.position("EARTH", received)) / _C
     for _ in range(_ITERATIONS):
-        sent, midway = received - light_time, received - light_time / 2
+        sent = received - light_time
+        midway = received - light_time / 2
         aground, aboard = (sent, received) if upward else (received, sent)
         station = network.position(aground)
         craft = trajectory(aboard)[:, :3] + antenna_offset(trajectory, band, aboard)

@@ -1,11 +1,10 @@
-"""`Craft`: one spacecraft's true clocks and attitude, from which all its records follow."""
+"""`Onboard`: one spacecraft's true clocks and attitude, from which all its records follow."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
-
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
 from grail.core.constants import DAY
@@ -15,12 +14,10 @@ from grail.core.vectors import rotate
 from grail.products.layouts import layout_of
 from grail.products.product import Product
 from grail.products.provenance import SIMULATED_REMARK
+from grail.simulation.flight import SimulatedFlight
 from grail.simulation.level0.clocks import BusClock, InstrumentClock, Oscillator
 from grail.simulation.level0.instruments import Instruments, Stability
 from grail.simulation.measurements.recording import random_stream
-
-if TYPE_CHECKING:
-    from grail.simulation.flight import SimulatedFlight
 
 #: From one midnight to the next, in seconds from the origin on whichever clock tags the records.
 Day = tuple[int, int]
@@ -32,39 +29,44 @@ OVERRUN = 60.0
 _SHORTEST_JITTER, _JITTER_TONES = 50.0, 12
 _BUS_NOISE_STEP = 5.0
 _LARGEST_BTC_ERROR = 10.0  # seconds from UTC
-_FRAME = "The science frame of this simulation is the mechanical frame."
 
 
-class Craft:
-    """One spacecraft of a flight, with the oscillators and the jitter that `seed` gives it.
+class Onboard:
+    """What is aboard one spacecraft of a flight, with the oscillators and the jitter of one `seed`.
 
     Times are seconds of the flight. The records cover `span`.
     """
 
     def __init__(
-        self, flight: SimulatedFlight, letter: str, instruments: Instruments, seed: int
+        self, flight: SimulatedFlight, key: str, instruments: Instruments, seed: int
     ) -> None:
-        self.letter, self.instruments, self._seed = letter, instruments, seed
-        self.scenario, self.trajectory = flight.scenario, flight.trajectories[letter]
+        self.key = key
+        self.instruments = instruments
+        self._seed = seed
+        self.scenario = flight.scenario
+        self.trajectory = flight.trajectories[key]
         arc = self.trajectory.flight
-        self.spacecraft, self.ephemeris = arc.spacecraft, arc.ephemeris
+        self.spacecraft = arc.spacecraft
+        self.ephemeris = arc.ephemeris
         self.span = (-OVERRUN, self.scenario.duration + OVERRUN)
 
         def oscillator(name: str, stability: Stability, step: float) -> Oscillator:
-            clock, random = flight.proper_times[letter], self.random(name)
+            clock = flight.proper_times[key]
+            random = self.random(name)
             return Oscillator(stability, clock, (arc.start, arc.end), step, random)
 
         def bus_clock(name: str, stability: Stability, lead: float) -> BusClock:
-            if letter == "B":
+            if key == "B":
                 stability = stability.replace(offset=-stability.offset, drift=-stability.drift)
             return BusClock(oscillator(name, stability, _BUS_NOISE_STEP), lead)
 
-        origin, random = np.array([self.ephemeris.origin]), self.random("clocks")
+        origin = np.array([self.ephemeris.origin])
+        random = self.random("clocks")
         utc = float(seconds_since(convert(origin, "TDB", "UTC"), origin)[0])
-        self.uso = oscillator("USO", instruments.uso_a if letter == "A" else instruments.uso_b, 1.0)
+        self.uso = oscillator("USO", instruments.uso_a if key == "A" else instruments.uso_b, 1.0)
         self.btc = bus_clock("BTC", instruments.btc, utc + _LARGEST_BTC_ERROR * random.random())
         self.rtc = bus_clock("RTC", instruments.rtc, random.uniform(10, 20) * DAY)
-        reboots = [event for event in instruments.faults.reboots if event.spacecraft == letter]
+        reboots = [event for event in instruments.faults.reboots if event.spacecraft == key]
         self.lgrs = InstrumentClock(
             self.uso,
             utc + instruments.lgrs_lead + random.uniform(-0.5, 0.5),
@@ -72,13 +74,14 @@ class Craft:
             [event.span(self.scenario.duration) for event in reboots],
             random,
         )
-        random, shape = self.random("jitter"), (_JITTER_TONES, 3)
+        random = self.random("jitter")
+        shape = (_JITTER_TONES, 3)
         self._tones = 2 * np.pi / _SHORTEST_JITTER / 10 ** random.random(shape)
         self._phases = random.uniform(0, 2 * np.pi, shape)
 
     def random(self, *purpose: object) -> np.random.Generator:
         """A stream of random numbers for one purpose aboard this spacecraft."""
-        return random_stream(self._seed, " ".join(map(str, ("Level 0", self.letter, *purpose))))
+        return random_stream(self._seed, " ".join(map(str, ("Level 0", self.key, *purpose))))
 
     def body_axes(self, seconds: Floats, error: Floats | float = 0.0) -> Floats:
         """Matrices (n, 3, 3) from the mechanical frame to J2000: the flown attitude, with jitter.
@@ -105,16 +108,16 @@ class Craft:
         arrival = sent + self.instruments.message_delay
         return self.ephemeris.origin + duration(self.btc.read(arrival)), self.rtc.read(arrival)
 
-    def product(self, name: str, tags: Times, **columns: Any) -> Product:
+    def product(self, name: str, tags: Times, **columns: ArrayLike) -> Product:
         """A product of this spacecraft, marked as simulated. Scalars hold for every record."""
         layout = layout_of(name)
         dims = {column.name: column.dims for column in layout.variables}
         data = xr.Dataset(
             {
-                key: (dims.get(key, ("time",))[: np.ndim(values)], values)
-                for key, values in columns.items()
+                column: (dims.get(column, ("time",))[: np.ndim(values)], values)
+                for column, values in columns.items()
             },
             {"time": time_coordinate(tags, layout.scale)},
-            {"remarks": f"{SIMULATED_REMARK}\n{_FRAME}" if name == "SCA00" else SIMULATED_REMARK},
+            {"remarks": SIMULATED_REMARK, "simulated": 1},
         )
-        return Product.from_data(name, data, self.letter)
+        return Product.from_data(name, data, self.key)
