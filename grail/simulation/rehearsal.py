@@ -61,7 +61,6 @@ def departures(mission: str, span: Span) -> dict[str, object]:
         "s_band_antenna": s_band,
         "x_band_antenna": x_band,
         "antenna_switches": switches,
-        "phase_wind_up": True,
         "beacon_offset": -3.4,
         "beacon_drift": 7e-7,
         "beacon_wander": 1e-3,

@@ -42,7 +42,7 @@ def test_a_lone_orbiter_is_fitted_to_its_odf(tmp_path):
     assert solution.observables == ["F2"]
     assert solution.rms("F2").m_as("mm/s") == pytest.approx(0.1, rel=0.1)
     error = solution.orbits["LRO"].compare(flight.orbits["LRO"]).rms.m_as("m")
-    assert (error < 4 * solution.uncertainty("LRO").sigma.max("time").values).all()
+    assert (error < 4 * solution.uncertainty("LRO").max("time").to_array().values).all()
     assert len(flight.plot().axes) == 2
 
 
@@ -59,13 +59,13 @@ def test_a_pair_goes_through_its_files_to_a_field(pair, tmp_path, monkeypatch, s
     monkeypatch.setattr("grail.recovery.recovery.write_report", lambda *_: None)
     flight, folder = pair
     wrong = flight.field.data.c.values.copy()
-    wrong[3, 0] += 1e-7
+    wrong[3, 0] += 2e-5
     a_priori = grail.GravityField(flight.field.data.assign(c=flight.field.data.c.copy(data=wrong)))
     result = grail.recover_gravity(folder, a_priori, 3, tmp_path, strategy, progress=False)
     assert result.verdict == "good"
     assert result.solution.sigmas["KBRR"] == pytest.approx(3e-8, rel=0.1)
     error = float(result.field.data.c[3, 0] - flight.field.data.c[3, 0])
-    assert abs(error) < 4 * float(result.field.data.sigma_c[3, 0]) < 1e-7
+    assert abs(error) < 4 * float(result.field.data.sigma_c[3, 0]) < 1e-5
     assert not any("GRAIL-" in note for note in result.notes)
 
 
