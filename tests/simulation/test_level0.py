@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 import spiceypy
+from scipy.spatial.transform import Rotation
 
 import grail
 from grail import units as u
@@ -14,7 +15,6 @@ from grail.core.spice import borrowed_kernels
 from grail.core.time import J2000, convert, duration, seconds_since
 from grail.od.forces import Burn
 from grail.od.observables.stations import station_position
-from grail.od.orbits import quaternions
 from grail.products import Folder, Product
 from grail.products.telemetry import OWN_PROFILE, decode_telemetry
 from grail.simulation.level0 import (
@@ -272,8 +272,10 @@ def test_the_attitude_table_carries_the_jitter(quiet, crafts, flight):
 
     def turns(attitude):
         other = attitude.at(times).data.quaternion.values
-        both = quaternions.continuous(np.stack([data.quaternion, other], 1).reshape(-1, 4))
-        return quaternions.angle_between(both[::2], both[1::2])
+        ours, theirs = (
+            Rotation.from_quat(np.array(q), scalar_first=True) for q in (data.quaternion, other)
+        )
+        return (ours.inv() * theirs).magnitude()
 
     assert turns(truth).max() < 1e-6
     assert np.sqrt(np.mean(turns(flight.attitudes["A"]) ** 2) / 3) == pytest.approx(1e-4, rel=0.1)

@@ -24,7 +24,7 @@ def test_the_weeks_have_the_events_of_the_archive():
     september = grail.Scenario.rehearsal("2012-09-10", duration="8 day")
     assert (september.leader, september.kbr_step, september.flag_phase_breaks) == ("A", 2, False)
     sizes = sorted(np.linalg.norm(burn.delta_v) for burn in september.burns)
-    # The table of the extended mission's navigation paper has ECM-B5 at 10.053 m/s.
+    # The navigation paper has ECM-B5 designed at 10.059 m/s, and 6 mm/s short.
     assert sizes[-5:] == pytest.approx([0.0244, 9.68, 9.9, 10.053, 10.06])
     starts = [str(slew.start.to("UTC"))[11:16] for slew in september.flown_slews]
     assert starts == ["10:00", "10:20", "11:00", "11:20"]
