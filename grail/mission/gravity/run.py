@@ -130,7 +130,7 @@ def recover_gravity(
         raise InputError(f"it takes at least one iteration, not {iterations}")
     memory.require(unknowns, 1)  # at once; the data types are known only when the files are read
 
-    catalogue = Catalogue(data, events)
+    catalogue = Catalogue(data, events, output=folder)
     require_spared(folder, [*catalogue.files, a_priori, strategy, events])
     further = listed(forces, Force)
     arcs = catalogue.arcs(start, end, _arc_length(length), further)
