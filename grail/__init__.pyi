@@ -67,7 +67,7 @@ from .ranging.boresight.calibration import BoresightCalibration as BoresightCali
 from .ranging.crn import CRNFilter as CRNFilter
 from .reading import read as read
 from .recovery.direct.normals import NormalEquations as NormalEquations
-from .recovery.direct.solving import Kaula as Kaula
+from .recovery.kaula import Kaula as Kaula
 from .recovery.recovery import Recovery as Recovery
 from .recovery.solution import FieldSolution as FieldSolution
 from .simulation.flight import SimulatedFlight as SimulatedFlight
