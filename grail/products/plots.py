@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 _DOT_SIZE = 2
 _MAX_PANELS = 8
-_CAPITALS = {"ka": "Ka", "s": "S-band", "snr": "SNR", "uso": "USO"}
+_CAPITALS = {"ka": "Ka", "s": "S-band", "snr": "SNR", "tai": "TAI", "uso": "USO", "ut1": "UT1"}
 
 
 def plot_product(data: xr.Dataset, layout: Layout | None, title: str) -> Figure:

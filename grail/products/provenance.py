@@ -7,6 +7,7 @@ which has neither, in the name of its producer.
 
 import xarray as xr
 
+from grail.core.arguments import checked
 from grail.core.dataset import DataObject
 
 #: The attribute in which a dataset carries a spacecraft that a user defined.
@@ -17,6 +18,7 @@ SIMULATED_REMARK = "Simulated by grail-lunar; not flight data."
 SIMULATED_PRODUCER = "SIMULATED"
 
 
+@checked
 def is_simulated(source: DataObject | xr.Dataset) -> bool:
     """Tell whether data are marked as simulated.
 

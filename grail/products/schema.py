@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
+from grail.core.arguments import checked
 from grail.core.dataset import XYZ
 from grail.core.errors import InputError
 from grail.core.quantities import si_float
@@ -42,6 +43,7 @@ _DTYPES: dict[str, DTypeLike] = {
 STRUCTURAL = ("seconds", "microseconds", "spacecraft", "contents")
 
 
+@checked
 @dataclass(frozen=True)
 class Column:
     """One variable of a product.
@@ -81,6 +83,7 @@ class Column:
         return xr.Variable(self.dims, np.asarray(values, dtype), attrs)
 
 
+@checked
 @dataclass(frozen=True)
 class Layout:
     """What a product holds, in file order, and how well that is known.

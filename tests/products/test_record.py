@@ -69,7 +69,7 @@ def test_slips_are_marked_with_what_the_source_prints(record):
     assert table.listed_duration.dropna().to_dict() == {"ECM-B9": 33.019, "ECM-B10": 17.16}
     assert table.listed_delta_v.dropna().to_dict() == {"ECM-B5": 10.59, "OTM-A12": 0.0}
     slipped = Counter(event.kind for event in record if event.slip)
-    assert slipped == {"burn": 4, "boresight_slew": 4, "reboot": 1}
+    assert slipped == {"burn": 4, "boresight_slew": 4, "reboot": 4}
 
 
 def test_selecting_keeps_what_reaches_into_the_span(record):

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from grail.core.arguments import checked
 from grail.core.errors import FormatError
 from grail.core.files import read_bytes, wrong_kind
 from grail.core.time import duration, time_coordinate
@@ -72,6 +73,7 @@ def has_rsr_name(path: AnyPath) -> bool:
     return _NAME.fullmatch(Path(path).name) is not None
 
 
+@checked
 def is_rsr(path: AnyPath) -> bool:
     """Tell whether the file at `path` begins with an open-loop record."""
     return begins_rsr(read_bytes(path, _HEADER_BYTES))

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from numbers import Real
 from typing import Literal, Self, TypeAlias, get_args
 
+from grail.core.arguments import checked
 from grail.core.errors import InputError
 from grail.core.quantities import si_float
 from grail.core.spacecraft import Spacecraft, SpacecraftLike
@@ -18,6 +20,7 @@ KINDS: tuple[EventKind, ...] = get_args(EventKind)
 _TIME_ERRORS = {"reboot": 30.0, "phase_reset": 30.0}
 
 
+@checked
 @dataclass(frozen=True)
 class MissionEvent:
     """One event of an `EventRecord`. `at` builds one from times and quantities in any form.
@@ -50,6 +53,10 @@ class MissionEvent:
 
     def __post_init__(self) -> None:
         require_kind(self.kind)
+        if not all(isinstance(text, str) for text in (self.spacecraft, self.name, self.slip)):
+            raise InputError("an event's spacecraft, name and slip are text; see MissionEvent.at")
+        if self.delta_v is not None and not (isinstance(self.delta_v, Real) and self.delta_v >= 0):
+            raise InputError(f"an event's delta_v is a size in m/s, not {self.delta_v!r}")
         if not isinstance(self.span, Span):
             raise InputError(f"an event's span is a Span, not {self.span!r}; see MissionEvent.at")
         object.__setattr__(self, "span", Span(*(epoch.to("TDB") for epoch in self.span)))

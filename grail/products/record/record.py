@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -225,7 +225,7 @@ def _in_order(data: xr.Dataset) -> xr.Dataset:
     return data.isel(time=np.argsort(data.time.values, kind="stable"))
 
 
-def _one_or_several(given: object) -> list:
+def _one_or_several(given: object) -> list[Any]:
     if isinstance(given, Iterable) and not isinstance(given, str):
         return list(given)
     return [given]

@@ -9,6 +9,7 @@ import xarray as xr
 
 from grail.core.errors import FormatError
 from grail.core.time import convert, duration, time_coordinate
+from grail.core.types import Times
 from grail.products.record.event import MissionEvent
 
 _TABLE = "mission_events.csv"
@@ -65,13 +66,13 @@ def mission_table() -> xr.Dataset:
     return _dataset(starts, texts, numbers).assign_attrs(source=_SOURCE)
 
 
-def ends_of(data: xr.Dataset) -> np.ndarray:
+def ends_of(data: xr.Dataset) -> Times:
     """Return the TDB at which each event of a dataset ends."""
     return data.time.values + duration(data.duration.values)
 
 
 def _dataset(
-    starts: np.ndarray, texts: dict[str, list[str]], numbers: dict[str, list[float]]
+    starts: Times, texts: dict[str, list[str]], numbers: dict[str, list[float]]
 ) -> xr.Dataset:
     data = xr.Dataset(coords={"time": time_coordinate(starts, "TDB")})
     for name, meaning in _TEXTS.items():
