@@ -3,19 +3,24 @@
 Name one of the functions as an argument to run it alone.
 """
 
+import os
 import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import spiceypy
 
 import grail
 from grail import units as u
+from grail.core.time import J2000, duration
+from grail.core.vectors import orbit_axes
 from grail.mission.demo import errors
-from grail.od.forces import Burn, LunarField
+from grail.od.forces import Burn, Force, LunarField, standard_forces
 from grail.simulation.level0 import Truth, simulate
 
+DATA = Path(os.environ.get("GRAIL_TEST_DATA") or Path(__file__).parents[2] / "shared/data")
 DESATURATION = {"spacecraft": "A", "start": "2012-04-10 22:00", "duration": 20 * u.s}
 
 
@@ -31,6 +36,40 @@ def integrator() -> None:
     halved = low.propagate(36 * u.h, step=usual.data.attrs["integration_step"] / 2)
     change = usual.compare(halved).largest.max().m_as("m")
     print(f"23 km, degree 660, 36 h, half the step: {change:.1e} m")
+
+
+def jpl_states() -> None:
+    """JPL's states of GRAIL-A, flown to their neighbours on the days without a desaturation."""
+    table = pd.read_csv(DATA / "grail/trajectory/grail_a_jpl_states_2012_04.csv")
+    rows = table[table.kind == "spk"].iloc[1:]
+    epochs = [grail.Epoch(time, "TDB") for time in J2000 + duration(rows.tdb_s_past_j2000.values)]
+    states = rows.iloc[:, 3:].to_numpy()
+
+    def miss(forces: list[Force], first: int, last: int) -> np.ndarray:
+        start = grail.Orbit.from_state(states[first, :3], states[first, 3:], epochs[first], "A")
+        end = start.propagate(epochs[last], forces, sampling=600).at(epochs[last]).states[0]
+        return (end[:3] - states[last, :3]) @ orbit_axes(end[:3], end[3:])
+
+    default = grail.GravityField.default(420)
+    c, s = np.array([default.data.c, default.data.s])
+    c[2, :3] = -9.0879746943e-5, 4.8049e-12, 3.4671570707e-5
+    s[2, :3] = 0.0, 8.31998e-10, -2.08091e-10
+    fields = {
+        "GRGM1200A": default,
+        "with GM and degree 2 of GL0420A": grail.GravityField.from_arrays(
+            c, s, 4902.8001262e9, 1738e3, frame=default.frame
+        ),
+        "GRGM900C": DATA / "gravity/grgm900c.cof",
+    }
+    for name, field in fields.items():
+        forces = standard_forces(field)
+        ahead = np.array([miss(forces, day, day + 1) for day in range(3)])
+        back = np.array([miss(forces, day + 1, day) for day in range(3)])
+        radial, _, across = np.abs(ahead).max(axis=0)
+        print(
+            f"{name}: along {ahead[:, 1].round(1)} m, mean {ahead[:, 1].mean():.1f}; "
+            f"backward {back[:, 1].mean():.1f}; radial to {radial:.2f}, across to {across:.2f}"
+        )
 
 
 def primary_mission() -> None:
@@ -83,6 +122,6 @@ def level_0() -> None:
 
 
 if __name__ == "__main__":
-    for check in (integrator, primary_mission, level_0):
+    for check in (integrator, jpl_states, primary_mission, level_0):
         if check.__name__ in sys.argv or len(sys.argv) == 1:
             check()

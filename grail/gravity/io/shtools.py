@@ -87,8 +87,10 @@ def _read_netcdf(path: str) -> Coefficients:
         is_field = "GM" in data.coeffs.attrs
         if data.sizes["degree"] > MAX_DEGREE + 1:
             raise ValueError(f"its degree is over the limit of {MAX_DEGREE}")
-    kind = "SHGravCoeffs" if is_field else "SHCoeffs"
-    found = from_pyshtools(getattr(pyshtools, kind).from_netcdf(path), kind)
+    if is_field:
+        found = from_pyshtools(pyshtools.SHGravCoeffs.from_netcdf(path), "SHGravCoeffs")
+    else:
+        found = from_pyshtools(pyshtools.SHCoeffs.from_netcdf(path), "SHCoeffs")
     is_shape = found.stack[0, 0, 0] > 2
     return replace(found, format=SHAPE if is_shape else "pyshtools netCDF", name="")
 

@@ -109,7 +109,7 @@ def read_header(path: AnyPath, numbers: list[float], top: int) -> Header:
         return Header("table", numbers[1], numbers[2], top)
     # A degree may follow; pyshtools puts the rate of rotation before it.
     degrees = [int(number) for number in numbers[2:4] if number >= 1]
-    return Header("table", numbers[0], numbers[1], *degrees[:1])
+    return Header("table", numbers[0], numbers[1], degrees[0] if degrees else None)
 
 
 def described(

@@ -106,13 +106,15 @@ class Pulses(Force):
         self,
         sigma: QuantityLike,
         spacing: QuantityLike | None = None,
-        epochs: Sequence[EpochLike] | EpochLike = (),
+        epochs: Sequence[EpochLike] = (),
         at: Literal["shadow"] | None = None,
     ) -> None:
         if at not in (None, "shadow"):
             raise InputError(f"pulses can be placed at 'shadow' crossings, not at {at!r}")
         self.at = at
-        self.epochs = tuple(map(Epoch.parse, [epochs] if is_single(epochs) else epochs))
+        if is_single(epochs):
+            raise InputError(f"epochs is a list of times, not {epochs!r:.80}")
+        self.epochs = tuple(Epoch.parse(epoch) for epoch in epochs)
         if spacing is None and not self.epochs and at is None:
             raise InputError("pulses need a spacing, epochs or at='shadow'")
         self.sigma = sigma_per_direction(sigma, "m/s", "the pulses' sigma")
@@ -138,7 +140,9 @@ class Pulses(Force):
 
 def sigma_per_direction(value: QuantityLike, unit: str, name: str) -> Floats:
     """Return the argument `name` as three sigmas in `unit`; infinity is no a priori at all."""
-    items = list(value) if isinstance(value, list | tuple) or _is_bare_vector(value) else [value]
+    if type(value) is np.ndarray:  # and not astropy's quantity, which is a subclass
+        value = value.tolist()
+    items = value if isinstance(value, list | tuple) else [value]
     parts = [np.inf if _is_infinite(item) else si_array(item, unit, name) for item in items]
     sigma = np.hstack(parts) if parts else np.empty(0)
     if sigma.shape not in ((1,), (3,)):
@@ -146,10 +150,6 @@ def sigma_per_direction(value: QuantityLike, unit: str, name: str) -> Floats:
     if (sigma < 0).any():
         raise InputError(f"{name} must not be negative")
     return np.broadcast_to(sigma, 3)
-
-
-def _is_bare_vector(value: QuantityLike) -> bool:
-    return type(value) is np.ndarray and value.ndim == 1
 
 
 def _is_infinite(value: QuantityLike) -> bool:

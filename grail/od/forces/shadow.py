@@ -1,5 +1,7 @@
 """Eclipses: how much of the Sun's disc the Moon and the Earth leave uncovered."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from grail.core.constants import EARTH_RADIUS, MOON_RADIUS, SUN_RADIUS
@@ -8,6 +10,7 @@ from grail.core.vectors import angle_between, norm
 from grail.od.state.arc import State
 
 
+@lru_cache(maxsize=1)  # sunlight and the heat that it leaves ask for the same state in turn
 def _discs(state: State) -> tuple[Floats, Floats, Floats]:
     """Angular radii of the Sun and of both occulters, and their separations; all (n, 2)."""
     sun = (state.body("SUN") - state.position)[:, None]

@@ -57,10 +57,6 @@ class Propagator(Protocol):
         """The spacecraft."""
 
     @property
-    def letter(self) -> str:
-        """The spacecraft's key."""
-
-    @property
     def ephemeris(self) -> Ephemeris:
         """The bodies and frames, over all the time that is flown."""
 
@@ -77,14 +73,6 @@ class OneByOne:
     craft: Spacecraft
     ephemeris: Ephemeris
     forces: Sequence[Force]
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "craft", Spacecraft.from_any(self.craft))
-
-    @property
-    def letter(self) -> str:
-        """The spacecraft's key."""
-        return self.craft.key
 
     def __call__(
         self, states: Floats, start: float, end: float, burns: Sequence[Burn] | None = None
@@ -111,11 +99,6 @@ class Guide:
     accelerations: Floats
     #: The other forces' gradient (n, 9), at longer steps. It is the tide of the Earth and the Sun.
     gradients: Floats
-
-    @property
-    def letter(self) -> str:
-        """The spacecraft's key."""
-        return self.craft.key
 
     @classmethod
     def along(cls, orbit: Orbit, forces: Sequence[Force]) -> Self:
@@ -160,7 +143,6 @@ class Ensemble:
         self.guide = guide
         self.ephemeris = ephemeris
         self.craft = guide.craft
-        self.letter = guide.craft.key
         self._offset = float(seconds_since(ephemeris.origin, guide.origin))
         self._flight = SpacecraftArc(guide.craft, ephemeris, 0.0, guide.span, 0.0)
         rate = (norm(guide.states[:, 3:]) / norm(guide.states[:, :3])).max()

@@ -16,6 +16,7 @@ from scipy.special import spherical_jn
 
 from grail.core.constants import GM
 from grail.core.errors import ConvergenceError
+from grail.core.roots import zeros
 from grail.core.types import Floats
 from grail.core.vectors import norm, rotate
 from grail.gravity.evaluation import point_mass_gradient
@@ -151,14 +152,14 @@ class _Solver:
         radius = norm(state[:3])
         speed = max(norm(state[3:]), np.sqrt(_GM / radius))
         length = min(_WINDOW * radius / speed, _LONGEST_WINDOW)
-        zeros = np.zeros((2 * _FEWEST_STEPS, NODES, 3))
-        gradients = np.zeros((*zeros.shape, 3))
+        nothing = np.zeros((2 * _FEWEST_STEPS, NODES, 3))
+        gradients = np.zeros((*nothing.shape, 3))
         while True:
             reaches_stop = abs(stop - start) < 1.1 * length
             end = stop if reaches_stop else start + np.sign(stop - start) * length
-            edges = np.linspace(start, end, len(zeros) + 1)
+            edges = np.linspace(start, end, len(nothing) + 1)
             states, nodes, rates = solve_linearised(
-                np.array(state), edges, _GM, zeros, zeros, gradients
+                np.array(state), edges, _GM, nothing, nothing, gradients
             )
             if (norm(nodes[..., :3]) > 0.7 * radius).all():
                 return _Window(edges, states, nodes, rates, gradients)
@@ -188,14 +189,15 @@ class _Solver:
         return edges if end > start else edges[::-1].copy()
 
     def _switches(self, guess: _Window) -> Floats:
+        """The zeros of every force's switches, in one search so that they share its states."""
         dense = guess.dense()
 
-        def state_at(seconds: Floats) -> State:
-            return State(self.dynamics.flight, seconds, *np.hsplit(dense(seconds), 2))
+        def switches(seconds: Floats) -> Floats:
+            state = State(self.dynamics.flight, seconds, *np.hsplit(dense(seconds), 2))
+            return np.hstack([force.switches(state) for force in self.dynamics.forces])
 
-        times = np.r_[guess.edges[0], node_times(guess.edges).ravel(), guess.edges[-1]]
-        return np.concatenate(
-            [force.switch_times(state_at, times) for force in self.dynamics.forces]
+        return zeros(
+            switches, np.r_[guess.edges[0], node_times(guess.edges).ravel(), guess.edges[-1]]
         )
 
     def _iterate(

@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 import xarray as xr
@@ -125,7 +126,7 @@ def _epoch_or_duration(until: EpochLike | QuantityLike) -> Epoch | float:
     is_astropy_time = hasattr(until, "isot")
     if isinstance(until, Epoch | datetime.date | np.datetime64) or is_astropy_time:
         return Epoch.parse(until).to("TDB")
-    return si_float(until, "s", "the duration")
+    return si_float(cast(QuantityLike, until), "s", "the duration")
 
 
 def _shortest_regular_step(edges: Floats) -> float:

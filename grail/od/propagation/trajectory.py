@@ -144,7 +144,7 @@ class Trajectory:
         estimated = [group for group in self.dynamics.groups if group.free.any()]
         if not estimated:
             return {}
-        inverse = np.linalg.inv(self._transition.at_nodes)[..., 3:]
+        inverse: Floats = np.linalg.inv(self._transition.at_nodes)[..., 3:].astype(float)
         times = node_times(self.edges)
         responses = {}
         for group in estimated:
