@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from grail.core.dataset import DataObject, TimeSeries, dataset_of
-from grail.core.errors import InputError, NoDataError, TimeScaleError
+from grail.core.errors import FormatError, InputError, NoDataError, TimeScaleError
 from grail.core.files import wrong_kind
 from grail.core.notes import announce
 from grail.core.quantities import counted
@@ -21,7 +21,7 @@ from grail.core.storage import is_netcdf
 from grail.core.time import Epoch, epoch_in
 from grail.core.types import AnyPath, EpochLike, Ints, Summary
 from grail.products.building import build_product
-from grail.products.formats import level1, odf
+from grail.products.formats import level1, odf, rsr
 from grail.products.formats.registry import find_reader, find_writer
 from grail.products.joining.merging import join_datasets
 from grail.products.layouts import layout_of
@@ -74,6 +74,8 @@ class Product(TimeSeries):
         if not raw and is_netcdf(path):
             return cls.load(path)
         reader = find_reader(path)
+        if reader is None and rsr.is_rsr(path):
+            raise FormatError.at(path, "this is an open-loop recording; use grail.read")
         if reader is None:
             raise wrong_kind(path, "a Level-1, MAS00, ODF, TDM, .tro, .ion or .eop file")
         if raw and reader not in (level1.read_level1, level1.read_bare_table):

@@ -93,6 +93,12 @@ def test_a_file_may_fill_the_gap_of_another():
     assert joined(gapped, clock(20_050, 39_950, 1e-3)).data.sizes["time"] == 866
 
 
+def test_short_histories_are_compared_between_their_records():
+    day = product("MAS1B", [0, DAY], mass=[220.0, 219.0])
+    assert joined(day, product("MAS1B", [100, 5000], mass=[220.0, 219.5])).data.sizes["time"] == 4
+    assert "first by 7 kg" in refusal(day, product("MAS1B", [100, 5000], mass=212.0))
+
+
 def test_a_later_release_replaces_the_earlier(tmp_path):
     old = clock(0, DAY + 300, 1e-3).write(tmp_path / "clk1b_2012_04_10_a_03.asc")
     new = clock(0, DAY).write(tmp_path / "CLK1B_2012-04-10_A_04.asc")

@@ -104,29 +104,33 @@ class _Overlap:
         return None
 
     def _between(self, host: xr.Dataset, guest: xr.Dataset) -> _Conflict | None:
-        """Whether the `guest`'s records lie off the curve through the `host`'s that surround them.
+        """Whether the `guest`'s records lie off the `host`'s that surround them.
 
-        Medians keep wraps and steps from counting. The fourth difference measures both the noise
-        and the error of interpolation.
+        Most must do so, which keeps wraps and steps from counting.
         """
         if self.layout.identity or not self.layout.tolerances:
             return None
         nodes, rows = np.unique(host.time.values, return_index=True)
         between = _interleaved(nodes, guest.time.values)
-        if len(between) < _FEWEST_BETWEEN:
+        sparse = len(nodes) < _FEWEST_NODES
+        if len(between) < (1 if sparse else _FEWEST_BETWEEN):
             return None
-        from scipy.interpolate import CubicSpline
 
         times = guest.time.values[between]
         for column in self.columns:
+            tolerance = self.layout.tolerances.get(column.name)
             known = _comparable([host], column.name)[rows]
-            if column.name not in self.layout.tolerances or not np.isfinite(known).all():
+            if tolerance is None or not np.isfinite(known).all():
                 continue
-            curve = CubicSpline(seconds_since(nodes, nodes[0]), known)
             stated = _comparable([guest], column.name)[between]
-            sizes = _largest(stated - curve(seconds_since(times, nodes[0])))
-            roughness = np.median(_largest(np.diff(known, 4, axis=0)))
-            allowed = max(roughness, self._allowed(column, known))
+            if not sparse:
+                sizes, roughness = _off_the_curve(nodes, known, times, stated)
+                allowed = max(roughness, self._allowed(column, known))
+            elif tolerance and column.width == 1:  # a slow history, such as a mass or an oscillator
+                sizes = _beyond_neighbours(nodes, known, times, stated)
+                allowed = tolerance
+            else:
+                continue
             if np.median(sizes) > allowed:
                 return _first_of(column, times[sizes > allowed], sizes[sizes > allowed])
         return None
@@ -174,12 +178,33 @@ def _unequal_partners(
 
 def _interleaved(nodes: Times, times: Times) -> Ints:
     """The indices of the `times` that fall between two consecutive `nodes`, and not in a gap."""
-    if len(nodes) < _FEWEST_NODES:
+    if len(nodes) < 2:
         return np.empty(0, np.int64)
     steps = np.diff(nodes).astype(np.int64)
     step = np.clip(np.searchsorted(nodes, times) - 1, 0, len(steps) - 1)
     inside = (times > nodes[step]) & (times < nodes[step + 1])
     return np.flatnonzero(inside & (steps[step] <= 1.5 * np.median(steps)))
+
+
+def _off_the_curve(
+    nodes: Times, known: Floats, times: Times, stated: Floats
+) -> tuple[Floats, float]:
+    """How far `stated` values are from a spline through the `known`, and how far they may be.
+
+    The fourth difference measures both the noise and the error of interpolation.
+    """
+    from scipy.interpolate import CubicSpline
+
+    curve = CubicSpline(seconds_since(nodes, nodes[0]), known)
+    sizes = _largest(stated - curve(seconds_since(times, nodes[0])))
+    return sizes, float(np.median(_largest(np.diff(known, 4, axis=0))))
+
+
+def _beyond_neighbours(nodes: Times, known: Floats, times: Times, stated: Floats) -> Floats:
+    """How far each `stated` value is outside the two `known` ones before and after it."""
+    after = np.searchsorted(nodes, times)
+    low, high = np.sort([known[after - 1], known[after]], axis=0)
+    return np.abs(stated - np.clip(stated, low, high))
 
 
 def _ramp_conflict(one: xr.Dataset, other: xr.Dataset, layout: Layout) -> _Conflict | None:
