@@ -47,10 +47,12 @@ class SpacecraftSeries(TimeSeries):
         craft = Spacecraft.from_any(spacecraft)
         if craft.is_preset and self.craft.is_preset and craft.key != self.spacecraft:
             raise InputError(f"{self!r} does not go with {craft.name}")
+        if craft.attributes == self.craft.attributes:
+            return self
         data = self.data.copy()
         for name in self.craft.attributes:
             del data.attrs[name]
-        return type(self)(data.assign_attrs(craft.attributes))
+        return self._create(data.assign_attrs(craft.attributes), f"of {craft!r}")
 
     @cached_property
     def _ordered(self) -> xr.Dataset:

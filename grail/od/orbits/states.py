@@ -12,7 +12,7 @@ from grail.core.constants import EARTH_RADIUS, MOON_RADIUS
 from grail.core.dataset import XYZ
 from grail.core.errors import InputError, NoDataError
 from grail.core.notes import Note, Severity, announce
-from grail.core.quantities import si_array, si_float
+from grail.core.quantities import counted, si_array, si_float
 from grail.core.spacecraft import Spacecraft, SpacecraftLike
 from grail.core.time import Epoch, Span, convert, duration, scale_of, time_coordinate, times_in
 from grail.core.types import Bools, EpochLike, Floats, Ints, QuantityLike, Times, TimesLike
@@ -135,7 +135,7 @@ class StateSeries(SpacecraftSeries):
         position, velocity : numpy.ndarray
             Of shape (n, 3), in m and m/s.
         """
-        states, notes = self._interpolate(self._times(times), offset)
+        states, notes = self._interpolate(self._times(times), si_array(offset, "s", "offset"))
         announce(notes)
         return states[:, :3], states[:, 3:]
 
@@ -219,7 +219,8 @@ class StateSeries(SpacecraftSeries):
             dims=("covariance_time", "row", "column"),
             attrs={"long_name": "covariance of position (m) and velocity (m/s)"},
         )
-        return type(self)(self._without_covariance().assign(covariance=variable))
+        data = self._without_covariance().assign(covariance=variable)
+        return self._derive(data, f"with {counted(len(epochs), 'covariance')}")
 
     def to_centre(self, centre: str) -> Self:
         """Return the same motion measured from the "MOON" or the "EARTH", by SPICE's ephemeris."""
@@ -236,6 +237,7 @@ class StateSeries(SpacecraftSeries):
 
     def to_scale(self, scale: str) -> Self:
         """Return the same states with their times in another universal `scale`, such as "TDB"."""
+        scale = scale.upper()
         if scale == self.scale:
             return self
         coordinates = {

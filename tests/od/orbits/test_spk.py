@@ -13,6 +13,7 @@ import grail
 from grail import Orbit, Spacecraft
 from grail.core.errors import CoverageError, InputError
 from grail.core.spice import borrowed_kernels, spice_calls
+from grail.od.orbits import refinement
 from grail.od.orbits.daf import opened_segments
 from grail.od.orbits.spk import layout, spk_spans, write_spk
 from grail.products import is_simulated
@@ -61,7 +62,7 @@ WRITERS = {
     "5": lambda h: spiceypy.spkw05(h, *HEADER, 1.001e-9 * GM, len(KNOTS), km(KNOTS), ET + KNOTS),
     "8": evenly(spiceypy.spkw08, 3),
     "9 with an odd window": discrete(spiceypy.spkw09, 4),
-    "9 linear": discrete(spiceypy.spkw09, 1),
+    "9 linear": discrete(spiceypy.spkw09, 1, np.r_[0, KNOTS[1:-1] + 1.7, SPAN]),
     "12": evenly(spiceypy.spkw12, 3),
     "13 with a burn": discrete(spiceypy.spkw13, 3, BURN, with_burn(BURN, 611.3005, 3.0) / 1e3),
     "13 about the Earth": about_the_earth,
@@ -104,6 +105,13 @@ def test_every_type_is_within_a_centimetre_of_spice_and_so_is_its_copy(kind, tmp
     assert (misses(found.states, theirs) < [1e-2, 1e-3]).all()
     copy = orbit.to_spk(tmp_path / "copy.bsp")
     assert (misses(from_spice([copy], seconds), theirs) < [1e-2, 1e-3]).all()
+
+
+def test_a_kernel_that_is_too_rough_to_follow_says_so(tmp_path, monkeypatch):
+    monkeypatch.setattr(refinement, "_MOST_CALLS", 500)
+    monkeypatch.setattr(refinement, "_MOST_CALLS_PER_STEP", 0)
+    with pytest.warns(grail.GrailWarning, match="too rough"):
+        Orbit.from_spk(written(tmp_path / "a.bsp", WRITERS["13 with a burn"]), "A")
 
 
 def test_a_long_step_gives_just_that_table(tmp_path):

@@ -1,3 +1,0 @@
-"""The samples on which an interpolated state depends."""
-
-WINDOW = 4
