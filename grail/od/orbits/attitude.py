@@ -363,7 +363,7 @@ class Attitude(SpacecraftSeries):
         return f"{self.spacecraft}, {self.frame} frame, {self._span('quaternion')}"
 
 
-def continuous(quaternions: Floats) -> Floats:
+def _continuous(quaternions: Floats) -> Floats:
     """The same rotations, with signs flipped so that each quaternion is near the one before."""
     flips = np.where(dot(quaternions[1:], quaternions[:-1]) < 0, -1.0, 1.0)
     return quaternions * np.cumprod(np.r_[1.0, flips])[:, None]
@@ -373,7 +373,7 @@ def _dataset(
     times: Times, scale: str, quaternion: Floats, interpolated: Bools, segment: Ints
 ) -> xr.Dataset:
     variables = {
-        "quaternion": (("time", "wxyz"), continuous(quaternion), {"units": "1"}),
+        "quaternion": (("time", "wxyz"), _continuous(quaternion), {"units": "1"}),
         "interpolated": ("time", interpolated),
         "segment": ("time", segment),
     }
