@@ -1,11 +1,14 @@
 """GRAIL-B's own Doppler of 9 to 12 April 2012: each file alone, then a campaign of all three.
 
-It reads the tests' reference data, and takes about ten minutes.
+It reads the tests' reference data, and takes about ten minutes. ``--cards`` adds the troposphere
+cards, and ``--save`` keeps the solutions.
 """
 
+import argparse
 import os
 import sys
 import tempfile
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +31,12 @@ def report(title: str, solution: grail.Solution) -> None:
         for name, facts in solution.summary()["observables"].items()
     )
     print(f"{title}: {'; '.join(parts)}; {solution.data.sizes['parameter']} parameters")
+    print(f"  {solution.verdict}", *solution.warnings, *switches(solution), sep="; ", flush=True)
+
+
+def switches(solution: grail.Solution) -> list[str]:
+    """The notes on antenna switches, of which these days have none."""
+    return [note for note in solution.notes if note.code.startswith("antenna_switch")]
 
 
 def limits(solution: grail.Solution) -> None:
@@ -47,24 +56,46 @@ def limits(solution: grail.Solution) -> None:
     print(f"  F2 and F1 correlate at {np.corrcoef(*pairs)[0, 1]:.2f} in {together.sum()} pairs")
 
 
+def single_days(files: list[Path], cards: list[Path], guess: grail.Orbit) -> list[grail.Solution]:
+    """Each file with the default strategy; day 101 also in two other ways."""
+    days = [grail.determine_orbits([file, cards], guess) for file in files]
+    for day, solution in enumerate(days, 100):
+        report(f"day {day}", solution)
+    limits(days[-1])
+    two_way = grail.Strategy.from_name().replace(observables="F2")
+    report("day 101, two-way alone", grail.determine_orbits([files[1], cards], guess, two_way))
+    report("day 101, final", grail.determine_orbits([files[1], cards], guess, "final"))
+    return days
+
+
+def campaign(files: list[Path], cards: list[Path], guess: grail.Orbit) -> list[grail.Solution]:
+    """Three arcs of up to 36 hours, and their overlaps."""
+    with tempfile.TemporaryDirectory() as folder:
+        run = grail.run_campaign([*files, *cards], guess, folder, workers=0, progress=False)
+        arcs = [run.solution(arc) for arc in range(3)]
+    for solution in arcs:
+        report(f"arc from {solution.start}", solution)
+    for earlier, later in pairwise(arcs):
+        print(f"overlap from {later.start}, rms: {later.overlap(earlier)['B'].rms:.2f}")
+    return arcs
+
+
 def main() -> None:
     """Fit and report."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cards", action="store_true")
+    parser.add_argument("--save", type=Path, metavar="FOLDER")
+    options = parser.parse_args()
     if not DATA.is_dir():
         sys.exit("the reference data are absent; set GRAIL_TEST_DATA to their folder")
     guess = grail.Orbit.from_state(STATE[:3], STATE[3:], "2012-04-10 07:00:00 TDB", "B")
     files = sorted((DATA / "odf").iterdir())
-    two_way = grail.Strategy.from_name().replace(observables="F2")
-    report("day 101, two-way alone", grail.determine_orbits(files[1], guess, two_way))
-    for day, file in enumerate(files, 100):
-        report(f"day {day}", solution := grail.determine_orbits(file, guess))
-    limits(solution)
-    with tempfile.TemporaryDirectory() as folder:
-        campaign = grail.run_campaign(DATA / "odf", guess, folder, workers=0, progress=False)
-        solutions = [campaign.solution(arc) for arc in range(3)]
-    for earlier, solution in zip([None, *solutions], solutions, strict=False):
-        report(f"arc from {solution.start}", solution)
-        if earlier:
-            print(f"  overlap, rms: {solution.overlap(earlier)['B'].rms:.2f}")
+    cards = sorted((DATA / "troposphere").iterdir()) if options.cards else []
+    for name, run in (("day", single_days), ("arc", campaign)):
+        for index, solution in enumerate(run(files, cards, guess)):
+            if options.save:
+                options.save.mkdir(parents=True, exist_ok=True)
+                solution.save(options.save / f"{name}{index}.nc")
 
 
 if __name__ == "__main__":

@@ -3,17 +3,16 @@
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import product
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from grail.core.errors import InputError, NoDataError
+from grail.core.errors import NoDataError
 from grail.core.notes import Note
 from grail.core.types import Floats, Times
 from grail.gravity.field import FieldLike, GravityField
 from grail.od.estimation.antennas import antenna_corrections
-from grail.od.estimation.inputs import Inputs, flattened
+from grail.od.estimation.inputs import Inputs
 from grail.od.forces import (
     Force,
     LunarRadiation,
@@ -31,8 +30,9 @@ from grail.od.observables.intersatellite import RangeRate
 from grail.od.observables.media import Ionosphere, Troposphere
 from grail.od.observables.positions import Positions
 from grail.od.observables.proper_time import CLOCK_DEGREE
+from grail.od.state.parameters import SubArc
 from grail.od.strategy.strategy import Strategy
-from grail.od.tracking.counts import LINKS
+from grail.od.tracking.counts import DOWNLINK_NUMBERS, LINKS
 from grail.od.tracking.tracking import Tracking
 from grail.products.provenance import provenance_of
 
@@ -49,14 +49,6 @@ _SEARCH = Strategy(
 def field_of(strategy: Strategy, field: FieldLike | None) -> GravityField:
     """The field that was given, or else the default one to the strategy's degree."""
     return GravityField.default(strategy.degree) if field is None else GravityField.from_any(field)
-
-
-def listed(given: Any, kind: type) -> list[Any]:
-    """A user's forces or corrections, one or several, as a list."""
-    items = list(flattened(given))
-    for wrong in (item for item in items if not isinstance(item, kind)):
-        raise InputError(f"expected {kind.__name__} objects, not {wrong!r:.80}")
-    return items
 
 
 def forces_of(strategy: Strategy, field: GravityField, given: Sequence[Force] = ()) -> list[Force]:
@@ -93,7 +85,8 @@ def _standard_forces(strategy: Strategy, field: GravityField) -> list[Force]:
         ]
     periodic = strategy.constant_sigma, strategy.once_sigma, strategy.twice_sigma
     if np.any(periodic):
-        forces.append(PeriodicAccelerations(*periodic, strategy.periodic_sub_arc))
+        length = strategy.periodic_sub_arc
+        forces.append(PeriodicAccelerations(*periodic, length, strategy.periodic_correlation))
     placed = strategy.pulse_spacing or strategy.pulse_epochs or strategy.pulses_at_shadow
     if placed and any(strategy.pulse_sigma):
         forces.append(
@@ -182,10 +175,6 @@ def _doppler(
         Ionosphere(tracking.cards, strategy.ionosphere_sigma),
         *extra,
     ]
-    beacon = {
-        "oscillator": (strategy.oscillator_sigma, "arc"),
-        "beacon": (strategy.beacon_sigma, strategy.beacon_sub_arc),
-    }
     sigmas = {"F2": strategy.f2_sigma, "F1": strategy.f1_sigma, "F1S": strategy.f1s_sigma}
     clock_field = None if field is None else field.truncate(min(field.degree, CLOCK_DEGREE))
     for link, key in product(LINKS, tracking.spacecraft):
@@ -199,4 +188,16 @@ def _doppler(
         if link == "F2":
             yield TwoWayDoppler(link, records, sigmas[link], corrections, tracking.ramps(key))
         else:
+            beacon = _beacon(strategy, link)
             yield OneWayDoppler(link, records, sigmas[link], corrections, beacon, clock_field)
+
+
+def _beacon(strategy: Strategy, link: str) -> dict[str, tuple[Sequence[float], SubArc]]:
+    """The a priori sigmas of a one-way link's polynomials, in its own band, and their lengths."""
+    scale = 1.0
+    if strategy.beacon_at_s_band and link == "F1":
+        scale = DOWNLINK_NUMBERS["X"] / DOWNLINK_NUMBERS["S"]
+    return {
+        "oscillator": (strategy.oscillator_sigma, "arc"),
+        "beacon": ([scale * sigma for sigma in strategy.beacon_sigma], strategy.beacon_sub_arc),
+    }

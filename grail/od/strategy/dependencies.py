@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 _PLACEMENTS = ("pulse_spacing", "pulse_epochs", "pulses_at_shadow")
+_PERIODIC_TERMS = ("constant_sigma", "once_sigma", "twice_sigma")
 
 #: For each such setting: those of which at least one must be on.
 NEEDS = {
@@ -10,8 +11,10 @@ NEEDS = {
     "pulse_epochs": ("pulse_sigma",),
     "pulses_at_shadow": ("pulse_sigma",),
     "pulse_sigma": _PLACEMENTS,
-    "periodic_sub_arc": ("constant_sigma", "once_sigma", "twice_sigma"),
+    "periodic_sub_arc": _PERIODIC_TERMS,
+    "periodic_correlation": _PERIODIC_TERMS,
     "beacon_sub_arc": ("beacon_sigma",),
+    "beacon_at_s_band": ("beacon_sigma",),
     "time_tag_breaks": ("time_tag_sigma",),
     "antenna_sigma": ("antenna_offsets",),
     "solar_scale_sigma": ("radiation",),

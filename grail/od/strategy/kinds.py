@@ -54,6 +54,14 @@ def limit(value: object, name: str, unit: str) -> float:
     return np.inf if _is_infinite(value) else positive(value, name, unit)
 
 
+def correlation(value: object, name: str) -> float:
+    """A number from zero to below one."""
+    number = amount(value, name, "")
+    if number >= 1:
+        raise InputError(f"{name} must be below 1, but is {number:g}")
+    return number
+
+
 def sigma(value: object, name: str, unit: str) -> float:
     """An a priori standard deviation: zero holds a parameter, and infinity frees it."""
     return np.inf if _is_infinite(value) else amount(value, name, unit)

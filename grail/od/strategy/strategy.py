@@ -86,6 +86,8 @@ class Strategy(Settings):
         radial, along-track and cross-track, in m/s².
     periodic_sub_arc
         How long each set of those lasts: a "revolution", the "arc", or a duration in s.
+    periodic_correlation
+        The a priori correlation between any two sets, from 0 to below 1.
     pulse_sigma
         For pseudo-stochastic pulses: radial, along-track and cross-track, in m/s.
     pulse_spacing, pulse_epochs, pulses_at_shadow
@@ -97,6 +99,8 @@ class Strategy(Settings):
         For the one-way beacon's bias, drift and drift rate, in Hz, Hz/s and Hz/s².
     beacon_sub_arc
         How long each set of those lasts: a "revolution", the "arc", or a duration in s.
+    beacon_at_s_band
+        Whether `beacon_sigma` is quoted at S band, as JPL's is, and so is 11/3 of that in X band.
     oscillator_sigma
         As `beacon_sigma`, for a second polynomial that lasts the whole arc.
     kbrr_corrected
@@ -166,6 +170,7 @@ class Strategy(Settings):
     once_sigma: _Three = setting(_NONE, kinds.sigmas, units=_ACCELERATIONS)
     twice_sigma: _Three = setting(_NONE, kinds.sigmas, units=_ACCELERATIONS)
     periodic_sub_arc: SubArc = setting("revolution", kinds.length)
+    periodic_correlation: float = setting(0.0, kinds.correlation)
 
     pulse_sigma: _Three = setting(_NONE, kinds.sigmas, units=("m/s",) * 3)
     pulse_spacing: float = setting(0.0, kinds.amount, unit="s")
@@ -175,6 +180,7 @@ class Strategy(Settings):
 
     beacon_sigma: _Three = setting(_NONE, kinds.sigmas, units=_FREQUENCY_TERMS)
     beacon_sub_arc: SubArc = setting("revolution", kinds.length)
+    beacon_at_s_band: bool = setting(False, kinds.flag)
     oscillator_sigma: _Three = setting(_NONE, kinds.sigmas, units=_FREQUENCY_TERMS)
 
     kbrr_corrected: bool = setting(True, kinds.flag)
