@@ -19,9 +19,7 @@ from grail.od.strategy import Strategy
 from grail.od.tracking.tracking import Tracking, describe_dropped
 
 
-def describe_models(
-    problem: Problem, inputs: Inputs, strategy: Strategy, _: object = ()
-) -> Iterator[Note]:
+def describe_models(problem: Problem, inputs: Inputs, strategy: Strategy) -> Iterator[Note]:
     """A note for each default that stands in for a missing input, and each input left unused."""
     doppler = [item for item in problem.observables if isinstance(item, Doppler)]
     if inputs.tracking is not None and doppler:
@@ -146,7 +144,7 @@ def _describe_positions(problem: Problem, inputs: Inputs, strategy: Strategy) ->
     for key in sorted(inputs.positions.keys() & problem.states.keys()):
         name = inputs.craft(key).name
         if key not in fitted:
-            text = f"The positions of {name} are only a guess: GNI is not an observable."
+            text = f"The positions of {name} are not fitted: GNI is not an observable."
             yield Note(text, "positions_unused")
         elif "GNI" not in strategy.observables:
             text = f"{name} has no Doppler, so its positions are fitted instead."

@@ -14,15 +14,16 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.ndimage import binary_opening
 
+from grail.core.constants import SPEED_OF_LIGHT
 from grail.core.notes import Note
 from grail.core.time import Span
 from grail.core.types import Bools, Floats, Ints
+from grail.core.vectors import norm
 from grail.od.estimation.antennas import open_spans, rescheduled, schedule_of, with_antennas
 from grail.od.least_squares.estimator import Fit
 from grail.od.observables import Observable
 from grail.od.observables.antennas import AntennaOffset, AntennaSchedule
 from grail.od.observables.doppler import Doppler
-from grail.od.observables.lighttime import LONGEST_LIGHT_TIME
 from grail.od.state import Parameters, SpacecraftArc
 from grail.products.provenance import is_simulated
 
@@ -83,17 +84,17 @@ class _Search:
         self.rows = {index: np.flatnonzero(self._telling(index)) for index in doppler}
         self.simulated = any(is_simulated(item.data) for item in doppler.values())
 
-        # The middle of each count at the spacecraft, to a tenth of a second.
-        tags = self._gather({i: item.seconds(self.flight) for i, item in doppler.items()})
-        self.seconds = tags - 1.3
-        self.half = (
-            self._gather({i: item.data.count_time.values for i, item in doppler.items()}) / 2
-        )
+        tags = self._gather({index: item.seconds(self.flight) for index, item in doppler.items()})
+        light_times = norm(self.flight.ephemeris.position("EARTH", tags)) / SPEED_OF_LIGHT
+        #: The middle of each count at the spacecraft, to 30 ms.
+        self.seconds = tags - light_times
+        self.count_times = self._gather({i: o.data.count_time.values for i, o in doppler.items()})
         self.used = self._gather({index: fit.used[index] for index in doppler})
         residuals = {i: fit.iterate.residuals[i] / item.sigma for i, item in doppler.items()}
         self.residuals = self._gather(residuals)
 
         names = fit.iterate.problem.columns.names
+        #: The columns of every parameter but this spacecraft's antennas.
         self.others = np.flatnonzero([not n.startswith(f"{key}/antenna/") for n in names])
         self.root, self.pull_of_rest = self._other_parameters()
 
@@ -154,7 +155,7 @@ class _Search:
         before = self._model(schedule.moved(index, end))
         ordered = np.unique(self.seconds[(self.seconds > start) & (self.seconds < end)])
         between = (ordered[:-1] + ordered[1:]) / 2
-        in_gap = np.diff(ordered) > 3 * self.half.max()
+        in_gap = np.diff(ordered) > 1.5 * self.count_times.max()
         in_step = np.diff(ordered // _COARSE_STEP) > 0
         assumed = np.clip(schedule.switches[index], start, end)
         costs = self._costs(
@@ -254,9 +255,11 @@ class _Search:
     def _gap(self, seconds: float) -> Span:
         """From the end of the last count before a time to the start of the first after it."""
         earlier = self.seconds < seconds
-        ends = (self.seconds + self.half)[earlier].max(), (self.seconds - self.half)[~earlier].min()
-        epoch = self.flight.ephemeris.epoch
-        return Span(epoch(min(ends) - LONGEST_LIGHT_TIME), epoch(max(ends) + LONGEST_LIGHT_TIME))
+        last_end = (self.seconds + self.count_times / 2)[earlier].max()
+        first_start = (self.seconds - self.count_times / 2)[~earlier].min()
+        # During a pass the two meet, or overlap.
+        start, end = sorted([last_end, first_start])
+        return Span(*map(self.flight.ephemeris.epoch, (np.floor(start), np.ceil(end))))
 
 
 def _estimated_vectors(item: Doppler, flight: SpacecraftArc) -> Iterator[tuple[slice, Parameters]]:

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import os
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Self, TypeAlias
+from dataclasses import replace
+from typing import TYPE_CHECKING, Self, TypeAlias, TypeVar, cast
 
 import numpy as np
 import xarray as xr
@@ -23,12 +23,14 @@ from grail.od.tracking.odf import odf_part
 from grail.od.tracking.plots import plot_counts
 from grail.od.tracking.stations import StationLike, station_numbers
 from grail.od.tracking.tdm import tdm_part
+from grail.products.open_loop import OpenLoopRecording
 from grail.products.product import Product
 from grail.products.provenance import is_simulated, provenance_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+T = TypeVar("T")
 _Sources: TypeAlias = Product | AnyPath | Iterable[Product | AnyPath]
 _Wanted: TypeAlias = SpacecraftLike | Iterable[SpacecraftLike] | None
 
@@ -93,6 +95,40 @@ class Tracking(TimeSeries):
         return cls._from_files([tdm_part(tdm.data, wanted) for tdm in products], products)
 
     @classmethod
+    def from_rsr(
+        cls,
+        source: OpenLoopRecording | AnyPath | Iterable[OpenLoopRecording | AnyPath],
+        spacecraft: SpacecraftLike | None = None,
+        count_time: QuantityLike = 1.0,
+    ) -> Self:
+        """Take the carrier's sky frequency in open-loop recordings as one-way Doppler.
+
+        No flight recording has been seen; the format is that of the DSN's Radio Science Receiver.
+
+        Parameters
+        ----------
+        source
+            One recording or several, as files or objects.
+        spacecraft
+            Whose signal it is, in place of the one that the records name.
+        count_time
+            In s. A weak signal needs a longer one.
+
+        Returns
+        -------
+        Tracking
+        """
+        messages = []
+        for item in _each(source):
+            recording = _recording(item)
+            message = recording.sky_frequency(count_time, spacecraft)
+            name = recording.data.attrs.get("source", "the recording")
+            messages.append(Product(message.data.assign_attrs(source=name)))
+        wanted = _crafts(spacecraft)
+        parts = [replace(tdm_part(item.data, wanted), origin="RSR") for item in messages]
+        return cls._from_files(parts, messages)
+
+    @classmethod
     def join(cls, parts: Iterable[Tracking]) -> Self:
         """Put several together.
 
@@ -106,7 +142,7 @@ class Tracking(TimeSeries):
         -------
         Tracking
         """
-        parts = list(parts) if isinstance(parts, Iterable) else [parts]
+        parts = _each(parts)
         if not all(isinstance(part, Tracking) for part in parts):
             raise InputError(f"only Tracking objects can be joined, not {parts!r:.120}")
         if not parts:
@@ -335,18 +371,23 @@ def describe_dropped(dropped: dict[str, int]) -> str:
     return ", ".join(f"{count:,} {why.replace('_', ' ')}" for why, count in dropped.items())
 
 
+def _each(given: T | Iterable[T]) -> list[T]:
+    """One thing or several, as a list."""
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        return list(given)
+    return [cast(T, given)]
+
+
 def _products(source: _Sources, *names: str) -> list[Product]:
-    single = isinstance(source, Product | str | os.PathLike) or not isinstance(source, Iterable)
-    items = [source] if single else source
-    return [Product.from_any(item, *names) for item in items]  # type: ignore[union-attr, arg-type]
+    return [Product.from_any(item, *names) for item in _each(source)]
+
+
+def _recording(source: OpenLoopRecording | AnyPath) -> OpenLoopRecording:
+    return source if isinstance(source, OpenLoopRecording) else OpenLoopRecording.from_file(source)
 
 
 def _crafts(wanted: _Wanted) -> list[Spacecraft] | None:
-    if wanted is None:
-        return None
-    if isinstance(wanted, str) or not isinstance(wanted, Iterable):
-        return [Spacecraft.from_any(wanted)]
-    return [Spacecraft.from_any(name) for name in wanted]
+    return None if wanted is None else [Spacecraft.from_any(name) for name in _each(wanted)]
 
 
 def _links(links: str | Sequence[str]) -> list[str]:
