@@ -5,6 +5,7 @@ import io
 import json
 import os
 import shutil
+import threading
 from collections.abc import Hashable, Mapping
 from pathlib import Path
 
@@ -53,12 +54,12 @@ def save_dataset(data: xr.Dataset, kind: str, path: AnyPath) -> None:
     with staged_file(path) as scratch:
         try:
             if stored.nbytes <= _IN_MEMORY_BYTES:
-                content = _OpenBuffer()
-                stored.to_netcdf(content, engine="h5netcdf", encoding=encoding)
+                content = io.BytesIO()
+                _write(stored, encoding, content)
                 scratch.write_bytes(content.getbuffer())
             else:
                 _require_room(scratch, stored.nbytes + _IN_MEMORY_BYTES)
-                stored.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+                _write(stored, encoding, scratch)
         except (TypeError, ValueError) as error:
             raise InputError(f"netCDF cannot hold this {kind}: {error}") from None
         seal(scratch)
@@ -119,11 +120,15 @@ def trusted_attribute(path: Path, name: str) -> str | None:
         return None
 
 
-class _OpenBuffer(io.BytesIO):
-    """A buffer that its writer cannot close."""
+def _write(
+    data: xr.Dataset, encoding: Mapping[Hashable, object], target: io.BytesIO | Path
+) -> None:
+    """As `to_netcdf`, which on a Dask worker would ask the scheduler for a lock on the target."""
+    import h5netcdf
 
-    def close(self) -> None:
-        pass
+    with h5netcdf.File(target, "w") as file:
+        store = xr.backends.H5NetCDFStore(file, lock=threading.Lock())
+        data.dump_to_store(store, encoding=encoding)
 
 
 def _require_room(path: Path, size: int) -> None:

@@ -17,6 +17,13 @@ def dot(a: Floats, b: Floats) -> Floats:
     return np.einsum("...i,...i->...", a, b)
 
 
+def cross(a: Floats, b: Floats) -> Floats:
+    """Vector products; for small arrays several times faster than numpy's."""
+    ax, ay, az = a[..., 0], a[..., 1], a[..., 2]
+    bx, by, bz = b[..., 0], b[..., 1], b[..., 2]
+    return np.stack([ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx], axis=-1)
+
+
 def norm(a: Floats) -> Floats:
     """Lengths."""
     return np.sqrt(dot(a, a))
@@ -42,13 +49,14 @@ def orbit_axes(position: Floats, velocity: Floats) -> Floats:
 
     Cross-track is along the angular momentum, and along-track completes the right-handed set.
     """
-    radial, cross = unit(position), unit(np.cross(position, velocity))
-    return np.stack([radial, np.cross(cross, radial), cross], axis=-1)
+    radial = unit(position)
+    normal = unit(cross(position, velocity))
+    return np.stack([radial, cross(normal, radial), normal], axis=-1)
 
 
 def angle_between(a: Floats, b: Floats) -> Floats:
     """The angles between vectors, exact also near 0 and π."""
-    return np.arctan2(norm(np.cross(a, b)), dot(a, b))
+    return np.arctan2(norm(cross(a, b)), dot(a, b))
 
 
 def wrap(angles: Angles) -> Angles:
@@ -59,8 +67,8 @@ def wrap(angles: Angles) -> Angles:
 def triad(primary: Floats, secondary: Floats) -> Floats:
     """Matrices whose first column is along `primary` and whose second is normal to both vectors."""
     first = unit(primary)
-    second = unit(np.cross(primary, secondary))
-    return np.stack([first, second, np.cross(first, second)], axis=-1)
+    second = unit(cross(primary, secondary))
+    return np.stack([first, second, cross(first, second)], axis=-1)
 
 
 def direction(value: QuantityLike, name: str) -> Floats:

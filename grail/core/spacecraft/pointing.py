@@ -9,7 +9,7 @@ import numpy as np
 from grail.core.arguments import checked
 from grail.core.errors import InputError
 from grail.core.types import Floats, QuantityLike
-from grail.core.vectors import direction, dot, norm, triad
+from grail.core.vectors import cross, direction, dot, norm, triad
 
 _TARGETS = ("nadir", "velocity", "orbit_normal", "sun", "sun_side")
 
@@ -69,7 +69,7 @@ class PointingLaw:
         numpy.ndarray
             Of shape (n, 3, 3).
         """
-        normal = np.cross(position, velocity)
+        normal = cross(position, velocity)
         targets = {
             "nadir": -position,
             "velocity": velocity,
