@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from grail.cli.output import JsonFlag, reporting_errors, show
 from grail.cli.recover import recover
-from grail.core.types import Floats
+
+if TYPE_CHECKING:
+    from grail.core.types import Floats
 
 app = typer.Typer(help="Compare and recover gravity fields.", no_args_is_help=True)
 app.command()(recover)
@@ -68,7 +70,7 @@ def compare(
     show(facts, as_json)
 
 
-def _table(spectra: Mapping[str, Floats], degrees: list[int]) -> list[str]:
+def _table(spectra: Mapping[str, "Floats"], degrees: list[int]) -> list[str]:
     """The spectra at a few degrees, as lines of text."""
     lines = [f"{'n':>4}" + "".join(f"{name:>13}" for name in spectra)]
     for n in degrees:

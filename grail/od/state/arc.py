@@ -8,6 +8,7 @@ from typing import Protocol, Self
 
 import numpy as np
 
+from grail.core.arguments import checked
 from grail.core.constants import GM
 from grail.core.ephemeris import Ephemeris
 from grail.core.errors import InputError
@@ -24,6 +25,7 @@ from grail.od.orbits.orbit import Orbit
 _axes_of = lru_cache(maxsize=16)(field_axes)
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class SpacecraftArc:
     """One lunar orbiter over one arc, whose times are TDB seconds from the ephemeris's origin.
