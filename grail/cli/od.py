@@ -49,7 +49,7 @@ def od(
         require_folder(output)
         options = models.load()
         inputs = single.read_arc(files, whole=bool(start or end), output=output)
-        single.protect_fit(output, inputs, [files, guess, models.files])
+        single.protect_fit(output, inputs, guess, [*files, *models.files])
         orbits = guesses.load(single.tracked_keys(inputs))
         record = fitting.event_setting(events)
         solution = single.fit_arc(inputs, orbits, options, record, start, end)

@@ -213,7 +213,7 @@ class Mission(FolderContents):
     def recover_gravity(
         self,
         output: AnyPath,
-        degree: int,
+        degree: int | None = None,
         a_priori: FieldLike = "default",
         strategy: StrategyLike | None = None,
         *,

@@ -60,7 +60,8 @@ def test_the_days_own_arc_fits_to_the_noise(command, options, start, archive, fl
     assert list(facts)[0] == "verdict"
     assert facts["verdict"] == "good", facts["warnings"]
     assert facts["observables"]["KBRR"]["rms_mm_s"] == pytest.approx(3e-5, rel=0.1)
-    assert abs(grail.Epoch.parse(facts["start"]).to("UTC") - grail.Epoch.parse(start)) < 150
+    late = grail.Epoch.parse(facts["start"]).to("UTC") - grail.Epoch.parse(start)
+    assert -150 < late < 3000  # the Moon may hide the spacecraft at first
     if command != "residuals":
         fitted = grail.Orbit.from_spk(tmp_path / "orbit.bsp", "A")
         assert fitted.compare(flight.orbits["A"]).rms.max() < 2 * u.m

@@ -80,6 +80,8 @@ def test_sigterm_leaves_nothing(tmp_path):
 def test_a_bad_fit_is_written_and_exits_with_1(command, tmp_path):
     unknown = Burn("B", "2012-04-09 19:00", [0.0, 0.03, 0.03])
     grail.Scenario.primary(duration=2 * u.h, degree=2, forces=[unknown]).fly().write(tmp_path)
+    for history in tmp_path.glob("mas1b*"):  # which would give the firing away
+        history.unlink()
     options = ["--workers", 0] if command == "campaign" else []
     status, facts = run(command, tmp_path, "--degree", 2, "-o", tmp_path / "out", *options)
     assert (status, facts["verdict"]) == (1, "bad")

@@ -17,12 +17,13 @@ from grail.mission.campaign.arcs import LENGTH, SHORTEST_ARC, acting_forces
 from grail.mission.campaign.campaign import Campaign
 from grail.mission.campaign.catalogue import Catalogue
 from grail.mission.campaign.options import Cluster, FitOptions
-from grail.mission.folder.outputs import SPK, named_files, refuse_dropping_bodies
+from grail.mission.folder.outputs import SPK, guess_files
 from grail.od.estimation.arguments import FitData, GuessLike
 from grail.od.estimation.determination import determine_orbits
 from grail.od.estimation.guesses import opened_guesses, sort_guesses
 from grail.od.forces import Force
 from grail.od.observables import Correction
+from grail.od.orbits.spk import refuse_dropping_bodies
 from grail.od.solution.solution import Solution
 from grail.od.strategy import StrategyLike
 from grail.products.record import EventsLike
@@ -113,7 +114,7 @@ def run_and_write(
     cluster: Cluster,
 ) -> Campaign:
     """Fit the arcs, and write the campaign's own files together."""
-    inputs = [*catalogue.files, *named_files(guess)]
+    inputs = [*catalogue.files, *guess_files(guess)]
     outputs = [folder / "campaign.nc", folder / "arcs.csv", *_arc_files(folder, arcs)]
     refuse_overwriting(outputs, inputs)
     campaign = fit_arcs(catalogue, guess, options, arcs, folder, cluster)

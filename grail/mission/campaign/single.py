@@ -14,14 +14,14 @@ from grail.mission.campaign.options import FitOptions
 from grail.mission.folder.outputs import (
     SOLUTION,
     SPK,
-    named_files,
-    refuse_dropping_bodies,
+    guess_files,
     without_earlier_result,
 )
 from grail.mission.folder.sources import is_fetched
 from grail.od.estimation.arguments import FitData, GuessLike
 from grail.od.estimation.determination import determine_orbits
 from grail.od.estimation.inputs import Inputs
+from grail.od.orbits.spk import refuse_dropping_bodies
 from grail.od.residuals import compute_residuals
 from grail.od.solution.solution import Solution
 from grail.products.record import EventsLike
@@ -104,8 +104,8 @@ def fit_arc(
     )
 
 
-def protect_fit(output: Path, inputs: Inputs, named: Iterable[object]) -> None:
+def protect_fit(output: Path, inputs: Inputs, guess: object, others: Iterable[Path]) -> None:
     """Refuse an output folder in which a fit would replace an input, or lose a trajectory."""
-    read = [*named_files(named), *inputs.kernels.paths]
+    read = [*guess_files(guess), *others, *inputs.kernels.paths]
     refuse_overwriting([output / SPK, output / SOLUTION], read)
     refuse_dropping_bodies(output / SPK, [inputs.craft(key) for key in measured_keys(inputs)])

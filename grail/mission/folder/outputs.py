@@ -8,10 +8,8 @@ from pathlib import Path
 from grail.core.errors import InputError
 from grail.core.notes import Note, Severity
 from grail.core.report import REPORT
-from grail.core.spacecraft import Spacecraft
 from grail.od.estimation.arguments import flattened
 from grail.od.estimation.kernels import Kernels
-from grail.od.orbits.spk import is_spk, spk_spans
 from grail.products.folder import Folder
 from grail.products.names import parse_name
 
@@ -26,6 +24,11 @@ _MOST_NAMED = 3
 def named_files(*arguments: object) -> list[Path]:
     """The paths among some arguments, each of which is one thing or several."""
     return [Path(item) for item in flattened(arguments) if isinstance(item, str | os.PathLike)]
+
+
+def guess_files(guess: object) -> list[Path]:
+    """The files of some guesses that a run could write over; a folder stands for its own SPK."""
+    return [path / SPK if path.is_dir() else path for path in named_files(guess)]
 
 
 def inputs_of_run(folder: Folder, output: Path) -> Folder:
@@ -54,14 +57,6 @@ def protect_inputs(folder: Folder, output: Path, names: Iterable[str]) -> None:
                 f"the products would replace {path}, which is part of the input; "
                 "choose another output folder"
             )
-
-
-def refuse_dropping_bodies(spk: Path, crafts: Iterable[Spacecraft]) -> None:
-    """Refuse to replace an SPK of several bodies by one that lacks some of them."""
-    held = spk_spans(spk).keys() if spk.is_file() and is_spk(spk) else set()
-    lost = held - {craft.naif_id for craft in crafts}
-    if lost and len(held) > 1:
-        raise InputError(f"replacing {spk} would lose body {min(lost)}; choose another output")
 
 
 def leftovers(output: Path, names: Iterable[str]) -> list[Note]:

@@ -113,9 +113,9 @@ def chosen_record(
 
 def folder_record(store: ProductStore, events: EventsLike) -> EventRecord | None:
     """The record that `events` stands for with a folder's Level-0 and Level-1 products."""
-    own = [EventRecord.load(path) for path in store.folder.files("EVENTS")]
+    saved = store.folder.events()
     presets = all(craft.is_preset for craft in defined_spacecraft(store.folder))
-    return chosen_record(events, own, presets and not store.simulated)
+    return chosen_record(events, [] if saved is None else [saved], presets and not store.simulated)
 
 
 def folder_guesses(store: ProductStore, window: Window) -> list[OpenedGuess]:
@@ -147,14 +147,15 @@ def _parts_within(guess: Guess, span: Span) -> list[Orbit]:
     """Each source of a guess that reaches into a span of TDB; an SPK is read only there."""
     parts = []
     for source in guess.sources:
-        held = reduce(Span.joined, guess.spans(source))
-        first = np.ceil(max(held.start, span.start).et)
-        last = np.floor(min(held.end, span.end).et)
-        if last <= first:
+        if isinstance(source, Orbit):
+            if source.data.sizes["time"] > 1 and span.meets(Span(source.start, source.end)):
+                parts.append(source)
             continue
-        if isinstance(source, Path):
-            source = Orbit.from_spk(source, guess.craft, Epoch.from_et(first), Epoch.from_et(last))
-        parts.append(source)
+        held = reduce(Span.joined, guess.spk_spans(source))
+        first = Epoch.from_et(np.ceil(max(held.start, span.start).et))
+        last = Epoch.from_et(np.floor(min(held.end, span.end).et))
+        if first < last:
+            parts.append(Orbit.from_spk(source, guess.craft, first, last))
     return parts
 
 

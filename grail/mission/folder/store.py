@@ -13,6 +13,7 @@ import numpy as np
 from grail.core.dataset import DataObject
 from grail.core.errors import InputError
 from grail.core.files import read_text_bytes
+from grail.core.notes import Note
 from grail.core.pair import MEMBERS, Pair
 from grail.core.time import Epoch
 from grail.mission.folder.window import ALWAYS, MARGIN, ONE_DAY, Window
@@ -54,6 +55,8 @@ class ProductStore:
     def __init__(self, folder: Folder, workspace: Path) -> None:
         self.folder = folder
         self.workspace = workspace
+        #: What the readers and the decoder have said of the folder's files.
+        self.notes: list[Note] = []
         self._made: dict[tuple[str, str], list[Path]] = {}
         self._spans: dict[Path, Window] = {}
         self._whole: dict[tuple[str, str], dict[Path, Product]] = defaultdict(dict)
@@ -152,6 +155,8 @@ class ProductStore:
         while len(whole) >= _FILES_KEPT:
             del whole[next(iter(whole))]
         whole[path] = Product.from_any(path, name)
+        if path.parent != self.workspace:
+            self.notes += whole[path].notes
         self._edges[path] = cut(whole[path], edge)
         return whole[path]
 

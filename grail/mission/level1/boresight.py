@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from grail.core.errors import CoverageError, NoDataError
+from grail.core.errors import GrailError, NoDataError
 from grail.core.notes import Note
-from grail.core.pair import MEMBERS, Pair
+from grail.core.pair import MEMBERS
 from grail.core.time import Span
 from grail.mission.folder.store import BOTH, ProductStore
 from grail.mission.folder.window import Window
@@ -24,36 +24,45 @@ def write_antenna_vectors(
     lacking = [key for key in MEMBERS if not store.folder.files("VKB1B", key)]
     if not lacking or not all(key in orbits for key in MEMBERS):
         return []
-    calibrations = [_calibration(store, day, orbits) for day in window.days()]
-    store.withdraw("VKB1B")
+    calibrations = []
     notes = []
-    for calibration in filter(None, calibrations):
-        span = Span(calibration.start, calibration.end)
-        if calibration.verdict != "good":
-            text = f"The slews from {span} give no VKB1B. {calibration.warnings[0].text}"
-            notes.append(Note(text, "antenna_vector_rejected", span=span))
+    for day in window.days():
+        try:
+            calibrations.append(_calibration(store, day, orbits))
+        except NoDataError:  # most days have no slew
             continue
-        for key, product in calibration.to_products().items():
-            if key in lacking:
-                store.add(product)
-                error = calibration.direction_error(key).m_as("mrad")
-                text = (
-                    f"The VKB1B of {key} is estimated from the slews from {span}; its direction "
-                    f"has a formal error of {error:.2g} mrad."
-                )
-                notes.append(Note(text, "antenna_vector_estimated", span=span))
+        except GrailError as error:
+            text = f"No VKB1B can be estimated on {day.first.astype('M8[D]')}: {error}."
+            notes.append(Note(text, "antenna_vector_rejected"))
+    store.withdraw("VKB1B")
+    for calibration in calibrations:
+        notes += _write(store, calibration, lacking)
     return notes
 
 
 def _calibration(
     store: ProductStore, day: Window, orbits: Mapping[str, Orbit]
-) -> BoresightCalibration | None:
-    """None for a day without range, attitudes or slews."""
+) -> BoresightCalibration:
     ranges = store.get("KBR1C", BOTH, day)
-    attitudes = Pair() if ranges is None else attitudes_in(store, day.widened(), {})
-    if ranges is None or len(attitudes) < 2:
-        return None
-    try:
-        return KBRArc.from_product(ranges).calibrate_boresight(orbits, attitudes)
-    except (NoDataError, CoverageError):
-        return None
+    if ranges is None or not store.both_have("SCA1B"):
+        raise NoDataError("a calibration needs the range and both attitudes")
+    attitudes = attitudes_in(store, day.widened(), clocks={})
+    return KBRArc.from_product(ranges).calibrate_boresight(orbits, attitudes)
+
+
+def _write(store: ProductStore, calibration: BoresightCalibration, keys: list[str]) -> list[Note]:
+    span = Span(calibration.start, calibration.end)
+    if calibration.verdict != "good":
+        text = f"The slews from {span} give no VKB1B. {calibration.warnings[0].text}"
+        return [Note(text, "antenna_vector_rejected", span=span)]
+    notes = []
+    for key, product in calibration.to_products().items():
+        if key in keys:
+            store.add(product)
+            error = calibration.direction_error(key).m_as("mrad")
+            text = (
+                f"The VKB1B of {key} is estimated from the slews from {span}; its direction has a "
+                f"formal error of {error:.2g} mrad."
+            )
+            notes.append(Note(text, "antenna_vector_estimated", span=span))
+    return notes

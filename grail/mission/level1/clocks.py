@@ -1,14 +1,19 @@
 """One pass over the timing products: from the orbits to both clocks."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
+from scipy.interpolate import BPoly
 
+from grail.core.constants import GM
 from grail.core.errors import CoverageError, InputError
-from grail.core.notes import Note, Severity
+from grail.core.notes import GrailWarning, Note, Severity
 from grail.core.pair import MEMBERS, Pair
-from grail.core.time import J2000, SECOND
+from grail.core.time import J2000, SECOND, duration, seconds_since
+from grail.core.types import Floats
 from grail.gravity.field import GravityField
 from grail.mission.folder.store import BOTH, ProductStore, cut
 from grail.mission.folder.window import Window
@@ -93,7 +98,7 @@ class ClockEstimator:
         pair = Pair({key: orbits[key] for key in MEMBERS})
         chains = Pair({key: self._correlations(key, orbit) for key, orbit in pair.items()})
         boots = Pair({key: _boots(store, key) for key in MEMBERS})
-        rel1a = [proper_time(_bridged(orbit), self.lunar_field, _STEP) for orbit in pair.both]
+        rel1a = [bridged_proper_time(orbit, self.lunar_field) for orbit in pair.both]
         direct, counts = self._direct_offsets(pair)
         uso1a = frequencies or list(store.each("USO1A", self.window).values())
 
@@ -106,6 +111,7 @@ class ClockEstimator:
                 uso1a=uso1a,
                 direct=direct,
                 settings=self.settings,
+                events=self.events,
             )
 
         made = [*rel1a, *frequencies]
@@ -116,7 +122,8 @@ class ClockEstimator:
             first, second = pair.both
             paths = light_times(first, second, _STEP), light_times(second, first, _STEP)
             phases = _around_outages(store, sbr1a)
-            transfer = relative_timing(sbr1a, paths, solved(None).clocks, phases)
+            rough = solved(None).clocks
+            transfer = relative_timing(sbr1a, paths, rough, phases, events=self.events)
             counts |= transfer.counts
             made += [transfer.del1a, transfer.sbr1b]
             del1a: Product | None = transfer.del1a
@@ -191,11 +198,34 @@ def _boots(store: ProductStore, key: str) -> Boots:
     return Boots(key, numbers, btc, bias_time)
 
 
-def _bridged(orbit: Orbit) -> Orbit:
-    """The orbit across the short gaps that burns leave; that is good to a nanosecond of time."""
-    data = orbit.resample(_STEP).data
-    segment = np.r_[0, np.cumsum(np.diff(data.time.values) > _LONGEST_BRIDGE)]
-    return Orbit(data.assign(segment=("time", segment)))
+def bridged_proper_time(orbit: Orbit, field: GravityField | None) -> Product:
+    """The REL1A, across the short gaps that burns leave in an orbit, to under a nanosecond."""
+    known = orbit.resample(_STEP)
+    times = known.data.time.values
+    if (np.diff(times) > _LONGEST_BRIDGE).any():
+        return proper_time(orbit, field, _STEP)  # which names the gap
+
+    rows = np.rint(seconds_since(times, times[0]) / _STEP).astype(np.int64)
+    states = np.empty((rows[-1] + 1, 6))
+    states[rows] = known.states
+    for before, after in pairwise(rows):
+        if after > before + 1:
+            states[before + 1 : after] = _bridge(states[before], states[after], after - before)
+    even = times[0] + duration(_STEP * np.arange(len(states), dtype=np.float64))
+    bridged = Orbit.from_arrays(even, states[:, :3], states[:, 3:], orbit.craft)
+    with warnings.catch_warnings(action="ignore", category=GrailWarning):  # of errors above 5 cm
+        return proper_time(bridged, field, _STEP)
+
+
+def _bridge(first: Floats, last: Floats, steps: int) -> Floats:
+    """The states between two, on the quintic that has a point mass's pull at both ends."""
+    ends = [
+        [state[:3], state[3:], -GM["MOON"] * state[:3] / np.linalg.norm(state[:3]) ** 3]
+        for state in (first, last)
+    ]
+    path = BPoly.from_derivatives([0.0, steps * _STEP], ends)
+    seconds = _STEP * np.arange(1, steps)
+    return np.hstack([path(seconds), path(seconds, 1)])
 
 
 def _around_outages(store: ProductStore, sbr1a: Pair[Product]) -> list[Product] | None:

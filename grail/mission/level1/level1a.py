@@ -10,6 +10,7 @@ from grail.core.pair import MEMBERS, Pair
 from grail.mission.folder.store import ProductStore
 from grail.mission.folder.window import ALWAYS, ONE_DAY, Window
 from grail.products.names import parse_date
+from grail.products.product import Product
 from grail.products.telemetry import decode_telemetry
 from grail.timing.clock.retagging import attitude_on_btc
 
@@ -27,7 +28,9 @@ def make_level1a(store: ProductStore, window: Window = ALWAYS) -> Pair[Telemetry
         if files:
             counts[key] = _decode(store, key, files)
         for path in store.files("SCA00", key, window.widened()):
-            store.add(attitude_on_btc(path))
+            table = Product.from_any(path, "SCA00")
+            store.notes += table.notes
+            store.add(attitude_on_btc(table))
     return Pair(counts)
 
 
@@ -42,6 +45,7 @@ def _decode(store: ProductStore, key: str, files: list[Path]) -> TelemetryCounts
     damage: Counter[str] = Counter()
     for day in decode_telemetry(files, store.require("LTB00", key), store.folder.profile):
         _LOG.info("decoded %s", ", ".join(path.name for path in day.files))
+        store.notes += day.notes
         packets.update(day.packets)
         damage.update(day.damage)
         for product in day.products.values():

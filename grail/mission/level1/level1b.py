@@ -109,8 +109,9 @@ class RangeMaker:
             self.store.add(cut(product, day))
         arc = cut(whole, day)
         result.counts.update(whole.dropped, filled_samples=whole.filled_samples)
-        result.notes += whole.notes
-        result.notes += range_losses(day, phases, whole, arc.data.sizes["time"], self.step)
+        losses = range_losses(day, phases, whole, arc.data.sizes["time"], self.step)
+        # The arc's own account of its losses also counts the margins, which are other days'.
+        result.notes += [*losses, *(note for note in whole.notes if note.code != "data_lost")]
         if is_empty(arc):
             return None
         self.store.add(arc.to_product())

@@ -11,13 +11,12 @@ from pathlib import Path
 import numpy as np
 
 from grail.core.errors import InputError, NoDataError
-from grail.core.notes import GrailWarning, Note, Severity, announce
+from grail.core.notes import GrailWarning, Note, Severity, announce, merged
 from grail.core.pair import MEMBERS, Pair
 from grail.core.staging import refuse_overwriting, staged_folder
 from grail.mission.campaign.arcs import LENGTH
 from grail.mission.campaign.options import Cluster, FitOptions
 from grail.mission.folder import outputs, sources
-from grail.mission.folder.outputs import refuse_dropping_bodies
 from grail.mission.folder.store import ProductStore
 from grail.mission.folder.window import Window
 from grail.mission.level1 import level1b
@@ -25,7 +24,6 @@ from grail.mission.level1.boresight import write_antenna_vectors
 from grail.mission.level1.clocks import ClockEstimator, Timing, can_solve, given_clocks
 from grail.mission.level1.level1a import make_level1a
 from grail.mission.level1.level1b import RangeMaker, Ranging
-from grail.mission.level1.losses import telemetry_losses
 from grail.mission.level1.orbits import Fits, fit_orbits, with_onboard_events
 from grail.mission.level1.passes import Pass
 from grail.mission.level1.processed import Processed
@@ -33,7 +31,7 @@ from grail.mission.level1.report import write_report
 from grail.mission.level1.retagging import write_wheels
 from grail.od.estimation.arguments import GuessLike
 from grail.od.estimation.guesses import OpenedGuess, opened_guesses
-from grail.od.orbits.spk import write_spk
+from grail.od.orbits.spk import refuse_dropping_bodies, write_spk
 from grail.products.folder import Folder
 from grail.products.provenance import SIMULATED_REMARK
 from grail.products.record import EventsLike
@@ -77,7 +75,7 @@ def process_folder(
             result = Level1Loop(store, window, guesses, options, settings).run()
         names = [path.name for path in stage.iterdir()]
         outputs.protect_inputs(folder, output, names)
-        refuse_overwriting([output / name for name in names], outputs.named_files(guess))
+        refuse_overwriting([output / name for name in names], outputs.guess_files(guess))
         if result.orbits:
             crafts = [orbit.craft for orbit in result.orbits.values()]
             refuse_dropping_bodies(output / outputs.SPK, crafts)
@@ -111,9 +109,9 @@ class Level1Loop:
         #: What is processed: the span in UTC, and the same as a window of TDB.
         self.span = sources.measured_span(store, window)
         self.window = Window.of(self.span.to("TDB"))
-        self.notes = telemetry_losses(self.telemetry, sources.pair_of(store.folder))
+        self.notes: list[Note] = []
         if store.simulated:
-            self.notes.insert(0, Note(SIMULATED_REMARK, "simulated"))
+            self.notes.append(Note(SIMULATED_REMARK, "simulated"))
         self.antenna_notes: list[Note] = []
         self.passes: list[Pass] = []
         defined = sources.defined_spacecraft(store.folder)
@@ -152,7 +150,7 @@ class Level1Loop:
             timing=timing,
             ranging=ranging,
             fits=self.fits,
-            remarks=[*self.notes, *self.antenna_notes],
+            remarks=merged([*self.notes, *self.store.notes, *self.antenna_notes]),
         )
 
     def _will_fit(self) -> bool:

@@ -1,13 +1,11 @@
-"""Large losses of data in a run, each named with its cause."""
+"""A large loss of range between the phases and the KBR1C, named with its causes."""
 
 from collections import Counter
 from collections.abc import Mapping
 
 from grail.core.notes import Note, Severity
-from grail.core.spacecraft import Spacecraft
 from grail.core.time import Epoch, Span
 from grail.mission.folder.window import Window
-from grail.mission.level1.level1a import TelemetryCounts
 from grail.products.product import Product
 from grail.ranging.arc import KBRArc
 from grail.ranging.series import SAMPLE_RATE
@@ -16,30 +14,10 @@ from grail.ranging.series import SAMPLE_RATE
 LARGE_SHARE = 0.1
 # The CRN filter costs 75 s at each break, so a short span always loses a large share.
 _LARGE_SECONDS = 300.0
-# The kinds of damage that cost packets or SFDUs; the others are repaired, or count bytes.
-_LOSSES = ("bad_crc", "malformed_packets", "missing_sfdus", "no_bias_time", "truncated_sfdus")
 _WAYS_OUT = {
     "epochs_without_antenna": "an attitude is missing; look for a short SCA00, SCA1A or SCA1B",
     "epochs_without_light_time": "an orbit or a PLT1A does not reach there",
-    "no_bias_time": "the LTB00 lacks a boot",
 }
-
-
-def telemetry_losses(
-    counts: Mapping[str, TelemetryCounts], crafts: Mapping[str, Spacecraft]
-) -> list[Note]:
-    """A warning for each cause that has cost a spacecraft a large share of its packets."""
-    notes = []
-    for key, found in counts.items():
-        good = found["packets"].total()
-        for cause, count in found["damage"].items():
-            if cause in _LOSSES and count > LARGE_SHARE * good:
-                text = (
-                    f"The telemetry of {crafts[key].name} has lost {count:,} packets or SFDUs, "
-                    f"beside {good:,} good packets: {_explained(cause)}."
-                )
-                notes.append(Note(text, "telemetry_lost", Severity.WARNING))
-    return notes
 
 
 def range_losses(

@@ -61,7 +61,7 @@ def test_the_joined_orbits_are_the_arcs_and_are_in_the_spk(finished):
     assert arc.data.equals(campaign.solution(1).data)
     assert campaign.solution("2012-04-09").start == campaign.solution(0).start
     for key, orbit in campaign.orbits.items():
-        assert orbit.end - orbit.start == pytest.approx(6 * 3600, abs=120)
+        assert (orbit.start, orbit.end) == (campaign.solution(0).start, campaign.solution(-1).end)
         inner = arc.orbits[key].select("2012-04-09 22:01", "2012-04-09 23:59")
         for joined in (orbit, grail.Orbit.from_spk(folder / "orbit.bsp", key)):
             assert inner.compare(joined).largest.max() < 1 * u.mm
