@@ -209,9 +209,11 @@ def test_what_pyshtools_writes(tmp_path, write, format):
             GravityField.from_file(write(cut))
 
 
-def test_a_dov_file_that_lacks_a_row_is_refused(tmp_path, write):
+def test_a_dov_file_may_have_empty_rows_but_lack_none(tmp_path, write):
     pyshtools.SHGravCoeffs.from_array(STACK, GM, RADIUS).to_file(tmp_path / "f", "dov")
     lines = (tmp_path / "f").read_text().splitlines(keepends=True)
+    spreadsheet = [*lines[:9], ",,\n", *lines[9:], ",,\n"]
+    assert_is_the_field(GravityField.from_file(write("".join(spreadsheet))))
     for kept in (lines[:20] + lines[21:], lines[:20] + lines[22:], lines[:37]):
         with pytest.raises(FormatError):
             GravityField.from_file(write("".join(kept)))

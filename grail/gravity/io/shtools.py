@@ -66,12 +66,12 @@ def read_dov(path: AnyPath, text: str) -> Coefficients:
     if start is None:
         raise FormatError.at(path, "the rows of degree, order and value have no first one")
     require_line_end(path, text)
-    body = text[start.start() :].strip().replace(",", " ")
-    last = body.rpartition("\n")[2].split()
+    rows = [line for line in text[start.start() :].replace(",", " ").split("\n") if line.strip()]
+    last = rows[-1].split()
     if not last[0].isdecimal() or int(last[0]) > MAX_DEGREE or last[1:2] != [f"-{last[0]}"]:
         cause = f"the last row is not the last of a degree up to {MAX_DEGREE}; is it cut short?"
         raise FormatError.at(path, cause, line=text.strip().count("\n") + 1)
-    with _through_pyshtools(path, f"{body}\n".encode(), "dov") as copy:
+    with _through_pyshtools(path, "\n".join([*rows, ""]).encode(), "dov") as copy:
         series = pyshtools.SHCoeffs.from_file(copy, format="dov", errors=len(last) == 4)
         stack = from_pyshtools(series, "SHCoeffs").stack
     header = read_header(path, header_numbers(path, text[: start.start()]), series.lmax)
