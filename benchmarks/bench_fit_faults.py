@@ -1,6 +1,6 @@
 """Plant faults in orbit fits, and count the wrong orbits that are called good.
 
-Each run fits four to six hours of a simulated flight in a field of degree 12. An orbit is wrong if
+Each run fits three or four hours of a simulated flight in a field of degree 12. An orbit is wrong if
 its radial, along-track or cross-track error anywhere passes ten formal errors. Clean runs count
 the false alarms. A hundred of each take about ten minutes.
 """
@@ -31,7 +31,7 @@ STARTS = ("2012-03-20 04:00", "2012-04-07 20:00", "2012-04-10 10:00", "2012-04-1
 @cache
 def flown(index: int) -> grail.SimulatedFlight:
     """One of the flights without a fault."""
-    hours = 4 + index % 3
+    hours = 3 + index % 2
     return grail.Scenario.primary(start=STARTS[index], duration=3600 * hours, degree=DEGREE).fly()
 
 
@@ -217,7 +217,7 @@ def drawn(seed: int, number: int, planted: bool) -> Run:
     """The run of a number, before any fault."""
     random = np.random.default_rng([seed, number, planted])
     flight = flown(int(random.integers(len(STARTS))))
-    return Run(random, flight, pair=bool(random.random() < 0.4))
+    return Run(random, flight, pair=bool(random.random() < 0.3))
 
 
 def largest_error(solution: grail.Solution, flight: grail.SimulatedFlight) -> tuple[float, float]:
@@ -287,7 +287,7 @@ def clean_runs(seed: int, count: int) -> None:
 def main() -> None:
     """Run both parts."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--faults", type=int, default=112)
+    parser.add_argument("--faults", type=int, default=100)
     parser.add_argument("--clean", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--only", type=int, nargs="+", help="the numbers of the faults to plant")

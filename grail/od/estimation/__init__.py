@@ -2,5 +2,6 @@
 
 `inputs` sorts the data and `guesses` the first orbits. `records` chooses and screens an arc's
 measurements, `firings` its burns, and `models` its forces and observables. `setup` joins those into
-a problem for `least_squares`, `diagnosis` judges the fit, and `results` lays it out.
+a problem, `convergence` takes it through `least_squares`, `diagnosis` judges the fit, and
+`results` lays it out.
 """

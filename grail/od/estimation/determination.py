@@ -1,32 +1,23 @@
 """`determine_orbits`: from data and a guess to a `Solution`."""
 
-import copy
 from collections.abc import Sequence
-from dataclasses import replace
 
 from grail.core.arguments import checked
-from grail.core.errors import ConvergenceError
 from grail.core.notes import announce
 from grail.core.types import AnyPath, EpochLike
 from grail.gravity.field import FieldLike
 from grail.od.estimation.arguments import FitData, GuessLike, strategy_and_field
-from grail.od.estimation.diagnosis.symptoms import misfits_of
+from grail.od.estimation.convergence import converged
 from grail.od.estimation.diagnosis.verdict import diagnose
 from grail.od.estimation.inputs import Inputs
-from grail.od.estimation.records import ArcRecords
 from grail.od.estimation.results import judged, solution_of
 from grail.od.estimation.setup import Arc
-from grail.od.estimation.switches import find_switches
 from grail.od.forces import Force
-from grail.od.least_squares.estimator import Fit, Iterate, fit
 from grail.od.observables import Correction
-from grail.od.observables.intersatellite import RangeRate
 from grail.od.propagation.propagator import to_orbit
 from grail.od.solution.solution import Solution
 from grail.od.strategy.strategy import Strategy
 from grail.products.record import EventsLike
-
-_USUAL_TIME_BIAS = 1.0  # seconds, as GRAIL's was
 
 
 @checked
@@ -96,53 +87,9 @@ def determine_orbits(
     inputs = Inputs.sort(data)
     with inputs.kernels.loaded():
         arc = Arc(inputs, guess, settings, start, end, field, forces, corrections, events)
-        result = _fitted(arc)
+        result = converged(arc)
         findings, scale = diagnose(result, arc)
         orbits = {key: to_orbit(path) for key, path in result.iterate.trajectories.items()}
         solution = judged(solution_of(result, arc, orbits), [*findings, *arc.notes], scale)
     announce(solution.notes)
     return solution
-
-
-def _fitted(arc: Arc) -> Fit:
-    """The fit at the strategy's weights, or else at those that the residuals bear out.
-
-    Range rates that the model cannot follow pull the orbits kilometres away at their own weight.
-    Weighted by their misfit, they leave a solution whose verdict can name the cause.
-    """
-    first = arc.first_iterate()
-    try:
-        return settled(first, arc)
-    except ConvergenceError as error:
-        failure = error
-    try:
-        result = _reweighted(first, arc.strategy)
-    except ConvergenceError:
-        raise failure from None
-    if not any(misfit.is_poor for misfit in misfits_of(result)):
-        raise failure
-    return result
-
-
-def _reweighted(first: Iterate, strategy: Strategy) -> Fit:
-    """Loose range rates hardly determine their time tag, so its a priori has to hold it."""
-    observables = [copy.copy(item) for item in first.problem.observables]
-    for item in observables:
-        if isinstance(item, RangeRate):
-            item.time_tag_sigma = min(item.time_tag_sigma, _USUAL_TIME_BIAS)
-    problem = replace(first.problem, observables=observables)
-    iterate = Iterate(problem, first.values, first.trajectories)
-    return fit(iterate, strategy.edit_threshold, strategy.max_iterations, reweight=True)
-
-
-def settled(iterate: Iterate, arc: ArcRecords) -> Fit:
-    """The fit from an iterate under the arc's strategy, with any antenna switch that it shows."""
-    limits = arc.strategy.edit_threshold, arc.strategy.max_iterations
-    result = fit(iterate, *limits)
-    observables, notes = find_switches(result)
-    arc.notes += notes
-    if not observables:
-        return result
-    problem = replace(iterate.problem, observables=observables)
-    again = fit(Iterate(problem, result.iterate.values, result.iterate.trajectories), *limits)
-    return replace(again, iterations=result.iterations + again.iterations)

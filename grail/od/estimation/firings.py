@@ -68,22 +68,30 @@ class FiringOffset(Force):
 class Firings:
     """What is known of the firings of some spacecraft, near an arc or not."""
 
-    given: list[Burn]
+    #: By spacecraft, when the user's own burns act.
+    given: dict[str, list[Span]]
     #: The record's burns and desaturations that no given burn stands for.
     recorded: list[MissionEvent]
 
     @classmethod
     def of(
-        cls, keys: Collection[str], forces: Iterable[Force], events: Iterable[MissionEvent]
+        cls,
+        crafts: Mapping[str, Spacecraft],
+        forces: Iterable[Force],
+        events: Iterable[MissionEvent],
     ) -> "Firings":
-        """The firings among a user's forces and a record's events, for the spacecraft `keys`."""
-        given = [force for force in forces if isinstance(force, Burn)]
+        """The firings among a user's forces and a record's events, for some spacecraft."""
+        burns = [force for force in forces if isinstance(force, Burn)]
+        given = {
+            key: [_span_of(burn) for burn in burns if burn.acts_on(craft)]
+            for key, craft in crafts.items()
+        }
         recorded = [
             event
             for event in events
             if event.kind in _REACH
-            and event.spacecraft in keys
-            and not any(_stands_for(burn, event.spacecraft, event.span) for burn in given)
+            and event.spacecraft in given
+            and not _is_among(event.span, given[event.spacecraft])
         ]
         return cls(given, recorded)
 
@@ -116,16 +124,12 @@ class Firings:
 
     def _unknown(self, span: Span, drops: Mapping[str, Times]) -> Iterator[tuple[str, Epoch]]:
         """The drops of mass within `span` that no other firing explains."""
-        for key, times in drops.items():
+        for key in sorted(drops.keys() & self.given.keys()):
+            known = self.given[key] + [e.span for e in self.recorded if e.spacecraft == key]
+            times = drops[key]
             for time in times[(times > span.start.time) & (times < span.end.time)]:
                 epoch = Epoch(time, "TDB")
-                instant = Span(epoch, epoch)
-                given = any(_stands_for(burn, key, instant) for burn in self.given)
-                recorded = any(
-                    event.spacecraft == key and event.span.meets(instant, _SAME_FIRING)
-                    for event in self.recorded
-                )
-                if not (given or recorded):
+                if not _is_among(Span(epoch, epoch), known):
                     yield key, epoch
 
 
@@ -170,5 +174,5 @@ def _span_of(burn: Burn) -> Span:
     return Span(burn.start, burn.start + burn.duration)
 
 
-def _stands_for(burn: Burn, key: str, span: Span) -> bool:
-    return burn.spacecraft == key and _span_of(burn).meets(span, _SAME_FIRING)
+def _is_among(firing: Span, known: Iterable[Span]) -> bool:
+    return any(span.meets(firing, _SAME_FIRING) for span in known)

@@ -19,7 +19,7 @@ from grail.core.notes import Note
 from grail.core.spacecraft import Spacecraft
 from grail.core.storage import is_netcdf, load_dataset
 from grail.core.time import Epoch, Span, convert, scale_of
-from grail.core.types import Times
+from grail.core.types import AnyPath, Times
 from grail.od.estimation.arguments import FitData, ProductSource, flattened
 from grail.od.estimation.kernels import Kernels
 from grail.od.estimation.ranges import joined_ranges
@@ -30,6 +30,7 @@ from grail.od.orbits.orbit import Orbit
 from grail.od.orbits.spk import is_spk
 from grail.od.tracking.tracking import Tracking
 from grail.products.folder import Folder
+from grail.products.open_loop import OpenLoopRecording, is_rsr
 from grail.products.product import Product
 from grail.products.provenance import is_simulated
 from grail.products.record import EventRecord
@@ -150,6 +151,7 @@ class _Sorter:
             raise InputError(f"an orbit fit has no use for {product!r}; it takes {_listed()}")
         self.products[product.name, product.spacecraft].append(product)
         self.inputs.simulated |= product.name in _MEASUREMENTS and is_simulated(product)
+        self.inputs.notes += product.notes
 
     def _add_dataset(self, item: object) -> None:
         data = item.data if isinstance(item, DataObject) else item
@@ -198,7 +200,7 @@ class _Sorter:
     def _take(self, product: Product) -> None:
         """Take all the files of one Level-1 product and spacecraft, joined."""
         inputs, key = self.inputs, product.spacecraft
-        inputs.notes += product.notes
+        inputs.notes += [note for note in product.notes if note not in inputs.notes]
         if product.name in ("KBR1C", "KBR1B"):
             self.ranges.append(product.data)
         elif not key:
@@ -238,7 +240,10 @@ def sources(data: FitData, kernels: bool = False) -> Iterator[object]:
 
 
 def _folder_files(folder: Folder) -> list[Path]:
+    """Open-loop recordings repeat the passes of any Doppler, so they only stand in for it."""
     files = [file for name in USABLE for file in folder.files(name)]
+    if not (folder.files("ODF") or folder.files("TDM")):
+        files += folder.files("RSR")
     if not files:
         raise NoDataError(f"{folder.path} holds none of the products of a fit: {_listed()}")
     saved = sorted(folder.path.glob("spacecraft_*.nc"))
@@ -255,16 +260,21 @@ def _recorded(flight: ProductSource) -> Iterator[object]:
 
 
 def opened(item: object) -> object:
-    """What a path holds; anything else as it is."""
-    if not isinstance(item, str | os.PathLike):
-        return item
-    if is_spk(item):
-        raise InputError(f"{item} is an SPK: give it as the guess or as a kernel, not as data")
-    if is_oem(item):
-        return Orbit.from_oem(item).to_centre("MOON")
-    if not is_netcdf(item):
-        return Product.from_file(item)
-    name, data = load_dataset(item)
+    """What a path holds, and of an open-loop recording its Doppler; anything else as it is."""
+    held = _read(item) if isinstance(item, str | os.PathLike) else item
+    return Tracking.from_rsr(held) if isinstance(held, OpenLoopRecording) else held
+
+
+def _read(path: AnyPath) -> object:
+    if is_spk(path):
+        raise InputError(f"{path} is an SPK: give it as the guess or as a kernel, not as data")
+    if is_oem(path):
+        return Orbit.from_oem(path).to_centre("MOON")
+    if is_rsr(path):
+        return OpenLoopRecording.from_file(path)
+    if not is_netcdf(path):
+        return Product.from_file(path)
+    name, data = load_dataset(path)
     kind = saved_class(name)
     return data if kind is None else kind(data)
 

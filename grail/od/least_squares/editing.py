@@ -18,9 +18,9 @@ _MAD_TO_SIGMA = 1.4826
 _WINDOW = 15  # records in a neighbourhood; a run of up to half as many is a spike
 _ELEVATED = 3.0  # times the spread of all, and their sigma, at which a neighbourhood misfits
 _ROUGH = 0.5  # the share of a stretch's level that is white, beyond which it is noise
-_ABRUPT = 5.0  # times a stretch's usual step, at which its edge is a jump
-# The largest share of a series that one offset may take, between good records or at an end.
-_LONGEST_FAULT, _LONGEST_AT_END = 0.2, 0.05
+_ABRUPT = 4.0  # times a stretch's usual step, at which its edge is a jump
+# The largest share of all the records that one offset may take, between good records or at an end.
+_LONGEST_FAULT, _LONGEST_AT_END = 0.2, 0.1
 
 
 def spread(residuals: Floats) -> float:
@@ -55,13 +55,16 @@ def faulty_records(item: Observable, residuals: Floats, among: Bools, threshold:
         return faulty
     deviations = residuals - np.median(residuals[among])
     noise = max(spread(residuals[among]), item.sigma)
+    first, last = np.flatnonzero(among)[[0, -1]]
     for rows in series_of(item, among):
         values = deviations[rows]
         level = _MAD_TO_SIGMA * median_filter(np.abs(values), _WINDOW, mode="mirror")
         for start, stop in runs(level > _ELEVATED * noise):
             if stop - start <= _WINDOW // 2 or _is_noise(values[start:stop]):
                 continue
-            if _is_offset(values, start, stop, threshold * noise, among.sum()):
+            at_end = rows[start] == first or rows[stop - 1] == last
+            longest = among.sum() * (_LONGEST_AT_END if at_end else _LONGEST_FAULT)
+            if _is_offset(values, slice(start, stop), threshold * noise, longest):
                 continue
             # The stretch is the model's error, so only what stands out from it remains a fault.
             part = slice(max(start - _WINDOW // 2, 0), stop + _WINDOW // 2)
@@ -85,14 +88,15 @@ def _is_noise(values: Floats) -> bool:
     return white_noise(values) > _ROUGH * _MAD_TO_SIGMA * np.median(np.abs(values))
 
 
-def _is_offset(values: Floats, start: int, stop: int, limit: float, total: int) -> bool:
+def _is_offset(values: Floats, stretch: slice, limit: float, longest: float) -> bool:
     """Whether a stretch of a series is short, and is entered and left by jumps beyond `limit`."""
-    inner = [edge for edge in (start, stop) if 0 < edge < len(values)]
-    longest = _LONGEST_FAULT if len(inner) == 2 else _LONGEST_AT_END
-    if stop - start > longest * total:
+    beyond = stretch.start + np.flatnonzero(np.abs(values[stretch]) > limit)
+    if len(beyond) < 2:
         return False
-    stretch = values[start:stop]
-    if np.abs(stretch).min() < limit / 2:  # an offset does not pass through zero
+    start, stop = beyond[0], beyond[-1] + 1
+    offset = values[start:stop]
+    if len(offset) > longest or np.abs(offset).min() < limit / 2:  # it never passes through zero
         return False
-    least = max(limit, _ABRUPT * np.median(np.abs(np.diff(stretch))))
-    return all(abs(values[edge] - values[edge - 1]) > least for edge in inner)
+    least = max(limit / 2, _ABRUPT * np.median(np.abs(np.diff(offset))))
+    edges = [edge for edge in (start, stop) if 0 < edge < len(values)]
+    return all(abs(values[edge] - values[edge - 1]) > least for edge in edges)

@@ -25,6 +25,7 @@ _NEGLIGIBLE = 0.01  # for each parameter, the gain of a step that is a tenth of 
 _WORST_SETBACK = 1e4  # by which a step may raise the sum of squares before it is halved
 _MAX_HALVINGS, _MAX_HALVINGS_IN_ALL = 6, 9  # of one step, and of all the steps of a fit
 _GROSS, _WORSE = 300.0, 10.0  # times its sigma, and times its best, at which data are given up
+_TORN_ITERATES = 2
 _EDITING_ROUNDS = 5  # after which a record on the threshold stays as it is
 
 
@@ -46,6 +47,7 @@ def fit(
     max_iterations: int,
     tolerance: float = 1e-5,
     *,
+    watch: bool = False,
     reweight: bool = False,
 ) -> Fit:
     """Gauss-Newton from `iterate`, editing at `threshold` robust sigmas.
@@ -55,13 +57,14 @@ def fit(
     at every iteration, so a rejected record can return. The choice is frozen five iterations
     after the fit gets close to its solution.
 
-    With `reweight`, an observable that misfits is weighted by its own residuals.
+    With `watch`, a fit that gives up one observable for another ends early, in an error. With
+    `reweight`, an observable that misfits is weighted by its own residuals.
     """
     near = False
     rounds_near = 0
     halvings = 0
     last_gain = np.inf
-    least_sizes = np.full(len(iterate.residuals), np.inf)
+    history: list[Floats] = []
     for iteration in range(1, max_iterations + 1):
         if not near:
             used = _edited(iterate, _COARSE_FACTOR * threshold)
@@ -77,13 +80,12 @@ def fit(
 
         current = Fit(iterate, used, srif, iteration, sigmas)
         _LOG.info("iteration %d: %s", iteration, _report(current))
-        sizes = _sizes(iterate, used)
-        if not reweight and _is_torn(current, sizes, least_sizes):
+        history.append(_sizes(iterate, used))
+        if watch and _is_torn(history, _given_sigmas(iterate)):
             raise ConvergenceError(
                 f"the fit diverges ({_report(current)}): data that the model cannot follow pull "
                 "the orbit away from the others; use a better field, or looser weights",
             )
-        least_sizes = np.minimum(least_sizes, sizes)
         if near and _has_settled(srif, last_gain, tolerance):
             return current
         last_gain = srif.gain
@@ -110,11 +112,16 @@ def _has_settled(srif: SquareRootFilter, last_gain: float, tolerance: float) -> 
     return small or stalled
 
 
-def _is_torn(current: Fit, sizes: Floats, least_sizes: Floats) -> bool:
-    """Whether the solution that is in sight fits some observable far worse than the guess did."""
-    in_sight = current.filter.gain <= _NEAR * current.filter.remainder
-    gross = sizes > _GROSS * np.array(_given_sigmas(current.iterate))
-    return in_sight and bool((gross & (sizes > _WORSE * least_sizes)).any())
+def _is_torn(history: list[Floats], sigmas: list[float]) -> bool:
+    """Whether the last iterates all fit some observable grossly, and far worse than one before.
+
+    `history` has each iterate's sizes of the residuals.
+    """
+    if len(history) <= _TORN_ITERATES:
+        return False
+    latest = np.min(history[-_TORN_ITERATES:], axis=0)
+    limits = np.maximum(_GROSS * np.array(sigmas), _WORSE * np.min(history, axis=0))
+    return bool((latest > limits).any())
 
 
 def _sizes(iterate: Iterate, used: list[Bools]) -> Floats:

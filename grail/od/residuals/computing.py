@@ -8,12 +8,12 @@ from grail.core.notes import Note, Severity, announce
 from grail.core.types import AnyPath, EpochLike
 from grail.gravity.field import FieldLike
 from grail.od.estimation.arguments import FitData, GuessLike, listed, strategy_and_field
-from grail.od.estimation.determination import settled
+from grail.od.estimation.convergence import with_switches
 from grail.od.estimation.diagnosis.symptoms import describe_editing, error_scale, misfits_of, strays
 from grail.od.estimation.inputs import Inputs
 from grail.od.estimation.results import judged, solution_of
 from grail.od.forces import Force
-from grail.od.least_squares.estimator import Fit
+from grail.od.least_squares.estimator import Fit, fit
 from grail.od.observables import Correction
 from grail.od.observables.intersatellite import LARGEST_TIME_BIAS, RangeRate
 from grail.od.residuals.given import GivenArc
@@ -80,7 +80,7 @@ def compute_residuals(
     inputs = Inputs.sort(data)
     with inputs.kernels.loaded():
         arc = GivenArc(inputs, orbits, settings, start, end, field, corrections, events)
-        result = _own_parameters_fitted(arc)
+        result = with_switches(_own_parameters_fitted(arc), arc)
         solution = solution_of(result, arc, arc.orbits)
     notes = [*arc.notes, *describe_editing(result), *_describe_misfit(result)]
     solution = judged(solution, notes, error_scale(result))
@@ -92,8 +92,9 @@ def _own_parameters_fitted(arc: GivenArc) -> Fit:
     """An orbit that is far off can pass for too large a time-tag bias, which is then held."""
     iterate = arc.first_iterate()
     arc.describe_models(iterate.problem)
+    limits = arc.strategy.edit_threshold, arc.strategy.max_iterations
     try:
-        return settled(iterate, arc)
+        return fit(iterate, *limits)
     except ConvergenceError:
         ranges = [item for item in arc.observables if isinstance(item, RangeRate)]
         if not any(item.time_tag_sigma for item in ranges):
@@ -105,7 +106,7 @@ def _own_parameters_fitted(arc: GivenArc) -> Fit:
         "it is held at zero."
     )
     arc.notes.append(Note(text, "time_tag_held", Severity.WARNING))
-    return settled(arc.first_iterate(), arc)
+    return fit(arc.first_iterate(), *limits)
 
 
 def _describe_misfit(result: Fit) -> list[Note]:

@@ -26,9 +26,9 @@ from grail.od.state.parameters import state_parameters
 
 _REVOLUTIONS = 3  # of data, on which the two orbits are compared
 _A_PRIORI = (1e4, 10.0)  # m and m/s
-_EDIT, _MAX_ITERATIONS, _TOLERANCE = 5.0, 12, 1e-2
-_TURNED = np.radians(2.0)  # between the planes of two orbits that are not the same
-_CLEARLY = 2.0  # the ratio of two misfits that tells which orbit is right
+_EDIT, _MAX_ITERATIONS, _TOLERANCE = 5.0, 9, 1e-2
+_TURNED = np.radians(10.0)  # between the planes of two orbits that are not the same
+_CLEARLY = 5.0  # the ratio of two misfits that tells which orbit is right
 
 
 class _Refit(NamedTuple):

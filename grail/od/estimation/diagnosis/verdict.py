@@ -21,10 +21,12 @@ from grail.od.least_squares.postfit import Postfit
 from grail.od.observables import Observable
 from grail.od.tracking.counts import LINKS
 
-# Formal errors by which an event must have moved an orbit to make it doubtful, or bad.
+# Formal errors by which an event must have moved an orbit to make it doubtful, or bad. Residuals
+# of as many sigmas make it bad too.
 _MATTERS, _RUINS = 3.0, 30.0
 # The least range rate, in m/s, that an error of the field leaves for each metre of position.
 _SLOWEST_FIELD_ERROR = 1e-4
+_MIRROR_MISFIT = 1e-3  # m/s; an orbit in the wrong plane leaves tens of times more
 _USELESS = 100.0  # metres of error, scaled by the misfit, at which a poor fit is bad
 
 
@@ -48,18 +50,23 @@ def diagnose(fit: Fit, arc: Arc) -> tuple[list[Note], float]:
 def _mirror_notes(fit: Fit, arc: Arc, misfits: Sequence[Misfit]) -> Iterator[Note]:
     """Only an orbit that rests on Doppler, and misfits it or has left its guess, is tested."""
     problem = fit.iterate.problem
+    pairs = list(zip(problem.observables, misfits, strict=True))
     for key, trajectory in fit.iterate.trajectories.items():
-        own = [
-            pair for pair in zip(problem.observables, misfits, strict=True) if key in pair[0].keys
-        ]
+        own = [(item, misfit) for item, misfit in pairs if key in item.keys]
         if any(item.name == "GNI" for item, _ in own):
             continue
-        poor = any(misfit.is_poor for item, misfit in own if item.name in LINKS)
+        poor = any(
+            item.name in LINKS and misfit.is_poor and misfit.rms * item.sigma > _MIRROR_MISFIT
+            for item, misfit in own
+        )
         state = problem.states[key].current(fit.iterate.values)
-        if poor or has_left_its_plane(arc.guessed[key], state):
-            note = mirror_note(arc, trajectory, fits_well=not poor)
-            if note is not None:
-                yield note
+        if not (poor or has_left_its_plane(arc.guessed[key], state)):
+            continue
+        note = mirror_note(arc, trajectory, fits_well=not poor)
+        if note is not None:
+            yield note
+        elif any(len(item.keys) > 1 for item, _ in own):
+            return  # range rates put the partner in the same plane
 
 
 def _causes(inquiry: Inquiry, arc: Arc, misfits: Sequence[Misfit], scale: float) -> list[Note]:
@@ -68,7 +75,7 @@ def _causes(inquiry: Inquiry, arc: Arc, misfits: Sequence[Misfit], scale: float)
     symptom = strays(observables, misfits)
     explanation = inquiry.explanation()
     if explanation is not None:
-        return _event_notes(inquiry, explanation, symptom)
+        return _event_notes(inquiry, explanation, misfits)
     if not symptom:
         return _faint_error_notes(inquiry, arc)
 
@@ -82,9 +89,12 @@ def _causes(inquiry: Inquiry, arc: Arc, misfits: Sequence[Misfit], scale: float)
     return [Note(text, code, Severity.SEVERE if useless else Severity.WARNING)]
 
 
-def _event_notes(inquiry: Inquiry, explanation: Explanation, symptom: str) -> list[Note]:
+def _event_notes(
+    inquiry: Inquiry, explanation: Explanation, misfits: Sequence[Misfit]
+) -> list[Note]:
     effect = inquiry.effect(explanation)
-    if effect.formal_errors > _RUINS and symptom:
+    symptom = strays(inquiry.postfit.observables, misfits)
+    if symptom and max(effect.formal_errors, *(misfit.rms for misfit in misfits)) > _RUINS:
         severity = Severity.SEVERE
     elif effect.formal_errors > _MATTERS or symptom:
         severity = Severity.WARNING
