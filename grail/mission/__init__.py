@@ -7,6 +7,7 @@ field, and ``validation/`` compares with the archive. The mathematics belongs in
 
 from grail.mission.campaign.campaign import Campaign
 from grail.mission.campaign.run import run_campaign
+from grail.mission.campaign.table import ResidualStatistics
 from grail.mission.folder.window import Window
 from grail.mission.gravity.run import recover_gravity
 from grail.mission.level1.clocks import Timing
@@ -15,16 +16,18 @@ from grail.mission.level1.orbits import Fits
 from grail.mission.level1.passes import Pass
 from grail.mission.level1.processed import Processed
 from grail.mission.mission import Mission
-from grail.mission.validation.comparison import StageComparison
+from grail.mission.validation.comparison import Difference, StageComparison
 from grail.mission.validation.validating import Validation, validate
 
 __all__ = [
     "Campaign",
+    "Difference",
     "Fits",
     "Mission",
     "Pass",
     "Processed",
     "Ranging",
+    "ResidualStatistics",
     "StageComparison",
     "Timing",
     "Validation",

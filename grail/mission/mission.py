@@ -56,7 +56,7 @@ class Mission(FolderContents):
     --------
     >>> flight = grail.Scenario.primary(start="2012-04-10", duration="1 h", degree=2).fly()
     >>> day = Mission.open(flight).day("2012-04-10")
-    >>> day.residuals(degree=2).verdict
+    >>> day.residuals(flight.orbits, degree=2).verdict
     'good'
     """
 

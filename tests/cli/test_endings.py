@@ -78,7 +78,7 @@ def test_sigterm_leaves_nothing(tmp_path):
 
 @pytest.mark.parametrize("command", ["od", "campaign"])
 def test_a_bad_fit_is_written_and_exits_with_1(command, tmp_path):
-    unknown = Burn("B", "2012-04-09 19:00", [0.0, 0.03, 0.03])
+    unknown = Burn("B", "2012-04-09 19:00", [0.0, 0.06, 0.06])
     grail.Scenario.primary(duration=2 * u.h, degree=2, forces=[unknown]).fly().write(tmp_path)
     for history in tmp_path.glob("mas1b*"):  # which would give the firing away
         history.unlink()
