@@ -24,6 +24,9 @@ def kbr(
         ),
     ],
     step: Annotated[int, typer.Option(help="Whole seconds between records.")] = 2,
+    screen: Annotated[
+        bool, typer.Option(help="Look for faults in the phases and clocks that no flag tells of.")
+    ] = True,
     events: fitting.Events = True,
     as_json: JsonFlag = False,
 ) -> None:
@@ -36,8 +39,8 @@ def kbr(
         files = Folder(folder)
         earlier_results = files.files("KBR1C")
         refuse_overwriting([output], set(files.paths) - set(earlier_results))
-        record = fitting.event_setting(events)
-        ordered = KBRArc.from_folder(files).debreak().order(files)
+        record = (files.events() or "auto") if events else None
+        ordered = KBRArc.from_folder(files).debreak(screen=screen).order(files, screen=screen)
         arc = ordered.compress(step, events=record).correct(files, files)
         written = arc.write(output)
     facts = arc.summary()

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from grail.core.arguments import checked
 from grail.core.errors import CoverageError, InputError
-from grail.core.spacecraft import Spacecraft
 from grail.core.time import SECOND, require_scale, time_coordinate
 from grail.core.types import Bools, Floats, Ints, QuantityLike, Times
 from grail.core.vectors import dot, unit, unrotate
@@ -42,6 +42,7 @@ class Sight(NamedTuple):
     interpolated: Bools
 
 
+@checked
 def antenna_correction(
     attitude: Attitude,
     orbit: Orbit,
@@ -72,10 +73,11 @@ def antenna_correction(
     -------
     Product
     """
-    craft = attitude.craft if antenna is None else with_antenna(attitude.craft, antenna)
+    if antenna is not None:
+        attitude = attitude.with_spacecraft(with_antenna(attitude.craft, antenna))
     spacing = samples_in(step, SAMPLE_RATE) / SAMPLE_RATE
     times = shared_times(orbit, partner, spacing, attitude.data.time.values[[0, -1]])
-    return correction_at(times, attitude, orbit, partner, craft, ranging_filter(crn))
+    return correction_at(times, attitude, orbit, partner, ranging_filter(crn))
 
 
 def line_of_sight(
@@ -107,10 +109,10 @@ def correction_at(
     attitude: Attitude,
     orbit: Orbit,
     partner: Orbit,
-    craft: Spacecraft,
     crn: CRNFilter,
 ) -> Product:
     """Like `antenna_correction`, at those of `times` that the inputs cover."""
+    craft = attitude.craft
     craft.records("ka_band")  # refuses a spacecraft without the antenna
     # The two frames are the same unless `Attitude.to_frame` was given a rotation between them.
     frame = "science" if craft.data.ka_band.attrs["source"] == "VKB1B" else attitude.frame

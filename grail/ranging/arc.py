@@ -12,21 +12,16 @@ import xarray as xr
 from grail.core.dataset import DataObject, TimeSeries
 from grail.core.errors import InputError, NoDataError
 from grail.core.notes import Judged, Note, announce
-from grail.core.pair import Pair
 from grail.core.quantities import si_float
 from grail.core.time import Epoch, Span, epoch_in, require_scale, scale_of
 from grail.core.types import AnyPath, EpochLike, QuantityLike, Summary, Times
-from grail.od.orbits.attitude import Attitude
-from grail.od.orbits.orbit import Orbit
 from grail.products.folder import Folder
 from grail.products.product import Product
 from grail.products.record import EventsLike
 from grail.ranging import columns, corrections, plots, sources, stages
-from grail.ranging.antenna import correction_at
 from grail.ranging.boresight.calibration import BoresightCalibration, calibrate
 from grail.ranging.columns import KBR1C
 from grail.ranging.crn import CRNFilter, samples_in
-from grail.ranging.light_time import filtered_time_of_flight, light_paths
 from grail.ranging.series import SAMPLE_RATE, ranging_filter
 from grail.ranging.slews import with_slews_flagged
 from grail.ranging.sources import AntennasLike, AttitudesLike, ClocksLike, OrbitsLike, PhasesLike
@@ -74,7 +69,8 @@ class KBRArc(TimeSeries, Judged):
         """
         products = sources.phases(kbr1a)
         names = " and ".join(product.data.attrs["source"] or "a KBR1A" for product in products.both)
-        return cls._create(stages.raw(products), f"from {names}")
+        arc = cls._create(stages.raw(products), f"from {names}")
+        return arc._with_notes(note for product in products.both for note in product.notes)
 
     @classmethod
     def from_folder(cls, folder: Folder | AnyPath) -> Self:
@@ -98,7 +94,7 @@ class KBRArc(TimeSeries, Judged):
         """
         product = Product.from_any(product, "KBR1C", "KBR1B")
         source = product.data.attrs["source"] or product.name
-        return cls._create(stages.from_ranges(product), f"from {source}")
+        return cls._create(stages.from_ranges(product), f"from {source}")._with_notes(product.notes)
 
     @property
     def scale(self) -> str:
@@ -138,19 +134,25 @@ class KBRArc(TimeSeries, Judged):
             raise NoDataError(f"{self!r} lacks a spacecraft's phases from {first} to {last}")
         return self._derive(data, f"selected {Span(first, last)}")
 
-    def debreak(self) -> Self:
+    def debreak(self, *, screen: bool = True) -> Self:
         """Leave out unusable records, and flag the record after each gap (KBR_debreak).
 
         A gap of over 21 s is a phase break, and a shorter one a possible break. A cycle slip
         that the instrument flags counts as a phase break. Records of low signal-to-noise ratio
         are kept, and counted.
 
+        Parameters
+        ----------
+        screen
+            Whether to leave out phases that are zero or frozen, and to mend steps in the time
+            tags. A step of over 20 µs that the tags never take back is refused.
+
         Returns
         -------
         KBRArc
         """
         self._require("raw", "debreak")
-        data, notes = stages.debroken(self.data)
+        data, notes = stages.debroken(self.data, screen)
         return self._next(data, "debreak", notes)
 
     def order(
@@ -159,6 +161,7 @@ class KBRArc(TimeSeries, Judged):
         *,
         time_tag_bias: QuantityLike = 0.0,
         extrapolate: QuantityLike = EXTRAPOLATION,
+        screen: bool = True,
     ) -> Self:
         """Resample the phases to even tenths of a second of TDB (KBR_order).
 
@@ -171,6 +174,10 @@ class KBRArc(TimeSeries, Judged):
         extrapolate
             How many seconds a clock may be extrapolated. Such records are flagged, and those
             further out are dropped.
+        screen
+            Whether to look for faults that no flag tells of. Bad clock records are left out,
+            phases of the other sign negated, spikes and cycle slips mended, and other jumps cut
+            out. Swapped clocks or oscillators are refused.
 
         Returns
         -------
@@ -180,7 +187,7 @@ class KBRArc(TimeSeries, Judged):
         pair = sources.clocks(clocks, self._keys)
         bias = si_float(time_tag_bias, "s", "time_tag_bias")
         reach = si_float(extrapolate, "s", "extrapolate")
-        data, notes = stages.ordered(self.data, pair, reach, bias)
+        data, notes = stages.ordered(self.data, pair, reach, bias, screen)
         step = f"order to {pair.both[0].reference}"
         if bias:
             step += f", time-tag bias {bias:g} s"
@@ -208,8 +215,10 @@ class KBRArc(TimeSeries, Judged):
         self._require("ordered", "compress")
         crn = ranging_filter(crn)
         stride = samples_in(step, SAMPLE_RATE)
-        data, notes = with_slews_flagged(stages.compressed(self.data, stride, crn), events, crn)
-        return self._next(data, f"compress to {stride / SAMPLE_RATE:g} s with {crn.name}", notes)
+        data, notes = stages.compressed(self.data, stride, crn)
+        data, slews = with_slews_flagged(data, events, crn)
+        history = f"compress to {stride / SAMPLE_RATE:g} s with {crn.name}"
+        return self._next(data, history, notes + slews)
 
     def correct(
         self,
@@ -219,7 +228,8 @@ class KBRArc(TimeSeries, Judged):
     ) -> Self:
         """Fill the light-time and antenna columns, which add to the range and are not applied.
 
-        Epochs that the inputs do not cover are dropped and counted.
+        Epochs that the inputs do not cover are dropped and counted. Phases that were screened
+        are checked against the orbits.
 
         Parameters
         ----------
@@ -239,34 +249,14 @@ class KBRArc(TimeSeries, Judged):
         self._require("range", "correct")
         if isinstance(antennas, BoresightCalibration):
             antennas = antennas.to_products()
-        pointing = None
-        if attitudes is not None:
-            pointing = sources.attitudes(attitudes, self._keys, corrections=antennas is None)
-        measured = pointing is not None and isinstance(pointing.both[0], Attitude)
-        paths = None
-        if orbits is not None:
-            paths = sources.orbits(orbits, self._keys, light_times=not measured)
-        for item in (*(paths or {}).values(), *(pointing or {}).values()):
-            require_scale(item.data, self.scale, repr(item))
-
-        if antennas is not None and not measured:
-            raise InputError(
-                "antennas are used only with attitudes or SCA1B, not with PCI1A or None"
-            )
-        arc = self
-        if pointing is not None and measured:
-            if paths is None or not isinstance(paths.both[0], Orbit):
-                raise InputError("the antenna correction from attitudes needs both orbits")
-            crafts = sources.ka_antennas(antennas, pointing, attitudes)
-            for craft in crafts.values():
-                arc = arc._with_notes(craft.held_backwards(self.start, "ka_band"))
-            pointing = self._antenna_corrections(pointing, paths, crafts)
-        if paths is not None:
-            arc = arc._with_light_time(paths)
-        if pointing is not None:
-            origin = "the attitudes" if measured else "PCI1A"
-            data = corrections.with_antennas(arc.data, pointing, origin, bridge=not measured)
-            arc = arc._next(data, f"antenna correction from {origin}")
+        inputs = sources.geometry(orbits, attitudes, antennas, self._keys)
+        for source in inputs.sources():
+            require_scale(source.data, self.scale, repr(source))
+        arc = self._with_notes(inputs.notes(self.start))
+        if inputs.paths:
+            arc = arc._next(*corrections.with_light_time(arc.data, inputs, self._filter()))
+        if inputs.pointing:
+            arc = arc._next(*corrections.with_antennas(arc.data, inputs, self._filter()))
         return arc
 
     def calibrate_boresight(
@@ -288,12 +278,8 @@ class KBRArc(TimeSeries, Judged):
         BoresightCalibration
         """
         self._require("range", "calibrate_boresight")
-        paths = sources.orbits(orbits, self._keys, light_times=False)
-        pointing = sources.attitudes(attitudes, self._keys, corrections=False)
-        if not (isinstance(paths.both[0], Orbit) and isinstance(pointing.both[0], Attitude)):
-            raise InputError(
-                "a boresight calibration needs orbits and attitudes, not PLT1A or PCI1A"
-            )
+        paths = sources.orbits(orbits, self._keys)
+        pointing = sources.attitudes(attitudes, self._keys)
         return calibrate(self.data, paths, pointing, self._filter())
 
     def with_temperature(self, correction: DataObject | xr.Dataset) -> Self:
@@ -312,8 +298,7 @@ class KBRArc(TimeSeries, Judged):
         KBRArc
         """
         self._require("range", "with_temperature")
-        data = corrections.with_temperature(self.data, correction)
-        return self._next(data, "temperature correction")
+        return self._next(*corrections.with_temperature(self.data, correction))
 
     def separation(self) -> xr.Dataset:
         """Return the biased ``range`` between the mass centres, with its rate and acceleration.
@@ -394,27 +379,6 @@ class KBRArc(TimeSeries, Judged):
         attrs = self.data.attrs
         design = {key.removeprefix("crn_"): attrs[key] for key in attrs if key.startswith("crn_")}
         return CRNFilter.from_parameters(**design)
-
-    def _antenna_corrections(self, attitudes: Pair, orbits: Pair, crafts: Pair) -> Pair[Product]:
-        times = self.data.time.values
-        crn = self._filter()
-        return Pair(
-            (
-                key,
-                correction_at(times, attitudes[key], orbits[key], orbits.partner(key), craft, crn),
-            )
-            for key, craft in crafts.items()
-        )
-
-    def _with_light_time(self, paths: Pair) -> Self:
-        times = self.data.time.values
-        crn = self._filter()
-        carriers = stages.carriers_of(self.data)
-        light = light_paths(*paths.both, times, crn)
-        values = filtered_time_of_flight(light, carriers, times, crn)
-        origin = "the orbits" if isinstance(paths.both[0], Orbit) else "PLT1A"
-        data = corrections.with_correction(self.data, "light_time", values, origin, paths.both)
-        return self._next(data, f"light-time correction from {origin}")
 
     def _times(self) -> list[Times]:
         return [self.data[name].values for name in self._dimensions]

@@ -10,7 +10,7 @@ from grail.core.errors import NoDataError
 from grail.core.types import Floats, Ints, Times
 from grail.ranging.columns import KBR1C, break_flags
 from grail.ranging.crn import CRNFilter
-from grail.ranging.phases import MODULUS, Phases, common_tracks
+from grail.ranging.phases import MENDED, MODULUS, Phases, common_tracks
 from grail.ranging.series import (
     RATES,
     SAMPLE_RATE,
@@ -95,7 +95,9 @@ def _filtered(
     measured = dual_one_way_range(a.ka_phase, b.ka_phase, carriers)
     filtered = crn.apply(fill_gaps(samples, measured), centres)
 
-    filled = np.flatnonzero(np.bincount(samples) == 0)
+    is_measured = np.zeros(samples[-1] + 1, bool)
+    is_measured[samples] = (a.flags | b.flags) & MENDED == 0
+    filled = np.flatnonzero(~is_measured)
     extrapolated = samples[a.clock_extrapolated | b.clock_extrapolated]
     flags = _window_flags("filled", filled, centres, crn.half_length)
     flags |= _window_flags("clock_extrapolated", extrapolated, centres, crn.half_length)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from grail.core.arguments import checked
 from grail.core.constants import GM, SPEED_OF_LIGHT
 from grail.core.ephemeris import Ephemeris
 from grail.core.errors import CoverageError, InputError
@@ -77,6 +78,7 @@ def time_of_flight(
     return distance - path - path * change / carriers
 
 
+@checked
 def light_times(orbit: Orbit, partner: Orbit, step: QuantityLike = 1.0) -> Product:
     """Make one spacecraft's PLT1A: the light times of what it receives from its partner.
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,8 @@ LONGEST_GAP = np.timedelta64(21, "s")
 _KBR1A = layout_of("KBR1A")
 PHASE_BREAK = _KBR1A.mask("phase_break")
 POSSIBLE_BREAK = _KBR1A.mask("possible_break")
+#: A flag of our own, beyond KBR1A's eight: the sample was replaced by an estimate.
+MENDED = 1 << 8
 _STENCIL = 3
 
 #: Records that a step left out, by cause.
@@ -76,23 +79,37 @@ class Phases(NamedTuple):
         """Some of the records."""
         return Phases._make(column[rows] for column in self)
 
+    def sane(self) -> Bools:
+        """The records that have a phase, from a fit that the instrument does not call insane."""
+        return (self.flags & _KBR1A.mask("insane") == 0) & np.isfinite(self.ka_phase)
 
-def debreak(phases: Phases) -> tuple[Phases, Dropped]:
+    def flagged_breaks(self) -> Bools:
+        """The records at which the instrument flags a break or a slip."""
+        return self.flags & _KBR1A.mask("phase_break", "cycle_slip") != 0
+
+    def broken_at(self, cut: Bools) -> Phases:
+        """The records without those `cut`, and with a phase break after each stretch of them."""
+        kept = self.select(~cut)
+        return kept._replace(flags=kept.flags | PHASE_BREAK * changes(np.cumsum(cut)[~cut]))
+
+
+def debreak(phases: Phases, rejected: Mapping[str, Bools]) -> tuple[Phases, Dropped]:
     """Leave out insane fits and records without a phase, and flag the record after each gap.
 
     A cycle slip changes the bias just as a break does, so it is flagged as one too. A break on a
-    record that is left out passes to the next that is kept.
+    record that is left out passes to the next that is kept. `rejected` has further records to
+    leave out, by cause.
     """
     insane = phases.flags & _KBR1A.mask("insane") != 0
-    missing = ~np.isfinite(phases.ka_phase)
-    broken = phases.flags & _KBR1A.mask("phase_break", "cycle_slip") != 0
-    keep = ~(insane | missing)
+    unusable = {"insane": insane, "no_phase": ~phases.sane() & ~insane, **rejected}
+    keep = ~np.any(list(unusable.values()), axis=0)
+    broken = phases.flagged_breaks()
     kept = phases.select(keep)
     steps = np.diff(kept.time, prepend=kept.time[:1])
     flags = kept.flags | PHASE_BREAK * (broken[keep] | changes(np.cumsum(broken)[keep]))
     flags[steps > LONGEST_GAP] |= PHASE_BREAK
     flags[(steps > TICK * 1.5) & (steps <= LONGEST_GAP)] |= POSSIBLE_BREAK
-    dropped = {"insane": int(insane.sum()), "no_phase": int((missing & ~insane).sum())}
+    dropped = {cause: int(rows.sum()) for cause, rows in unusable.items()}
     return kept._replace(flags=flags), dropped
 
 
@@ -143,17 +160,22 @@ def order(
 
 def common_tracks(a: Phases, b: Phases) -> list[tuple[Ints, Ints]]:
     """For each range bias, the rows of two ordered series at the epochs that both have."""
-    in_b = np.minimum(np.searchsorted(b.time, a.time), len(b.time) - 1)
-    in_a = np.flatnonzero(b.time[in_b] == a.time)
+    ticks_a = ticks(a.time)
+    ticks_b = ticks(b.time)
+    in_b = np.minimum(np.searchsorted(ticks_b, ticks_a), len(ticks_b) - 1)
+    in_a = np.flatnonzero(ticks_b[in_b] == ticks_a)
     if not len(in_a):
         spans = (f"{format_time(side.time[0])} to {format_time(side.time[-1])}" for side in (a, b))
         raise NoDataError(f"the two spacecraft's phases share no epoch: {' and '.join(spans)}")
     in_b = in_b[in_a]
     # Gaps of the two spacecraft can chain into a long one. Resampling widens a gap by one sample.
-    numbers = ticks(a.time[in_a])
-    long_gap = np.diff(numbers, prepend=numbers[0]) > LONGEST_GAP // TICK + 1
-    bias = a.biases()[in_a] + b.biases()[in_b] + np.cumsum(long_gap)
-    return [(in_a[run], in_b[run]) for run in runs(bias)]
+    numbers = ticks_a[in_a]
+    starts = np.diff(numbers, prepend=numbers[0]) > LONGEST_GAP // TICK + 1
+    for side, rows in ((a, in_a), (b, in_b)):
+        first_after_break = np.searchsorted(rows, np.flatnonzero(side.flags & PHASE_BREAK))
+        starts[first_after_break[first_after_break < len(rows)]] = True
+    edges = np.flatnonzero(starts[1:]) + 1
+    return list(zip(np.split(in_a, edges), np.split(in_b, edges), strict=True))
 
 
 def unwrapped(cycles: Floats) -> Floats:

@@ -25,7 +25,7 @@ _POINTS = 8
 
 def ticks(times: Times) -> Ints:
     """The number, counted from J2000, of the grid point at or before each time."""
-    return (times - J2000) // TICK
+    return (times.view(np.int64) - J2000.astype(np.int64)) // TICK.astype(np.int64)
 
 
 def grid_times(numbers: Ints) -> Times:
@@ -42,6 +42,12 @@ def runs(labels: Ints) -> Iterator[slice]:
     """The stretches over which `labels` keeps its value."""
     edges = np.r_[0, np.flatnonzero(np.diff(labels)) + 1, len(labels)]
     return (slice(start, stop) for start, stop in pairwise(edges.tolist()) if stop > start)
+
+
+def stretches(marked: Bools) -> list[slice]:
+    """The stretches over which `marked` is true."""
+    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False))
+    return [slice(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
 
 
 def changes(labels: Ints) -> Bools:

@@ -1,22 +1,25 @@
 """The inputs of both spacecraft, read from files or a folder where they are not yet objects."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TypeAlias, TypeVar
+from typing import NamedTuple, TypeAlias, TypeGuard, TypeVar
 
 import numpy as np
 
 from grail.core.dataset import DataObject
 from grail.core.errors import InputError
+from grail.core.notes import Note
 from grail.core.pair import MEMBERS, Pair, PairLike
 from grail.core.spacecraft import Spacecraft
+from grail.core.time import Epoch
 from grail.core.types import AnyPath, QuantityLike
 from grail.od.orbits.attitude import Attitude
 from grail.od.orbits.orbit import Orbit
 from grail.products.folder import Folder
 from grail.products.product import Product
 from grail.timing.clock.clock import Clock
+from grail.timing.inputs import members_of
 
 T = TypeVar("T")
 
@@ -71,43 +74,100 @@ def clocks(source: ClocksLike, keys: Iterable[str]) -> Pair[Clock]:
     return Pair.of(source, "the clocks", Clock, keys=keys)  # type: ignore[arg-type]
 
 
-def orbits(
-    source: OrbitsLike, keys: Iterable[str], *, light_times: bool = True
-) -> Pair[Orbit] | Pair[Product]:
-    """Both PLT1A, or else both orbits. Without `light_times`, a folder's PLT1A is passed over."""
+class Geometry(NamedTuple):
+    """What the corrections are made from. A pair that is not given is empty."""
+
+    #: Both orbits, or both PLT1A.
+    paths: Pair[Orbit | Product]
+    #: Both attitudes, whose spacecraft have their Ka antennas; or both PCI1A.
+    pointing: Pair[Attitude | Product]
+
+    @property
+    def orbits(self) -> Pair[Orbit]:
+        """The `paths`, which must be orbits."""
+        return _only(self.paths, Orbit, "the antenna correction from attitudes needs both orbits")
+
+    def sources(self) -> list[DataObject]:
+        """All of them."""
+        return [*self.paths.values(), *self.pointing.values()]
+
+    def notes(self, start: Epoch) -> list[Note]:
+        """What the reader has said of the files, and of antenna vectors that begin too late."""
+        notes = []
+        for source in self.sources():
+            if isinstance(source, Product):
+                notes += source.notes
+            elif isinstance(source, Attitude):
+                notes += source.craft.held_backwards(start, "ka_band")
+        return notes
+
+
+def geometry(
+    orbit_source: OrbitsLike | None,
+    attitude_source: AttitudesLike | None,
+    antennas: AntennasLike | None,
+    keys: Sequence[str],
+) -> Geometry:
+    """The arguments of `KBRArc.correct`. Of a folder, PLT1A and PCI1A come first if they serve."""
+    pointing = Pair[Attitude | Product]()
+    if attitude_source is not None:
+        names = ("PCI1A", "SCA1B") if antennas is None else ("SCA1B",)
+        pointing = _pointing(attitude_source, keys, names)
+    measured = Pair((key, one) for key, one in pointing.items() if isinstance(one, Attitude))
+    if measured:
+        crafts = _with_ka_antennas(measured.map(lambda one: one.craft), antennas, attitude_source)
+        pointing = Pair((key, one.with_spacecraft(crafts[key])) for key, one in measured.items())
+    elif antennas is not None:
+        raise InputError("antennas are used only with attitudes or SCA1B, not with PCI1A or None")
+
+    paths = Pair[Orbit | Product]()
+    if orbit_source is not None:
+        paths = _paths(orbit_source, keys, ("GNI1B",) if measured else ("PLT1A", "GNI1B"))
+    return Geometry(paths, pointing)
+
+
+def orbits(source: OrbitsLike, keys: Sequence[str]) -> Pair[Orbit]:
+    """Both orbits."""
+    return _only(_paths(source, keys, ("GNI1B",)), Orbit, "this needs both orbits, not PLT1A")
+
+
+def attitudes(source: AttitudesLike, keys: Sequence[str]) -> Pair[Attitude]:
+    """Both attitudes."""
+    return _only(_pointing(source, keys, ("SCA1B",)), Attitude, "this needs attitudes, not PCI1A")
+
+
+def _paths(source: OrbitsLike, keys: Sequence[str], names: Sequence[str]) -> Pair[Orbit | Product]:
+    """Both PLT1A or both orbits; of a folder, the first of `names` that it holds."""
     folder = as_folder(source)
-    if folder is not None:
-        source = _files(folder, keys, *(("PLT1A", "GNI1B") if light_times else ("GNI1B",)))
-    items = _read(source, "the orbits", Orbit, "PLT1A", "GNI1B")
-    items = [share for item in items for share in _by_receiver(item)]
-    pair = Pair.of(items, "the orbits", keys=keys, join=_joined)
+    given = source if folder is None else _files(folder, keys, *names)
+    items = _read(given, "the orbits", Orbit, "PLT1A", "GNI1B")
+    shares = [share for item in items for share in _by_receiver(item)]
+    pair = Pair.of(shares, "the orbits", keys=keys, join=_joined)
     return _alike(pair.map(lambda item: Orbit.from_product(item) if _is(item, "GNI1B") else item))
 
 
-def attitudes(
-    source: AttitudesLike, keys: Iterable[str], *, corrections: bool = True
-) -> Pair[Attitude] | Pair[Product]:
-    """Both PCI1A, or else both attitudes. Without `corrections`, a folder's PCI1A is not used."""
+def _pointing(
+    source: AttitudesLike, keys: Sequence[str], names: Sequence[str]
+) -> Pair[Attitude | Product]:
+    """Both PCI1A or both attitudes; of a folder, the first of `names` that it holds."""
     folder = as_folder(source)
-    if folder is not None:
-        source = _files(folder, keys, *(("PCI1A", "SCA1B") if corrections else ("SCA1B",)))
-    items = _read(source, "the attitudes", Attitude, "PCI1A", "SCA1B")
+    given = source if folder is None else _files(folder, keys, *names)
+    items = _read(given, "the attitudes", Attitude, "PCI1A", "SCA1B")
     pair = Pair.of(items, "the attitudes", keys=keys, join=_joined)
     return _alike(
         pair.map(lambda item: Attitude.from_product(item) if _is(item, "SCA1B") else item)
     )
 
 
-def ka_antennas(
-    given: AntennasLike | None, attitudes: Pair[Attitude], attitude_source: object
+def _with_ka_antennas(
+    crafts: Pair[Spacecraft], given: AntennasLike | None, attitude_source: object
 ) -> Pair[Spacecraft]:
-    """Both spacecraft with their Ka antennas: those `given`, the attitudes', or the folder's."""
-    crafts = attitudes.map(lambda attitude: attitude.craft)
+    """The `crafts` with the antennas `given`, or their own, or those of the attitudes' folder."""
     if given is not None:
         return _antennas(given, crafts)
     if all(craft.has_antenna("ka_band") for craft in crafts.values()):
         return crafts
-    folder = getattr(attitude_source, "antennas", None) or as_folder(attitude_source)
+    folder = as_folder(attitude_source)
     if folder is None:
         raise InputError(
             "the antenna correction from attitudes needs the Ka antenna vectors, which are not "
@@ -122,8 +182,7 @@ def _antennas(source: AntennasLike, crafts: Pair[Spacecraft]) -> Pair[Spacecraft
     folder = as_folder(source)
     if folder is not None:
         source = _files(folder, crafts, "VKB1B")
-    given = source.values() if isinstance(source, Mapping) else source
-    items = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
+    items = members_of(source)
     if any(isinstance(item, DataObject | str | os.PathLike) for item in items):
         owned = _read(items, "the antennas", Spacecraft, "VKB1B")
         pair = Pair.of(owned, "the antennas", keys=crafts, join=_joined)
@@ -160,11 +219,8 @@ def _files(folder: Folder, keys: Iterable[str], *names: str) -> list[Path]:
 
 def _read(source: object, what: str, kind: type[T], *names: str) -> list[T | Product]:
     """The members of an argument, with files read. Each is a `kind`, or a product of `names`."""
-    if isinstance(source, Mapping):
-        source = source.values()
-    several = isinstance(source, Iterable) and not isinstance(source, str)
     items = []
-    for given in source if several else [source]:  # type: ignore[attr-defined]
+    for given in members_of(source):
         item = Product.from_file(given) if isinstance(given, str | os.PathLike) else given
         fits = _is(item, *names) if isinstance(item, Product) else isinstance(item, kind)
         if not fits:
@@ -194,11 +250,18 @@ def _joined(parts: list) -> Product:
     return Product.join(parts)
 
 
-def _is(item: object, *names: str) -> bool:
+def _is(item: object, *names: str) -> TypeGuard[Product]:
     return isinstance(item, Product) and item.name in names and item.layout is not None
 
 
-def _alike(pair: Pair) -> Pair:
+def _only(pair: Mapping[str, object], kind: type[T], complaint: str) -> Pair[T]:
+    wanted = Pair((key, item) for key, item in pair.items() if isinstance(item, kind))
+    if len(wanted) != 2:
+        raise InputError(complaint)
+    return wanted
+
+
+def _alike(pair: Pair[T]) -> Pair[T]:
     first, second = pair.both
     if type(first) is not type(second):
         raise InputError(f"give both spacecraft's alike, not {first!r} with {second!r}")

@@ -53,7 +53,9 @@ def members_of(given: object) -> list:
     """The values of a mapping, the items of a sequence, or a lone thing."""
     if isinstance(given, Mapping):
         return list(given.values())
-    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if isinstance(given, Iterable) and np.iterable(given) and not isinstance(given, str):
+        return list(given)
+    return [given]
 
 
 def owner(*sources: DataObject) -> str:

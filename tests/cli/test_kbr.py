@@ -107,3 +107,44 @@ def test_slews_give_a_vkb1b_of_each_spacecraft(tmp_path):
     result = CliRunner().invoke(app, [*arguments, "--end", "2012-04-10 00:02 TDB"])
     assert result.exit_code == 2
     assert "holds no boresight slew" in result.stderr
+
+
+def rewrite(file, change):
+    product = grail.read(file)
+    grail.Product(change(product.data)).write(file)
+
+
+def test_a_slip_is_named_and_a_bad_verdict_exits_with_status_1(folder, tmp_path):
+    def slipped(data):
+        return data.assign(ka_phase=data.ka_phase + 0.5 * (np.arange(data.sizes["time"]) > 9000))
+
+    def fast(data):
+        return data.assign(offset=data.offset + 1e-7 * np.arange(data.sizes["time"]))
+
+    arguments = folder, "-o", tmp_path / "kbr1c.asc", "--json"
+    rewrite(folder / "kbr1a_2012_09_20_a_04.asc", slipped)
+    result = run(*arguments)
+    facts = json.loads(result.stdout)
+    assert (result.exit_code, facts["verdict"]) == (0, "good")
+    assert "A has 1 cycle slip" in facts["notes"][0]
+
+    rewrite(folder / "clk1b_2012_09_20_b_04.asc", fast)
+    result = run(*arguments)
+    facts = json.loads(result.stdout)
+    assert (result.exit_code, facts["verdict"]) == (1, "bad")
+    assert facts["flags"]["antenna_unreliable"] == facts["records"]
+    assert json.loads(run(*arguments, "--no-screen").stdout)["notes"] == []
+
+
+def test_two_clocks_that_contradict_each_other_are_refused(folder, tmp_path):
+    clk1b = grail.read(folder / "clk1b_2012_09_20_a_04.asc").data.isel(time=slice(40, None))
+    grail.Product(clk1b.assign(offset=clk1b.offset + 1e-6)).write(f"{folder}/old/")
+    result = run(folder, "-o", tmp_path / "kbr1c.asc")
+    assert result.exit_code == 2
+    assert "contradict each other" in result.stderr
+
+
+def test_an_input_is_never_replaced(folder):
+    file = folder / "kbr1a_2012_09_20_a_04.asc"
+    before = file.read_bytes()
+    assert (run(folder, "-o", file).exit_code, file.read_bytes()) == (2, before)

@@ -234,7 +234,7 @@ def test_a_kbr1c_reads_back_exactly_with_a_new_bias_at_every_gap(records, case, 
     path = arc.write(tmp_path)
     assert path.name == "kbr1c_2012_04_10_x_04.asc"
     assert KBRArc.from_product(path).data.equals(
-        arc.data.drop_dims(["frequency_time_a", "frequency_time_b"])
+        arc.data.drop_dims(["frequency_time_a", "frequency_time_b", "mismatch_time"])
     )
 
     lines = path.read_text().splitlines(keepends=True)

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from grail.core.errors import InputError, NoDataError, TimeScaleError
+from grail.core.notes import note_attributes
 from grail.core.spacecraft import KA_MULTIPLIER, Spacecraft
 from grail.core.time import ONBOARD_SCALES, duration, format_time, time_coordinate
 from grail.core.types import Floats, Times
@@ -27,6 +28,7 @@ def instrument_table(clk1b: Source, uso1b: Source | None) -> tuple[xr.Dataset, s
     data["segment"] = ("time", table.segment)
     data.attrs = craft.attributes | provenance_of(offsets)
 
+    notes = offsets.notes
     origin = offsets.data.attrs["source"] or "CLK1B"
     if uso1b is None:
         origin += "; frequency from its drift"
@@ -38,6 +40,7 @@ def instrument_table(clk1b: Source, uso1b: Source | None) -> tuple[xr.Dataset, s
                 f"the CLK1B is spacecraft {craft.key}'s, but the USO1B {oscillator.spacecraft}'s"
             )
         origin += f" and {oscillator.data.attrs['source'] or 'USO1B'}"
+        notes += oscillator.notes
         given = oscillator.data
         uso, ka = given.uso_frequency.values, given.ka_frequency.values
         data.update(_frequencies(given.time.values, oscillator.scale, uso, ka))
@@ -46,6 +49,8 @@ def instrument_table(clk1b: Source, uso1b: Source | None) -> tuple[xr.Dataset, s
             raise InputError(f"the {name} of {craft.name} is not positive ({origin})")
     if not table.drift_fits:
         origin += "; the drift is not the offsets' rate, so it serves only to extrapolate"
+    if notes:
+        data.attrs |= note_attributes(notes)
     return data, origin
 
 
