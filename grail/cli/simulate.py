@@ -1,14 +1,18 @@
 """``grail simulate``: a flight's Level 0 and tracking, or a rehearsal, with the truth apart."""
 
+from __future__ import annotations
+
 from collections import Counter
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from grail.cli.output import JsonFlag, reporting_errors, show
 from grail.core.errors import InputError
-from grail.core.types import Summary
+
+if TYPE_CHECKING:
+    from grail.core.types import Summary
 
 
 def simulate(
