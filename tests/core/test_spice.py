@@ -1,5 +1,6 @@
 """Kernel loading, and the sampled ephemeris against SPICE itself."""
 
+import os
 import shutil
 import textwrap
 from pathlib import Path
@@ -95,6 +96,13 @@ def test_what_is_not_a_kernel(tmp_path):
 def test_with_no_argument_the_defaults_are_loaded():
     load_kernels()
     assert np.linalg.norm(spiceypy.spkpos("EARTH", ET, "MOON_PA", "NONE", "MOON")[0]) > 3.5e5
+
+
+def test_a_name_that_is_not_utf_8(false_moon, tmp_path):
+    path = shutil.move(false_moon, tmp_path / os.fsdecode(b"caf\xe9.bsp"))
+    load_kernels(path)
+    assert moon_is_false()
+    assert loaded_kernels() == [str(path)]
 
 
 def test_a_rewritten_kernel_is_loaded_again(tmp_path):

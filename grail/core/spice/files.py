@@ -76,8 +76,10 @@ def unpacked(file: KernelFile) -> list[KernelFile]:
 def spice_name(file: KernelFile) -> str:
     """The name under which SPICE reads a kernel, once that is known to be one, and whole."""
     content = _binary_content(file.path) if is_binary(file.path) else _text_content(file)
-    if content is None and len(bytes(file.path)) <= _MAX_PATH_BYTES:
-        return str(file.path)
+    name = str(file.path)
+    # Bytes of a name that are not UTF-8 do not count as printable, and spiceypy cannot pass them.
+    if content is None and name.isprintable() and len(bytes(file.path)) <= _MAX_PATH_BYTES:
+        return name
     return _stand_in(file.path, content)
 
 
