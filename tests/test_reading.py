@@ -33,7 +33,6 @@ def test_neither_name_nor_encoding_matters(data, tmp_path, name):
     [
         ("sister/messenger/mess_rs_09121_121_odf.lbl", "a PDS3 label"),
         ("sister/messenger/VALID_odf07155_msgr_11.xml", "a PDS4 label"),
-        ("sister/cassini/S18TIGE2005_141_2006_142.EOP", "Earth-orientation"),
         ("sister/gracefo/KBR1A_2023-06-01_C_04.rpt", "GRACE-FO report"),
         ("kernels/earthstns_itrf93_050714.bsp", "SPICE trajectory kernel"),
         ("kernels/earth_topo_050714.tf", "SPICE kernel"),

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import dataclasses
 import json
-import re
 from collections.abc import Iterable, Mapping
 from functools import cache, cached_property, lru_cache
 from typing import TYPE_CHECKING, Self, TypeAlias
@@ -15,8 +13,8 @@ import xarray as xr
 from grail.core.dataset import DataObject, dataset_of
 from grail.core.errors import InputError
 from grail.core.notes import Note
-from grail.core.quantities import quantity, si_array, si_float, whole_number
-from grail.core.spacecraft import histories
+from grail.core.quantities import quantity, si_array, si_float
+from grail.core.spacecraft import histories, identity
 from grail.core.spacecraft.definition import from_definition, to_definition
 from grail.core.spacecraft.plates import Plate, plate_table, sphere
 from grail.core.spacecraft.plots import plot_plates
@@ -32,7 +30,6 @@ if TYPE_CHECKING:
 #: The antennas whose vectors a spacecraft can hold.
 ANTENNAS = ("ka_band", "s_band", "x_band")
 
-_FREQUENCIES = ("uso_frequency", "time_transfer_frequency", "chip_rate")
 _DEFINITION = "spacecraft_definition"
 
 
@@ -55,8 +52,8 @@ class Spacecraft(DataObject):
     def __init__(self, data: xr.Dataset) -> None:
         super().__init__(data)
         if "name" not in self.data.attrs:  # format version 1 stored only a preset's letter
-            identity = _preset_identity(spacecraft_letter(self.data.attrs.get("spacecraft", "")))
-            self.data = self.data.assign_attrs(identity)
+            letter = spacecraft_letter(self.data.attrs.get("spacecraft", ""))
+            self.data = self.data.assign_attrs(identity.of_preset(letter))
 
     @classmethod
     def from_name(cls, name: SpacecraftLike) -> Spacecraft:
@@ -113,20 +110,7 @@ class Spacecraft(DataObject):
         -------
         Spacecraft
         """
-        key = re.sub(r"[^A-Za-z0-9]", "", name) if isinstance(name, str) else ""
-        if not key:
-            raise InputError(f"a spacecraft's name needs a letter or a digit, unlike {name!r}")
-        if not isinstance(naif_id, int | np.integer) or naif_id >= 0:
-            raise InputError(f"a spacecraft's NAIF id is a negative whole number, not {naif_id!r}")
-        number = -naif_id if dsn_number is None else whole_number(dsn_number, "dsn_number", 1)
-        attrs: dict[str, object] = {
-            "spacecraft": key,
-            "name": name,
-            "naif_id": int(naif_id),
-            "dsn_number": int(number),
-            "centre": "MOON",
-            "pointing": _pointing_text(PointingLaw() if pointing is None else pointing),
-        }
+        attrs = identity.of_orbiter(name, naif_id, dsn_number, pointing)
         if boresight is not None:
             attrs["boresight"] = direction(boresight, "the boresight")
         if uso_frequency is not None:
@@ -172,15 +156,15 @@ class Spacecraft(DataObject):
             return name
         if isinstance(name, bool) or not isinstance(name, str | int | np.integer):
             return None
-        letter = _preset_letter(name)
+        letter = identity.preset_letter(name)
         if letter is not None:
             return _preset(letter)
         if name in GRACE_FO_NAMES:
             return _grace_fo(str(name))
-        number = _number_of(str(name))
+        number = identity.number_of(str(name))
         if number is None:
             return None
-        letter = _preset_letter(number)
+        letter = identity.preset_letter(number)
         return _numbered(number) if letter is None else _preset(letter)
 
     @classmethod
@@ -299,8 +283,8 @@ class Spacecraft(DataObject):
         if isinstance(name, Spacecraft):
             return (name.key, name.name) == (self.key, self.name)
         known = ("spacecraft", "name", "nickname", "naif_id", "dsn_number")
-        return _bare(name) in {
-            _bare(self.data.attrs[key]) for key in known if key in self.data.attrs
+        return identity.bare(name) in {
+            identity.bare(self.data.attrs[key]) for key in known if key in self.data.attrs
         }
 
     def in_pair(self, key: str) -> Self:
@@ -322,7 +306,7 @@ class Spacecraft(DataObject):
             raise InputError(f"{self.name} cannot be a pair's {key}")
         if self.is_preset:
             return self
-        lent = {name: getattr(GRAIL[key], name) for name in _FREQUENCIES}
+        lent = {name: getattr(GRAIL[key], name) for name in identity.FREQUENCIES}
         lent["boresight"] = np.array(self.pointing.secondary_axis)
         attrs = lent | self.data.attrs | {"spacecraft": key}
         return self._derive(self.data.assign_attrs(attrs), f"member {key} of a pair")
@@ -515,39 +499,10 @@ SpacecraftLike: TypeAlias = Spacecraft | str | int
 
 def spacecraft_letter(name: SpacecraftLike) -> str:
     """Return "A" or "B" for a name or number of GRAIL's, or the key of a `Spacecraft`."""
-    letter = name.key if isinstance(name, Spacecraft) else _preset_letter(name)
+    letter = name.key if isinstance(name, Spacecraft) else identity.preset_letter(name)
     if letter is None:
         raise InputError(f"{name!r} is not a GRAIL spacecraft; use A (Ebb, -177) or B (Flow, -181)")
     return letter
-
-
-def _bare(name: object) -> str:
-    return "".join(filter(str.isalnum, str(name))).upper()
-
-
-def _preset_letter(name: object) -> str | None:
-    for letter, preset in GRAIL.items():
-        if _bare(name) in (letter, f"GRAIL{letter}", _bare(preset.nickname), _bare(preset.naif_id)):
-            return letter
-    return None
-
-
-def _number_of(name: str) -> int | None:
-    """The DSN number in a text, or that of the spacecraft which SPICE calls by it."""
-    if re.fullmatch(r"\s*-?[1-9]\d{0,8}\s*", name):
-        return abs(int(name))
-    if not name.strip():
-        return None
-    from grail.core.spice import body_code
-
-    code = body_code(name)
-    return -code if code is not None and code < 0 else None
-
-
-def _pointing_text(law: PointingLaw) -> str:
-    if not isinstance(law, PointingLaw):
-        raise InputError(f"pointing is a PointingLaw, not {law!r:.80}")
-    return json.dumps(dataclasses.astuple(law))
 
 
 def _tdb(table: xr.Dataset) -> Times:
@@ -558,24 +513,9 @@ def _source(table: xr.Dataset) -> str:
     return str(table.attrs.get("product") or "dataset")
 
 
-def _preset_identity(letter: str) -> dict[str, object]:
-    preset = GRAIL[letter]
-    return {
-        "spacecraft": letter,
-        "name": f"GRAIL-{letter}",
-        "nickname": preset.nickname,
-        "naif_id": preset.naif_id,
-        "dsn_number": -preset.naif_id,
-        "centre": "MOON",
-        "pointing": _pointing_text(preset.pointing),
-        "boresight": preset.boresight,
-        **{name: getattr(preset, name) for name in _FREQUENCIES},
-    }
-
-
 @cache
 def _preset(letter: str) -> Spacecraft:
-    data = plate_table(grail_plates()).assign_attrs(_preset_identity(letter))
+    data = plate_table(grail_plates()).assign_attrs(identity.of_preset(letter))
     craft = Spacecraft._create(data, f"GRAIL-{letter} from its published constants")
     utc, masses = GRAIL[letter].masses
     return craft._with_history("mass", convert(utc, "UTC", "TDB"), masses, "kg", "nominal")
@@ -583,10 +523,8 @@ def _preset(letter: str) -> Spacecraft:
 
 @cache
 def _grace_fo(letter: str) -> Spacecraft:
-    name = GRACE_FO_NAMES[letter]
-    pointing = _pointing_text(PointingLaw())
-    attrs = {"spacecraft": letter, "name": name, "centre": "EARTH", "pointing": pointing}
-    return Spacecraft._create(plate_table([]).assign_attrs(attrs), name)
+    data = plate_table([]).assign_attrs(identity.of_grace_fo(letter))
+    return Spacecraft._create(data, GRACE_FO_NAMES[letter])
 
 
 @cache
