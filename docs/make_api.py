@@ -30,10 +30,10 @@ _LONGEST_DEFAULT = 30  # characters; a longer one is shown as "..."
 
 
 def public_packages() -> list[Any]:
-    """The packages that have an ``__all__``, `grail` first. What is public of `core` is in that."""
+    """The packages that have an ``__all__``, `grail` first."""
     root = Path(grail.__file__).parent
     names = sorted(path.parent.relative_to(root.parent).parts for path in root.rglob("__init__.py"))
-    packages = (import_module(".".join(parts)) for parts in names if "core" not in parts)
+    packages = (import_module(".".join(parts)) for parts in names)
     return [package for package in packages if hasattr(package, "__all__")]
 
 

@@ -12,6 +12,7 @@ from . import ranging as ranging
 from . import recovery as recovery
 from . import simulation as simulation
 from . import timing as timing
+from . import typing as typing
 from . import units as units
 from .core.errors import ConvergenceError as ConvergenceError
 from .core.errors import CoverageError as CoverageError

@@ -23,7 +23,21 @@ class FormatError(GrailError, ValueError):
         line: int | None = None,
         byte: int | None = None,
     ) -> "FormatError":
-        """Build the error for a place in a file; lines count from 1 and bytes from 0."""
+        """Build the error for a place in a file.
+
+        Parameters
+        ----------
+        path
+            The file.
+        cause
+            What is wrong, and the way out.
+        line, byte
+            The place; lines count from 1 and bytes from 0.
+
+        Returns
+        -------
+        FormatError
+        """
         place = "" if line is None else f", line {line}"
         place += "" if byte is None else f", byte {byte}"
         return cls(f"{path}{place}: {cause}")

@@ -111,7 +111,9 @@ class _Pool:
     def __init__(
         self, client: Client, finish: Callable[[Path, Outcome], None], shares_files: bool
     ) -> None:
-        self.client, self.finish, self.shares_files = client, finish, shares_files
+        self.client = client
+        self.finish = finish
+        self.shares_files = shares_files
         self.paths: dict[Future, Path] = {}
         self._ended: SimpleQueue[Future] = SimpleQueue()
 

@@ -91,7 +91,17 @@ class Note(str):
         return self.severity >= Severity.WARNING
 
     def about(self, span: Span) -> Note:
-        """Return the note with the `span` of the part that it came from, unless it has its own."""
+        """Place the note in time, unless it has a span of its own.
+
+        Parameters
+        ----------
+        span
+            That of the part which it came from, such as an arc.
+
+        Returns
+        -------
+        Note
+        """
         return Note(self.text, self.code, self.severity, self.span or span, self.repeats)
 
     def __reduce__(self) -> tuple[type[Note], tuple[str, str, Severity, Span | None, int]]:

@@ -27,6 +27,11 @@ class Pair(dict[str, T]):
     It is a dictionary in the order of its keys. A member also answers to its spacecraft, or to
     any name or number of it. A result for one spacecraft alone has one member.
 
+    Parameters
+    ----------
+    members
+        By key, as for `dict`. `Pair.of` takes more.
+
     Examples
     --------
     >>> masses = Pair({"B": 213.7, "A": 212.0})
@@ -97,12 +102,32 @@ class Pair(dict[str, T]):
         return first, second
 
     def partner(self, spacecraft: SpacecraftLike) -> T:
-        """Return the member of the other `spacecraft`."""
+        """Return the other spacecraft's member.
+
+        Parameters
+        ----------
+        spacecraft
+            One of the two.
+
+        Returns
+        -------
+        object
+        """
         first, second = self.both
         return second if self._key(spacecraft) == min(self) else first
 
     def map(self, function: Callable[[T], U]) -> Pair[U]:
-        """Return the pair of what `function` makes of each member."""
+        """Apply a function to each member.
+
+        Parameters
+        ----------
+        function
+            Takes one member.
+
+        Returns
+        -------
+        Pair
+        """
         return Pair((key, function(member)) for key, member in self.items())
 
     def __missing__(self, spacecraft: SpacecraftLike) -> T:

@@ -45,7 +45,8 @@ class Settings:
 
 
 def _bounded(value: Any, name: str, unit: str, limits: tuple[float, float]) -> float:
-    number, (low, high) = si_float(value, unit, name), limits
+    number = si_float(value, unit, name)
+    low, high = limits
     if not low <= number <= high:
         allowed = f"at least {low:g}" if high == np.inf else f"from {low:g} to {high:g}"
         raise InputError(

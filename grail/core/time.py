@@ -214,7 +214,17 @@ class Epoch:
 
     @classmethod
     def from_et(cls, et: float) -> Epoch:
-        """Return the epoch at SPICE's ephemeris time `et`, in TDB seconds past J2000."""
+        """Return the epoch at SPICE's ephemeris time.
+
+        Parameters
+        ----------
+        et
+            TDB seconds past J2000.
+
+        Returns
+        -------
+        Epoch
+        """
         return cls(J2000, "TDB") + si_float(et, "s", "the ephemeris time")
 
     @property
@@ -223,7 +233,17 @@ class Epoch:
         return float(seconds_since(self.to("TDB").time, J2000))
 
     def to(self, scale: str) -> Epoch:
-        """Return the same instant in another universal `scale`."""
+        """Return the same instant in another scale.
+
+        Parameters
+        ----------
+        scale
+            "UTC", "TAI", "TT", "GPS" or "TDB".
+
+        Returns
+        -------
+        Epoch
+        """
         return Epoch(convert(np.array([self.time]), self.scale, scale.upper())[0], scale.upper())
 
     def __add__(self, span: QuantityLike) -> Epoch:
@@ -273,16 +293,48 @@ class Span(NamedTuple):
         return self.end - self.start
 
     def to(self, scale: str) -> Span:
-        """Return the same span in another universal `scale`."""
+        """Return the same span in another scale.
+
+        Parameters
+        ----------
+        scale
+            As for `Epoch.to`.
+
+        Returns
+        -------
+        Span
+        """
         return Span(self.start.to(scale), self.end.to(scale))
 
     def meets(self, other: Span, margin: float = 0.0) -> bool:
-        """Return whether it shares any time with `other`, or comes within `margin` seconds."""
+        """Tell whether two spans share any time.
+
+        Parameters
+        ----------
+        other
+            In any universal scale.
+        margin
+            Seconds within which they also count as meeting.
+
+        Returns
+        -------
+        bool
+        """
         other = other.to(self.start.scale)
         return other.start - self.end <= margin and self.start - other.end <= margin
 
     def joined(self, other: Span) -> Span:
-        """Return the shortest span that holds both this and `other`."""
+        """Return the shortest span that holds both.
+
+        Parameters
+        ----------
+        other
+            In any universal scale.
+
+        Returns
+        -------
+        Span
+        """
         other = other.to(self.start.scale)
         return Span(min(self.start, other.start), max(self.end, other.end))
 

@@ -151,7 +151,17 @@ class Spacecraft(DataObject):
 
     @classmethod
     def find(cls, name: SpacecraftLike) -> Spacecraft | None:
-        """Return what `from_any` does for `name`, or None where that would refuse it."""
+        """Look a spacecraft up, without an error if it is unknown.
+
+        Parameters
+        ----------
+        name
+            As for `from_any`.
+
+        Returns
+        -------
+        Spacecraft or None
+        """
         if isinstance(name, Spacecraft):
             return name
         if isinstance(name, bool) or not isinstance(name, str | int | np.integer):
@@ -169,7 +179,17 @@ class Spacecraft(DataObject):
 
     @classmethod
     def from_attributes(cls, attrs: Mapping[str, object]) -> Spacecraft:
-        """Return the spacecraft that a dataset with these `attrs` belongs to."""
+        """Return the spacecraft that a dataset belongs to.
+
+        Parameters
+        ----------
+        attrs
+            The dataset's attributes, which include the spacecraft's `attributes`.
+
+        Returns
+        -------
+        Spacecraft
+        """
         if _DEFINITION in attrs:
             return _defined(str(attrs[_DEFINITION]))
         return cls.from_any(str(attrs["spacecraft"]))
@@ -279,7 +299,17 @@ class Spacecraft(DataObject):
         return str(self.data.mass.attrs["source"]) if "mass" in self.data else None
 
     def answers_to(self, name: SpacecraftLike) -> bool:
-        """Return whether `name` is its key, name, nickname, NAIF id or DSN number."""
+        """Tell whether a name is one of its own.
+
+        Parameters
+        ----------
+        name
+            A key, name, nickname, NAIF id or DSN number.
+
+        Returns
+        -------
+        bool
+        """
         if isinstance(name, Spacecraft):
             return (name.key, name.name) == (self.key, self.name)
         known = ("spacecraft", "name", "nickname", "naif_id", "dsn_number")
@@ -398,16 +428,49 @@ class Spacecraft(DataObject):
         )
 
     def has_antenna(self, band: str) -> bool:
-        """Return whether it has a vector for the antenna of `band`."""
+        """Tell whether it has an antenna's vector.
+
+        Parameters
+        ----------
+        band
+            As for `with_antenna`.
+
+        Returns
+        -------
+        bool
+        """
         return band in ANTENNAS and band in self.data
 
     def mass(self, time: TimesLike) -> Quantity:
-        """Return the mass at one `time` or many."""
+        """Return the mass.
+
+        Parameters
+        ----------
+        time
+            One time or many.
+
+        Returns
+        -------
+        pint.Quantity
+        """
         masses = self.lookup("mass", times_in("TDB", time))
         return quantity(float(masses[0]) if is_single(time) else masses, "kg")
 
     def antenna(self, band: str, time: TimesLike) -> Quantity:
-        """Return the vector to the antenna of `band` that is in use at one `time` or many."""
+        """Return the vector from the mass centre to the antenna in use.
+
+        Parameters
+        ----------
+        band
+            As for `with_antenna`.
+        time
+            One time or many.
+
+        Returns
+        -------
+        pint.Quantity
+            In the mechanical frame.
+        """
         vectors = self.lookup(band, times_in("TDB", time))
         return quantity(vectors[0] if is_single(time) else vectors, "m")
 
@@ -429,7 +492,18 @@ class Spacecraft(DataObject):
         return histories.value_at(*self.records(name), np.asarray(tdb, "M8[ns]"))
 
     def records(self, name: str) -> tuple[Times, Floats]:
-        """Return the TDB and the SI value of each record of "mass" or of the antenna `name`."""
+        """Return a history as it is held.
+
+        Parameters
+        ----------
+        name
+            "mass", or an antenna's band.
+
+        Returns
+        -------
+        times, values : numpy.ndarray
+            In TDB, and in kg or m.
+        """
         variables = self.data.variables
         if name == "mass" and name not in variables:
             raise InputError(f"{self.name} has no mass; give it with with_mass, or with --mass")
@@ -441,7 +515,19 @@ class Spacecraft(DataObject):
         return variables[f"{name}_time"].values, variables[name].values
 
     def held_backwards(self, start: Epoch, *names: str) -> list[Note]:
-        """Return a note for each history among `names`, or all, that begins after `start`."""
+        """Say which histories begin too late for an arc.
+
+        Parameters
+        ----------
+        start
+            The arc's start.
+        *names
+            "mass" and antennas' bands; by default all.
+
+        Returns
+        -------
+        list of Note
+        """
         start = start.to("TDB")
         notes = []
         for name in names or ("mass", *ANTENNAS):

@@ -1,0 +1,46 @@
+"""The types that public signatures use, for annotating your own code.
+
+A name that ends in ``Like`` is everything that an argument of that kind accepts.
+"""
+
+from grail.core.dataset import DataObject, TimeSeries
+from grail.core.ephemeris import Ephemeris
+from grail.core.jobs import Scheduler
+from grail.core.notes import Judged, Verdict
+from grail.core.pair import PairLike
+from grail.core.spacecraft import SpacecraftLike
+from grail.core.types import (
+    AnyPath,
+    Bools,
+    EpochLike,
+    Floats,
+    Instant,
+    Ints,
+    QuantityLike,
+    Summary,
+    Times,
+    TimesLike,
+)
+from grail.gravity.field import FieldLike
+
+__all__ = [
+    "AnyPath",
+    "Bools",
+    "DataObject",
+    "Ephemeris",
+    "EpochLike",
+    "FieldLike",
+    "Floats",
+    "Instant",
+    "Ints",
+    "Judged",
+    "PairLike",
+    "QuantityLike",
+    "Scheduler",
+    "SpacecraftLike",
+    "Summary",
+    "TimeSeries",
+    "Times",
+    "TimesLike",
+    "Verdict",
+]
