@@ -40,7 +40,8 @@ def number_of(name: str) -> int | None:
     return -code if code is not None and code < 0 else None
 
 
-def _pointing_text(law: PointingLaw) -> str:
+def pointing_text(law: PointingLaw) -> str:
+    """A pointing law as an attribute."""
     if not isinstance(law, PointingLaw):
         raise InputError(f"pointing is a PointingLaw, not {law!r:.80}")
     return json.dumps(dataclasses.astuple(law))
@@ -56,7 +57,7 @@ def of_preset(letter: str) -> dict[str, object]:
         "naif_id": preset.naif_id,
         "dsn_number": -preset.naif_id,
         "centre": "MOON",
-        "pointing": _pointing_text(preset.pointing),
+        "pointing": pointing_text(preset.pointing),
         "boresight": preset.boresight,
         **{name: getattr(preset, name) for name in FREQUENCIES},
     }
@@ -68,7 +69,7 @@ def of_grace_fo(letter: str) -> dict[str, object]:
         "spacecraft": letter,
         "name": GRACE_FO_NAMES[letter],
         "centre": "EARTH",
-        "pointing": _pointing_text(PointingLaw()),
+        "pointing": pointing_text(PointingLaw()),
     }
 
 
@@ -88,5 +89,5 @@ def of_orbiter(
         "naif_id": int(naif_id),
         "dsn_number": int(number),
         "centre": "MOON",
-        "pointing": _pointing_text(PointingLaw() if pointing is None else pointing),
+        "pointing": pointing_text(PointingLaw() if pointing is None else pointing),
     }

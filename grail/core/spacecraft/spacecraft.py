@@ -383,6 +383,21 @@ class Spacecraft(DataObject):
         data = self.data.drop_dims("plate").assign(table.data_vars)
         return self._derive(data, f"surfaces: {table.sizes['plate']} plates")
 
+    def with_pointing(self, law: PointingLaw) -> Self:
+        """Replace the pointing law.
+
+        Parameters
+        ----------
+        law
+            How it is turned where no attitude was measured.
+
+        Returns
+        -------
+        Spacecraft
+        """
+        data = self.data.assign_attrs(pointing=identity.pointing_text(law))
+        return self._derive(data, f"pointing: {law}")
+
     def with_antenna(
         self,
         band: str,
