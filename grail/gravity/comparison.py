@@ -129,4 +129,5 @@ def _limits(field: Coefficients, other: Coefficients) -> Iterator[Note]:
 
 def _signal_and_error(stack: Floats) -> tuple[Floats, Floats]:
     signal = amplitudes(stack[:2])
-    return signal, amplitudes(stack[2:]) if stack[2:].any() else np.full_like(signal, np.nan)
+    error = amplitudes(stack[2:]) if stack[2:].any() else np.full_like(signal, np.nan)
+    return signal, error

@@ -344,7 +344,7 @@ class GravityField(DataObject):
     def summary(self) -> Summary:
         """Return the facts that ``grail info`` prints."""
         scalars = {"gm_m3_s2": "gm", "radius_m": "radius"} | {name: name for name in LOVE_NUMBERS}
-        return {
+        facts: Summary = {
             "product": "shape" if self.data.attrs["format"] == SHAPE else "gravity field",
             "name": self.name,
             "format": self.data.attrs["format"],
@@ -355,8 +355,10 @@ class GravityField(DataObject):
             "frame": self.frame,
             "tide_system": self.tide_system,
             **{key: float(self.data[name]) for key, name in scalars.items() if name in self.data},
-            **({"notes": self.notes} if self.notes else {}),
         }
+        if self.notes:
+            facts["notes"] = self.notes
+        return facts
 
     def plot(self) -> Figure:
         """Draw the spectrum, and that of the formal errors if the field has them."""

@@ -226,8 +226,8 @@ class Topography(DataObject):
             c, s, *_REFERENCE, name=f"{self.name} relief", frame=target
         )
         turn = "not turned" if source == target else f"turned from {source} to {target}"
-        note = f"gravity of {self.name} at {rho:g} kg/m³, to the power {powers}, {turn}"
-        return field._derive(field.data, note)
+        step = f"gravity of {self.name} at {rho:g} kg/m³, to the power {powers}, {turn}"
+        return field._derive(field.data, step)
 
     def gravity_for(
         self, field: FieldLike, degree: int, density: QuantityLike = CRUST_DENSITY

@@ -168,4 +168,5 @@ def _length_unit(gm: float, radius: float, format: str) -> tuple[float, tuple[No
         f"The header names no unit, and its radius of {radius:g} is taken to be in "
         f"{'kilometres' if kilometres else 'metres'}; if it is not, give gm= and radius=."
     )
-    return 1e3 if kilometres else 1.0, (Note(text, UNITS_ASSUMED),)
+    unit = 1e3 if kilometres else 1.0
+    return unit, (Note(text, UNITS_ASSUMED),)

@@ -20,7 +20,7 @@ from grail.core.spacecraft import Spacecraft
 from grail.core.time import Epoch, require_scale, time_coordinate
 from grail.core.types import EpochLike, QuantityLike
 from grail.core.vectors import dot, norm
-from grail.maneuvers.cycle.reference import ALTITUDE, Layout, design_reference
+from grail.maneuvers.cycle.reference import ALTITUDE, FormationGoal, design_reference
 from grail.maneuvers.targeting.otm import SEPARATION
 from grail.od.forces import Burn, Force
 from grail.od.orbits.orbit import Orbit
@@ -111,8 +111,8 @@ class FormationFlight(TimeSeries):
         -------
         FormationFlight
         """
-        layout = Layout.of(altitude, separation, pole, interval)
-        orbits, ecms = design_reference(Epoch.parse(start).to("TDB"), weeks, layout, forces)
+        goal = FormationGoal.of(altitude, separation, pole, interval)
+        orbits, ecms = design_reference(Epoch.parse(start).to("TDB"), weeks, goal, forces)
         return cls._create(cls.from_orbits(orbits, ecms).data, "designed as a reference")
 
     @cached_property

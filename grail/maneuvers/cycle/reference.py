@@ -31,7 +31,7 @@ _SAMPLES = 200  # a revolution
 
 
 @dataclass(frozen=True)
-class Layout:
+class FormationGoal:
     """The formation to keep: its mean radius, separation, pole and time between ECMs, in SI."""
 
     radius: float
@@ -46,7 +46,7 @@ class Layout:
         separation: QuantityLike,
         pole: QuantityLike | None,
         interval: QuantityLike,
-    ) -> "Layout":
+    ) -> "FormationGoal":
         """Check the arguments of `FormationFlight.design`."""
         radius = MOON_RADIUS + si_float(altitude, "m", "altitude", positive=True)
         distance = si_float(separation, "m", "separation", positive=True)
@@ -64,16 +64,16 @@ class Layout:
 
 
 def design_reference(
-    start: Epoch, weeks: int, layout: Layout, forces: Sequence[Force] | None
+    start: Epoch, weeks: int, goal: FormationGoal, forces: Sequence[Force] | None
 ) -> tuple[list[Orbit], list[Burn]]:
     """The two orbits and their ECMs. The leader's are planned, and the follower's copy them."""
     whole_number(weeks, "weeks", 1)
     forces = standard_forces() if forces is None else list(forces)
     gravity = [force for force in forces if isinstance(force, LunarField | ThirdBodies)]
-    planner = _Planner(layout.radius, gravity)
+    planner = _Planner(goal.radius, gravity)
 
-    follower = planner.first_state(start, layout.pole, layout.interval)
-    lead_time = planner.period * np.arcsin(layout.separation / (2 * layout.radius)) / np.pi
+    follower = planner.first_state(start, goal.pole, goal.interval)
+    lead_time = planner.period * np.arcsin(goal.separation / (2 * goal.radius)) / np.pi
     ahead = follower.propagate(lead_time, forces).states[-1]
     leader = Orbit.from_state(ahead[:3], ahead[3:], start, "A")
 
@@ -81,8 +81,8 @@ def design_reference(
     follower_weeks = []
     ecms = []
     for week in range(1, weeks + 1):
-        end = start + week * layout.interval
-        burn = planner.burn(leader, layout.interval)
+        end = start + week * goal.interval
+        burn = planner.burn(leader, goal.interval)
         leader = leader.propagate(end, [*forces, burn])
         target = EcmTarget.from_reference(leader, burn.start + burn.duration, end)
         copy = design_ecm(follower, _delayed(target, lead_time), burn.start + lead_time, forces)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import xarray as xr
@@ -18,6 +18,7 @@ from grail.core.types import Floats, Quantity, QuantityLike, Summary
 from grail.gravity.field import FieldLike
 from grail.maneuvers.execution.gates import GatesModel, burn_axes
 from grail.maneuvers.execution.reconstruction import ExecutionErrors
+from grail.od.estimation.arguments import FitData
 from grail.od.estimation.guesses import carry
 from grail.od.estimation.setup import Arc
 from grail.od.forces import Burn
@@ -46,7 +47,7 @@ class BurnEstimate(TimeSeries):
     @classmethod
     def from_doppler(
         cls,
-        tracking: Any,
+        tracking: FitData,
         orbit: Orbit,
         design: Burn,
         *,

@@ -27,12 +27,12 @@ def fit_model(
     burns = _prepared(burns, used, weighted)
     sample = burns.isel(time=used)
     held = {term: 0.0 for term in TERMS if "bias" in term and not biases}
-    note = f"fitted a Gates model to {used.sum()} burns"
+    step = f"fitted a Gates model to {used.sum()} burns"
     if weighted:
-        note += ", weighted"
+        step += ", weighted"
     if biases and not _has_components(sample):
         held |= dict.fromkeys(_POINTING_BIASES, 0.0)
-        note += "; total angles cannot show a pointing bias, which is held at zero"
+        step += "; total angles cannot show a pointing bias, which is held at zero"
     held |= term_values(hold)
     if any(held.get(term) for term in _POINTING_BIASES):
         _require_components(sample)
@@ -42,7 +42,7 @@ def fit_model(
         _require_determined(likelihood, part)
         values |= likelihood.best[1]
     free = [term for term in TERMS if term not in held]
-    return _beside(burns, GatesModel.from_terms("fitted", **values), free), note
+    return _beside(burns, GatesModel.from_terms("fitted", **values), free), step
 
 
 def judge_model(burns: xr.Dataset, used: Bools, model: GatesModel) -> xr.Dataset:

@@ -115,22 +115,21 @@ class GatesModel(DataObject):
         GatesModel
         """
         name = str(maneuver).strip().upper()
-        for pattern, (*bounds, total_angle) in _PRE_LAUNCH.items():
-            if not re.fullmatch(pattern, name):
-                continue
-            angle = total_angle / _TOTAL_ANGLE_BOUND
-            model = cls._from_bounds(f"pre-launch {name}", *bounds, angle)
-            if pattern != _FIRST_TCM:
-                return model
-            tapered = model.data.assign(
-                taper_size=("taper", np.array(_TAPER_SIZES), {"units": "m/s"}),
-                taper_share=("taper", np.array(_TAPER_SHARES), {"units": "dimensionless"}),
+        pattern = next((each for each in _PRE_LAUNCH if re.fullmatch(each, name)), None)
+        if pattern is None:
+            raise InputError(
+                f"the pre-launch table has no {maneuver!r}; it has TCM-1 to TCM-5, LOI, PRM, "
+                "TSM-A1 to TSM-B3 and OTM"
             )
-            return cls(tapered)
-        raise InputError(
-            f"the pre-launch table has no {maneuver!r}; it has TCM-1 to TCM-5, LOI, PRM, "
-            "TSM-A1 to TSM-B3 and OTM"
+        *bounds, total_angle = _PRE_LAUNCH[pattern]
+        model = cls._from_bounds(f"pre-launch {name}", *bounds, total_angle / _TOTAL_ANGLE_BOUND)
+        if pattern != _FIRST_TCM:
+            return model
+        tapered = model.data.assign(
+            taper_size=("taper", np.array(_TAPER_SIZES), {"units": "m/s"}),
+            taper_share=("taper", np.array(_TAPER_SHARES), {"units": "dimensionless"}),
         )
+        return cls(tapered)
 
     @classmethod
     def from_name(cls, name: str) -> Self:

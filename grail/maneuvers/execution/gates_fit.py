@@ -116,8 +116,10 @@ class GatesFit(DataObject):
         bins = int(np.clip(len(counts) // _BURNS_PER_BIN, 1, _MOST_BINS))
         observed = np.histogram(LAWS[part].cdf(counts), bins, (0.0, 1.0))[0]
         statistic = float(np.sum((observed - observed.mean()) ** 2) / observed.mean())
-        fitted = {"bias" in term for term in self.free if term.startswith(part)}
-        freedom = max(bins - 1 - len(fitted), 0)
+        free = [term for term in self.free if term.startswith(part)]
+        fitted_scale = any("bias" not in term for term in free)
+        fitted_mean = any("bias" in term for term in free)
+        freedom = max(bins - 1 - int(fitted_scale) - int(fitted_mean), 0)
         chance = float(stats.chi2.sf(statistic, freedom)) if freedom else np.nan
         return {
             "statistic": statistic,

@@ -97,8 +97,8 @@ class ManeuverSet(TimeSeries):
         ManeuverSet
         """
         rows, unused = read_table(path, sheet, decimal, day_first)
-        note = f"; left out the columns {', '.join(map(repr, unused))}" if unused else ""
-        return cls._create(records.dataset(rows), f"read {Path(path).name}{note}")
+        left_out = f"; left out the columns {', '.join(map(repr, unused))}" if unused else ""
+        return cls._create(records.dataset(rows), f"read {Path(path).name}{left_out}")
 
     @classmethod
     def from_mas00(

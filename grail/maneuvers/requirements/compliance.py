@@ -59,7 +59,7 @@ class Compliance(DataObject):
     """
 
     @classmethod
-    def _from_checks(cls, checks: Sequence[Check], note: str) -> Self:
+    def _from_checks(cls, checks: Sequence[Check], step: str) -> Self:
         least, greatest = np.array([check.extremes() for check in checks]).T
         low, high = np.array([(check.low, check.high) for check in checks]).T
         verdict = np.where((low <= least) & (greatest <= high), PASS, FAIL)
@@ -76,7 +76,7 @@ class Compliance(DataObject):
             {name: ("requirement", column) for name, column in rows.items()},
             {"requirement": [check.name for check in checks]},
         )
-        return cls._create(data.merge(_curves(checks)), note)
+        return cls._create(data.merge(_curves(checks)), step)
 
     @property
     def verdicts(self) -> dict[str, str]:

@@ -31,8 +31,9 @@ def decimal_marks(cells: Iterable[Cell]) -> set[str]:
     marks = set()
     for cell in cells:
         if isinstance(cell, str) and not re.fullmatch(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}", cell):
-            last = re.findall(r"[.,]", cell)[-1:]
-            marks |= {mark for mark in last if cell.count(mark) == 1 and re.search(r"\d", cell)}
+            found = re.findall(r"[.,]", cell)
+            if found and cell.count(found[-1]) == 1 and re.search(r"\d", cell):
+                marks.add(found[-1])
     return marks
 
 

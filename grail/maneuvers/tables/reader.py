@@ -6,6 +6,7 @@ import unicodedata
 from typing import Any, NamedTuple
 
 from grail.core.errors import FormatError, GrailError, InputError
+from grail.core.pair import MEMBERS
 from grail.core.types import AnyPath
 from grail.maneuvers.tables.cells import day_orders, decimal_marks, is_empty, to_number, to_time
 from grail.maneuvers.tables.records import ENGINES, Record, spacecraft_label
@@ -84,7 +85,9 @@ def read_table(
         numbers = [cell for row in named.values() for key, cell in row.items() if _is_number(key)]
         decimal = _decimal_mark(numbers, table.delimiter)
     if day_first is None:
-        day_first = max(day_orders(row["time"] for row in named.values()), default=None)
+        orders = day_orders(row["time"] for row in named.values())
+        if orders:  # if both occur, the first date with its month first will be refused
+            day_first = True in orders
 
     records: dict[tuple[str, str], Record] = {}
     for number, row in named.items():
@@ -245,7 +248,7 @@ def _spacecraft(name: str, stated: str) -> str:
     """The letter that the column or the name gives; another mission's spacecraft stays as it is."""
     match = re.fullmatch(r"[A-Z]{3}-([AB])\d*", name.upper())
     stated = spacecraft_label(stated)
-    if match and stated in ("A", "B") and stated != match[1]:
+    if match and stated in MEMBERS and stated != match[1]:
         raise InputError(f"{name} is named as GRAIL-{match[1]}'s, but its spacecraft is {stated}")
     if stated:
         return stated

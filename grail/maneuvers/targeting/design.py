@@ -83,8 +83,8 @@ def design_ecm(
     )
     start = max(search.near - float(period(orbit.states[-1], GM["MOON"])), orbit.start)
     state = _state_at(orbit, start, forces)
-    fly = _propagator(orbit, start, search.horizon(start), forces)
-    (burn,), _ = search.solve(fly, state, 0.0)
+    propagator = _propagator(orbit, start, search.horizon(start), forces)
+    (burn,), _ = search.solve(propagator, state, 0.0)
     return burn
 
 
@@ -140,11 +140,11 @@ def design_otm(
         si_float(bias, "m", "bias"),
     )
     _, span = SEPARATION_SPAN
-    fly = _propagator(orbit, search.start, span, forces)
-    fly_other = _propagator(partner, search.start, span, forces)
+    propagator = _propagator(orbit, search.start, span, forces)
+    partner_propagator = _propagator(partner, search.start, span, forces)
     state = _state_at(orbit, search.start, forces)
     other = _state_at(partner, search.start, forces)
-    (burn,), (predicted,), (achieved,) = search.solve(fly, state, fly_other, other)
+    (burn,), (predicted,), (achieved,) = search.solve(propagator, state, partner_propagator, other)
     burn_or_none = burn if burn.delta_v.any() else None
     return Trim(burn_or_none, quantity(predicted, "m"), quantity(achieved, "m"))
 
@@ -201,8 +201,8 @@ def design_out_of_plane(
         )
 
     state = _state_at(orbit, end - span, forces)
-    fly = _propagator(orbit, end - span, span, forces)
-    (coast,) = fly(state, 0.0, span)
+    propagator = _propagator(orbit, end - span, span, forces)
+    (coast,) = propagator(state, 0.0, span)
     goal = coast(np.r_[span])[0]
     rate = 2 * np.pi / revolution
     centre = span - revolution / 2
@@ -211,7 +211,7 @@ def design_out_of_plane(
         axes = orbit_axes(*np.hsplit(coast(np.r_[centre])[0], 2))
         vector = abs(size) * axes @ unit(np.r_[lean, size])
         burn = Burn(orbit.craft, end - (span - centre + length / 2), vector, length)
-        (path,) = fly(state, 0.0, span, [burn])
+        (path,) = propagator(state, 0.0, span, [burn])
         miss = (path(np.r_[span])[0, :3] - goal[:3]) @ orbit_axes(goal[:3], goal[3:])
         radial, along, cross = miss
         if (norm(miss) if tilt else abs(cross)) < _IMPACT_TOLERANCE:

@@ -117,18 +117,20 @@ class EcmSearch:
             return self.target.crossing - start + PHASE_WINDOW + PERIOD_SPAN
         return max(self.near - start, 0.0) + 3 * self.target.biased_period + PERIOD_SPAN
 
-    def solve(self, fly: Propagator, states: Floats, start: float) -> tuple[list[Burn], Floats]:
+    def solve(
+        self, propagator: Propagator, states: Floats, start: float
+    ) -> tuple[list[Burn], Floats]:
         """The burn of each of `states` (m, 6) at `start`, and the values (m, 4) that it gives."""
         self._check_clearance()
-        origin = fly.ephemeris.epoch(0.0)
+        origin = propagator.ephemeris.epoch(0.0)
         end = start + self.horizon(origin + start)
         revolution = kepler.period(states, _GM).max()
         window = max(self.near - origin + 0.6 * revolution, start + 1.1 * revolution)
         if window > end:
             raise ConvergenceError(f"the burn near {self.near} comes after the target's crossing")
-        paths = fly(states, start, window)
+        paths = propagator(states, start, window)
         searches = [
-            _Search(self, Coast(path, fly.craft, origin, start, window), state)
+            _Search(self, Coast(path, propagator.craft, origin, start, window), state)
             for path, state in zip(paths, states, strict=True)
         ]
         for _ in range(_MAX_ITERATIONS):
@@ -136,7 +138,7 @@ class EcmSearch:
             if not rows:
                 break
             burns = [searches[row].propose() for row in rows]
-            for row, path in zip(rows, fly(states[rows], start, end, burns), strict=True):
+            for row, path in zip(rows, propagator(states[rows], start, end, burns), strict=True):
                 searches[row].learn(path)
         stuck = [search for search in searches if not search.done]
         if stuck:

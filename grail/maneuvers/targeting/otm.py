@@ -52,29 +52,29 @@ class OtmSearch:
             )
 
     def solve(
-        self, fly: Propagator, states: Floats, fly_other: Propagator, others: Floats
+        self, propagator: Propagator, states: Floats, partner_propagator: Propagator, others: Floats
     ) -> tuple[list[Burn], Floats, Floats]:
         """Burns for `states` (m, 6) at `start`, and the separations without and with them.
 
         `others` are the partner's states. A cancelled burn has a size of zero.
         """
-        origin = fly.ephemeris.epoch(0.0)
+        origin = propagator.ephemeris.epoch(0.0)
         start = self.start - origin
         epoch = self.epoch - origin
         end = start + SEPARATION_SPAN[1]
-        partners = fly_other(others, start, end)
+        partners = partner_propagator(others, start, end)
         # The spacecraft keeps pointing at its partner, and so turns with the orbit's axes.
         sight = unit(others[:, :3] - states[:, :3])
         sight = unrotate(orbit_axes(states[:, :3], states[:, 3:]), sight)
 
         def separations(rows: list[int], burns: list[Burn] | None) -> Floats:
-            paths = zip(rows, fly(states[rows], start, end, burns), strict=True)
+            paths = zip(rows, propagator(states[rows], start, end, burns), strict=True)
             found = [extrapolated_separation(p, partners[row], start, epoch) for row, p in paths]
             return np.array(found) + self.bias
 
         predicted = separations(list(range(len(states))), None)
         sizes = np.zeros(len(states))
-        burn = partial(self._burn, fly.craft)
+        burn = partial(self._burn, propagator.craft)
         low, high = self.limits or (np.inf, -np.inf)
         needed = (predicted < low) | (predicted > high)
         achieved = predicted.copy()

@@ -1,7 +1,7 @@
 """`fetch`: from days and products to a folder that `Mission.open` reads."""
 
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cache, partial
@@ -133,7 +133,7 @@ def fetch(
         raise InputError("give the first day to fetch, or the name of a gravity field")
     if isinstance(retries, int) and retries < 0:
         raise InputError(f"retries must not be negative, but is {retries}")
-    letters = "".join(MEMBERS) if spacecraft is None else _letter(spacecraft)
+    keys = MEMBERS if spacecraft is None else [_preset_key(spacecraft)]
     wanted = volumes.expanded(_names(products))
     if not (wanted or models):
         raise InputError("name a product or a gravity field to fetch")
@@ -144,7 +144,7 @@ def fetch(
         plan.add(*volumes.FIELDS, volumes.field_files(model, plan.listing(*volumes.FIELDS)))
     if days:
         for product in wanted:
-            plan.add_product(product, *days, letters)
+            plan.add_product(product, *days, keys)
     if not plan.files:
         raise NoDataError(
             f"the archive has none of {', '.join(wanted)} for these days. Level 1B covers "
@@ -179,10 +179,10 @@ class _Plan:
             url = self.listing(volume, folder)[name]
             self.files[f"{volume.name}/{folder}/{name}"] = _File(url, volume)
 
-    def add_product(self, product: str, first: date, last: date, letters: str) -> None:
+    def add_product(self, product: str, first: date, last: date, keys: Sequence[str]) -> None:
         for volume, folder in volumes.folders_of(product, first, last):
             held = self.listing(volume, folder)
-            names, without = volumes.choose(product, held, first, last, letters)
+            names, without = volumes.choose(product, held, first, last, keys)
             self.add(volume, folder, names)
             if without:
                 what = f"{product} of {without[0]}" if names else product
@@ -219,7 +219,10 @@ def _download(plan: _Plan, result: Fetched, progress: bool) -> None:
                 result.failures[name] = str(error)
                 _LOG.warning("%s", error)
             else:
-                (result.downloaded if written else result.kept).append(name)
+                if written:
+                    result.downloaded.append(name)
+                else:
+                    result.kept.append(name)
                 if not md5:
                     result.without_checksum.append(name)
                 console.print(f"{title}: {'downloaded' if written else 'kept'}")
@@ -230,7 +233,7 @@ def _advance(bar: Progress, task: TaskID, done: int, total: int | None) -> None:
     bar.update(task, completed=done, total=total)
 
 
-def _letter(spacecraft: SpacecraftLike) -> str:
+def _preset_key(spacecraft: SpacecraftLike) -> str:
     craft = Spacecraft.from_name(spacecraft)
     if not craft.is_preset:
         raise InputError(f"the archive holds GRAIL's files, and none of {craft.name}")

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, datetime, timedelta
 from itertools import compress
 from typing import NamedTuple
@@ -117,19 +117,19 @@ def folders_of(product: str, first: date, last: date) -> Iterator[tuple[Volume, 
 
 
 def choose(
-    product: str, names: Iterable[str], first: date, last: date, letters: str
+    product: str, names: Iterable[str], first: date, last: date, keys: Sequence[str]
 ) -> tuple[list[str], list[str]]:
     """Those of a folder's lower-case names that the days need, and the spacecraft left without."""
     if product in _OTHERS:
-        owners = _choose_by_span(product, sorted(names), first, last, letters)
+        owners = _choose_by_span(product, sorted(names), first, last, keys)
     else:
-        owners = _choose_of_day(product, sorted(names), letters)
+        owners = _choose_of_day(product, sorted(names), keys)
     held = set(owners.values())
-    return list(owners), [letter for letter in letters if not held & {letter, "X"}]
+    return list(owners), [key for key in keys if not held & {key, "X"}]
 
 
 def _choose_by_span(
-    product: str, names: list[str], first: date, last: date, letters: str
+    product: str, names: list[str], first: date, last: date, keys: Sequence[str]
 ) -> dict[str, str]:
     """The owner of each file that is needed, from a folder that holds the whole mission's."""
     latest = compress(names, are_latest(names))
@@ -137,17 +137,17 @@ def _choose_by_span(
     files = list(filter(None, map(_named, matches)))
     return {
         file.name: owner
-        for owner in (*letters, "X")
+        for owner in (*keys, "X")
         for file in _needed(product, [each for each in files if each.owner == owner], first, last)
     }
 
 
-def _choose_of_day(product: str, names: list[str], letters: str) -> dict[str, str]:
+def _choose_of_day(product: str, names: list[str], keys: Sequence[str]) -> dict[str, str]:
     """The owner of each file that is needed, from the folder of one day."""
     latest = {}
     for name in names:  # they are sorted, so a later release replaces an earlier one
         kind, owner, _ = parse_name(name)
-        wanted = (product in _LEVELS or kind == product) and owner in (*letters, "X")
+        wanted = (product in _LEVELS or kind == product) and owner in (*keys, "X")
         if wanted and name.endswith((".asc", ".dat")):
             latest[kind, owner] = name
     return {name: owner for (_, owner), name in latest.items()}

@@ -243,7 +243,8 @@ def format_header(data: xr.Dataset, layout: Layout) -> str:
         pairs += [("RECORD LAYOUT", _OWN_MARK), ("LAYOUT VERSION", _OWN_VERSION)]
     for remark in remarks_of(data):
         pieces = textwrap.wrap(remark, 48, break_long_words=False, break_on_hyphens=False)
-        pairs += [("REMARK CONTINUED" if n else "REMARK", piece) for n, piece in enumerate(pieces)]
+        for number, piece in enumerate(pieces):
+            pairs.append(("REMARK" if number == 0 else "REMARK CONTINUED", piece))
     pairs.insert(3, ("NUMBER OF HEADER RECORDS", str(len(pairs) + 1)))
     return "".join(f"{key:<30}: {value}\n" for key, value in pairs) + "END OF HEADER\n"
 

@@ -35,7 +35,12 @@ BANDS = {0: "Ku", 1: "S", 2: "X", 3: "Ka"}
 _COUNTED_TYPES = (1, 2, 3, 4, 11, 12, 13, 21, 22, 23)
 _QUASAR_TYPES = (3, 4, 6)  # VLBI records whose spacecraft number is a quasar's
 # The key of each group.
-_LABEL, _IDENTIFIER, _ORBIT_DATA, _RAMPS, _END = 101, 107, 109, 2030, 2**32 - 1
+_LABEL = 101
+_IDENTIFIER = 107
+_ORBIT_DATA = 109
+_RAMPS = 2030
+_END = 2**32 - 1
+
 _RECORD_BYTES = 36
 _BLOCK_BYTES = 8064
 _FORMAT = 2

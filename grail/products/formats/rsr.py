@@ -130,7 +130,9 @@ def _lengths_agree(headers: np.ndarray) -> Bools:
 
 
 def _has_date(headers: np.ndarray) -> Bools:
-    year, day, second = headers["year"], headers["day"], headers["second"]
+    year = headers["year"]
+    day = headers["day"]
+    second = headers["second"]
     days_in_year = np.where(year % 4 == 0, 366, 365)
     plausible = (year >= 1990) & (year < 2100) & (day >= 1) & (day <= days_in_year)
     with np.errstate(invalid="ignore"):  # damaged bytes can spell a signalling NaN

@@ -18,7 +18,8 @@ def row_numbers(arrays: Sequence[np.ndarray]) -> Ints:
     """Number the rows of some columns so that equal ones, NaN equal to NaN, get equal numbers."""
     numbers = np.zeros(len(arrays[0]), np.int64)
     for array in arrays:
-        for column in array.T if array.ndim == 2 else [array]:
+        columns = array.T if array.ndim == 2 else [array]
+        for column in columns:
             codes = np.unique(column, return_inverse=True)[1]
             numbers = np.unique(numbers * len(numbers) + codes, return_inverse=True)[1]
     return numbers

@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, cast
 
 import numpy as np
 import xarray as xr
@@ -174,7 +174,7 @@ class EventRecord(TimeSeries):
         for row, end in enumerate(ends_of(self.data)):
             delta_v = float(columns["delta_v"][row])
             yield MissionEvent(
-                kind=KINDS[KINDS.index(columns["kind"][row])],
+                kind=cast(EventKind, str(columns["kind"][row])),
                 spacecraft=str(columns["spacecraft"][row]),
                 name=str(columns["name"][row]),
                 span=Span(Epoch(columns["time"][row], "TDB"), Epoch(end, "TDB")),

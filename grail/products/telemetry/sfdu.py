@@ -42,8 +42,14 @@ SFDU = np.dtype(
 
 Rows = TypeVar("Rows", np.ndarray, Records)
 
-_LENGTH_AT, _AGGREGATION_AT, _HEADERS_AT = 12, 20, 24
-_AGGREGATION, _PRIMARY = 1, 2
+# Byte offsets from the start of an SFDU.
+_LENGTH_AT = 12
+_AGGREGATION_AT = 20
+_HEADERS_AT = 24
+# Types of CHDO.
+_AGGREGATION = 1
+_PRIMARY = 2
+
 _MOST_CHDOS = 16
 _ANY_LABEL = re.compile(rb"NJPL[123][A-Z][0-9A-Z]{6}")
 _FOREIGN = (
@@ -119,7 +125,10 @@ def parse_sfdus(content: bytes, profile: LinkProfile, damage: Counter[str]) -> S
         sound[sound] = fields["header_check"][sound] == checks
     damage["bad_headers"] += int(np.count_nonzero(~sound))
 
-    starts, data_at, ends, stamped = starts[sound], data_at[sound], ends[sound], stamped[sound]
+    starts = starts[sound]
+    data_at = data_at[sound]
+    ends = ends[sound]
+    stamped = stamped[sound]
     following = np.append(starts[1:], len(content))[: len(starts)]
     found = np.clip(following, stamped, ends)
     damage["truncated_sfdus"] += int(np.count_nonzero(found < ends))

@@ -14,7 +14,10 @@ from grail.core.compiled import compiled
 from grail.core.types import Floats, Ints
 from grail.products.schema import Column
 
-_REAL, _INTEGER, _LETTER = -1, -2, -3  # a positive code is a count of binary digits
+# The kinds of field. A positive code is a count of binary digits.
+_REAL = -1
+_INTEGER = -2
+_LETTER = -3
 _CODES = {"real": _REAL, "integer": _INTEGER, "word": _LETTER}
 _TAB, _NEWLINE, _BLANK, _PLUS, _MINUS, _POINT, _ZERO, _NINE, _E, _TILDE = b"\t\n +-.09e~"
 _LOWER_CASE = 0x20
