@@ -67,7 +67,12 @@ class FieldComparison(DataObject):
         return cls._create(data, f"compared {field.name} with {other.name}")
 
     def summary(self) -> Summary:
-        """Return the names, frames and notes, and each spectrum as a list indexed by degree."""
+        """Return the names, frames and notes, and each spectrum as a list indexed by degree.
+
+        Returns
+        -------
+        dict
+        """
         names = ("name", "frame", "other_name", "other_frame")
         return {
             **{key: self.data.attrs[key] for key in names},
@@ -77,11 +82,21 @@ class FieldComparison(DataObject):
         }
 
     def plot(self) -> Figure:
-        """Draw the degree amplitudes and the correlation, from degree 2."""
+        """Draw the degree amplitudes and the correlation, from degree 2.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         return plots.comparison(self.data, self._title)
 
     def plot_triangle(self) -> Figure:
-        """Draw the size of each coefficient's difference."""
+        """Draw the size of each coefficient's difference.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         c, s = self.data.delta_c.values, self.data.delta_s.values
         return plots.triangle(c, s, self._title, "|difference|")
 

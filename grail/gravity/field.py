@@ -53,7 +53,17 @@ class GravityField(DataObject):
 
     @classmethod
     def default(cls, degree: int | None = None) -> Self:
-        """Return GRGM1200A, to `degree` or in full. It is tide-free, on DE430's principal axes."""
+        """Return GRGM1200A. It is tide-free, on DE430's principal axes.
+
+        Parameters
+        ----------
+        degree
+            The highest degree and order to keep; by default all 1200.
+
+        Returns
+        -------
+        GravityField
+        """
         field = cls._create(default_field().dataset(), "GRGM1200A, the default field")
         return field._cut(degree)
 
@@ -177,7 +187,19 @@ class GravityField(DataObject):
 
     @classmethod
     def from_pyshtools(cls, field: SHGravCoeffs, *, frame: str | None = None) -> Self:
-        """Convert pyshtools' `field` in SI units, of any normalisation and phase, in a `frame`."""
+        """Convert a field of pyshtools.
+
+        Parameters
+        ----------
+        field
+            In SI units, of any normalisation and phase.
+        frame
+            Its body-fixed frame, such as "MOON_PA" or "MOON_ME"; pyshtools keeps none.
+
+        Returns
+        -------
+        GravityField
+        """
         found = transforms.from_pyshtools(field, "SHGravCoeffs")
         found = replace(found, name=found.name or "field", **_stated(frame=frame))
         return cls._create(found.dataset(), "built from pyshtools' coefficients")
@@ -249,7 +271,17 @@ class GravityField(DataObject):
         return self._derive(data, f"Love numbers: {numbers}")
 
     def truncate(self, degree: int) -> Self:
-        """Keep the terms up to and including `degree`."""
+        """Drop the higher degrees.
+
+        Parameters
+        ----------
+        degree
+            The highest degree and order to keep; it must not exceed the present one.
+
+        Returns
+        -------
+        GravityField
+        """
         if whole_number(degree, "the degree") > self.degree:
             raise InputError(
                 f"degree {degree} was asked for, but {self.name} ends at degree {self.degree}"
@@ -258,7 +290,18 @@ class GravityField(DataObject):
         return self._derive(self.data.isel(degree=keep, order=keep), f"truncated to {degree}")
 
     def potential(self, xyz: QuantityLike) -> Floats:
-        """Return the potential in m²/s² at body-fixed points `xyz` (3,) or (n, 3), in m."""
+        """Return the potential, central term included.
+
+        Parameters
+        ----------
+        xyz
+            Body-fixed points (3,) or (n, 3), in m.
+
+        Returns
+        -------
+        numpy.ndarray
+            One positive value for each point, in m²/s².
+        """
         return self._evaluator.potential(xyz)
 
     def acceleration(self, xyz: QuantityLike) -> Floats:
@@ -277,19 +320,53 @@ class GravityField(DataObject):
         return self._evaluator.acceleration(xyz)
 
     def gradient(self, xyz: QuantityLike) -> Floats:
-        """Return ``∂a[i]/∂x[j]`` in 1/s², (3, 3) or (n, 3, 3), at body-fixed points `xyz` in m."""
+        """Return the gravity gradient, central term included.
+
+        Parameters
+        ----------
+        xyz
+            Body-fixed points (3,) or (n, 3), in m.
+
+        Returns
+        -------
+        numpy.ndarray
+            ``∂a[i]/∂x[j]`` in 1/s² on the same axes, (3, 3) or (n, 3, 3).
+        """
         return self.acceleration_and_gradient(xyz)[1]
 
     def acceleration_and_gradient(self, xyz: QuantityLike) -> tuple[Floats, Floats]:
-        """Return `acceleration` and `gradient` at `xyz`, for about twice the cost of the first."""
+        """Return `acceleration` and `gradient` together, for about twice the cost of the first.
+
+        Parameters
+        ----------
+        xyz
+            Body-fixed points (3,) or (n, 3), in m.
+
+        Returns
+        -------
+        tuple of numpy.ndarray
+            The acceleration in m/s², and its gradient in 1/s².
+        """
         return self._evaluator.acceleration_and_gradient(xyz)
 
     def degree_rms(self) -> xr.DataArray:
-        """Return the root mean square of the 2n + 1 coefficients of each degree."""
+        """Return the root mean square of the 2n + 1 coefficients of each degree.
+
+        Returns
+        -------
+        xarray.DataArray
+            On ``degree``, from 0.
+        """
         return self._by_degree(self._coefficients.stack[:2])
 
     def error_rms(self) -> xr.DataArray:
-        """Return the same of the formal errors: the error degree amplitudes."""
+        """Return the root mean square of the formal errors of each degree.
+
+        Returns
+        -------
+        xarray.DataArray
+            The error degree amplitudes, on ``degree``.
+        """
         return self._by_degree(self._errors())
 
     def compare(self, other: FieldLike, degree: int | None = None) -> FieldComparison:
@@ -330,19 +407,49 @@ class GravityField(DataObject):
         return GravityMap._of(self._cut(degree)._coefficients, "free-air", options)
 
     def to_pyshtools(self) -> SHGravCoeffs:
-        """Return the field as pyshtools' class, with any errors."""
+        """Return the field as pyshtools' class, with any errors.
+
+        Returns
+        -------
+        pyshtools.SHGravCoeffs
+        """
         return transforms.pyshtools_field(self._coefficients)
 
     def to_icgem(self, path: AnyPath) -> Path:
-        """Write an ICGEM file to `path`, with the name, frame, tide system and any errors."""
+        """Write an ICGEM file, with the name, frame, tide system and any errors.
+
+        Parameters
+        ----------
+        path
+            The file, which is written whole or not at all.
+
+        Returns
+        -------
+        pathlib.Path
+        """
         return write_icgem(self._coefficients, path)
 
     def to_shadr(self, path: AnyPath) -> Path:
-        """Write a PDS SHADR table to `path`. It has no place for the frame or the tide system."""
+        """Write a PDS SHADR table. It has no place for the frame or the tide system.
+
+        Parameters
+        ----------
+        path
+            The file, which is written whole or not at all.
+
+        Returns
+        -------
+        pathlib.Path
+        """
         return write_shadr(self._coefficients, path)
 
     def summary(self) -> Summary:
-        """Return the facts that ``grail info`` prints."""
+        """Return the facts that ``grail info`` prints.
+
+        Returns
+        -------
+        dict
+        """
         scalars = {"gm_m3_s2": "gm", "radius_m": "radius"} | {name: name for name in LOVE_NUMBERS}
         facts: Summary = {
             "product": "shape" if self.data.attrs["format"] == SHAPE else "gravity field",
@@ -361,11 +468,26 @@ class GravityField(DataObject):
         return facts
 
     def plot(self) -> Figure:
-        """Draw the spectrum, and that of the formal errors if the field has them."""
+        """Draw the spectrum, and that of the formal errors if the field has them.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         return plots.spectrum(self.name, self._coefficients.stack, self.data.c.attrs["units"])
 
     def plot_triangle(self, errors: bool = False) -> Figure:
-        """Draw the size of each coefficient, or of its formal error if `errors`."""
+        """Draw the size of each coefficient by degree and order.
+
+        Parameters
+        ----------
+        errors
+            Whether to draw the formal errors instead.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         c, s = self._errors() if errors else self._coefficients.stack[:2]
         return plots.triangle(c, s, self.name, "formal error" if errors else "|coefficient|")
 

@@ -99,7 +99,17 @@ class GravityMap(DataObject):
         return cls._create(data, f"mapped {field.name}")
 
     def plot(self, centre: float = 0.0) -> Figure:
-        """Draw the map in mGal, around the east longitude `centre` in degrees."""
+        """Draw the map in mGal.
+
+        Parameters
+        ----------
+        centre
+            The east longitude in the middle of the map, in degrees.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         label = f"{self.data.attrs['quantity']} (mGal)"
         return plots.globe(self.data.gravity / _MGAL, self._describe(), label, centre)
 

@@ -114,7 +114,19 @@ class Topography(DataObject):
 
     @classmethod
     def from_pyshtools(cls, shape: SHCoeffs, *, frame: str | None = None) -> Self:
-        """Convert pyshtools' `shape` in metres, of any normalisation and phase, in a `frame`."""
+        """Convert a shape of pyshtools.
+
+        Parameters
+        ----------
+        shape
+            The coefficients of the radius in m, of any normalisation and phase.
+        frame
+            Its body-fixed frame, such as "MOON_PA" or "MOON_ME"; pyshtools keeps none.
+
+        Returns
+        -------
+        Topography
+        """
         found = transforms.from_pyshtools(shape, "SHCoeffs")
         return cls.from_arrays(*found.stack[:2], name=found.name or "shape", frame=frame)
 
@@ -154,7 +166,17 @@ class Topography(DataObject):
         return quantity(float(self.data.c[0, 0]), "m")
 
     def truncate(self, degree: int) -> Self:
-        """Keep the terms up to and including `degree`."""
+        """Drop the higher degrees.
+
+        Parameters
+        ----------
+        degree
+            The highest degree and order to keep; it must not exceed the present one.
+
+        Returns
+        -------
+        Topography
+        """
         keep = slice(self._resolved(degree) + 1)
         return self._derive(self.data.isel(degree=keep, order=keep), f"truncated to {degree}")
 
@@ -232,7 +254,21 @@ class Topography(DataObject):
     def gravity_for(
         self, field: FieldLike, degree: int, density: QuantityLike = CRUST_DENSITY
     ) -> GravityField:
-        """Return `gravity` in the frame of `field`, or on the principal axes if that is unknown."""
+        """Return `gravity` in the frame of a field, to subtract from it or to correlate with it.
+
+        Parameters
+        ----------
+        field
+            Gives the frame; the principal axes are taken if it states none.
+        degree
+            The highest degree and order of the result.
+        density
+            Of the crust, in kg/m³.
+
+        Returns
+        -------
+        GravityField
+        """
         frame = GravityField.from_any(field).frame
         return self.gravity(degree, density=density, frame="MOON_PA" if frame == UNKNOWN else frame)
 
@@ -266,13 +302,23 @@ class Topography(DataObject):
         return bouguer_map(field, self.gravity_for(field, field.degree, density), options)
 
     def to_pyshtools(self) -> SHCoeffs:
-        """Return the shape as pyshtools' class, in metres."""
+        """Return the shape as pyshtools' class, in metres.
+
+        Returns
+        -------
+        pyshtools.SHCoeffs
+        """
         import pyshtools
 
         return pyshtools.SHCoeffs.from_array(self._stack(), name=self.name, units="m")
 
     def summary(self) -> Summary:
-        """Return the facts that ``grail info`` prints."""
+        """Return the facts that ``grail info`` prints.
+
+        Returns
+        -------
+        dict
+        """
         return {
             "product": "topography",
             "name": self.name,
@@ -285,7 +331,17 @@ class Topography(DataObject):
         }
 
     def plot(self, centre: float = 0.0) -> Figure:
-        """Map the heights, around the east longitude `centre` in degrees."""
+        """Map the heights.
+
+        Parameters
+        ----------
+        centre
+            The east longitude in the middle of the map, in degrees.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         title = f"{self.name}, to degree {self.degree}"
         return plots.globe(self.heights() / 1e3, title, "height above 1737.4 km (km)", centre)
 

@@ -148,11 +148,28 @@ class Folder:
         ]
 
     def telemetry(self, spacecraft: SpacecraftLike) -> list[Path]:
-        """Return the S7200, S7300 and TCP00 files of a `spacecraft`, for `decode_telemetry`."""
+        """List the telemetry files, for `decode_telemetry`.
+
+        Parameters
+        ----------
+        spacecraft
+            Whose they are.
+
+        Returns
+        -------
+        list of pathlib.Path
+            Its S7200, S7300 and TCP00 files.
+        """
         return sorted({file for name in STREAMS.values() for file in self.files(name, spacecraft)})
 
     def events(self) -> EventRecord | None:
-        """Return the events of the records that are saved here, or None if there is no record."""
+        """Join the event records that are saved here.
+
+        Returns
+        -------
+        EventRecord or None
+            None if there is no record.
+        """
         records = [EventRecord.load(file) for file in self.files("EVENTS")]
         if not records:
             return None

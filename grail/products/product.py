@@ -297,7 +297,12 @@ class Product(TimeSeries):
         return target
 
     def summary(self) -> Summary:
-        """Return the facts that ``grail info`` prints, as plain values."""
+        """Return the facts that ``grail info`` prints, as plain values.
+
+        Returns
+        -------
+        dict
+        """
         attrs = self.data.attrs
         records = level1.record_count(self.data)
         facts: Summary = {"product": self.name, "spacecraft": self.spacecraft, "records": records}
@@ -318,7 +323,12 @@ class Product(TimeSeries):
         return facts
 
     def plot(self) -> Figure:
-        """Draw the main variables against time."""
+        """Draw the main variables against time.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         return plot_product(self.data, self.layout, self._title())
 
     def _title(self) -> str:

@@ -77,7 +77,17 @@ class Column:
         return len(LABELS[self.dims[1]]) if len(self.dims) > 1 else 1
 
     def variable(self, values: ArrayLike) -> xr.Variable:
-        """Label `values` that are in SI units already."""
+        """Label an array as this column.
+
+        Parameters
+        ----------
+        values
+            In SI units already.
+
+        Returns
+        -------
+        xarray.Variable
+        """
         attrs = {"long_name": self.meaning} | ({"units": self.units} if self.units else {})
         dtype = np.float64 if self.factor != 1 else _DTYPES[self.kind]
         return xr.Variable(self.dims, np.asarray(values, dtype), attrs)
@@ -130,7 +140,17 @@ class Layout:
         return [column for column in self.columns if column.name not in STRUCTURAL]
 
     def mask(self, *names: str) -> int:
-        """Return the value of ``flags`` that has just the bits of these `names` set."""
+        """Return the value of ``flags`` that has just some bits set.
+
+        Parameters
+        ----------
+        *names
+            Keys of the layout's `flags`.
+
+        Returns
+        -------
+        int
+        """
         unknown = [name for name in names if not isinstance(name, str) or name not in self.flags]
         if unknown:
             known = ", ".join(self.flags) or "none with a known meaning"
@@ -138,7 +158,18 @@ class Layout:
         return sum(1 << self.flags[name][0] for name in set(names))
 
     def count_flags(self, flags: Ints) -> dict[str, int]:
-        """Return how many of `flags` have each bit set, for the bits that occur."""
+        """Count the records in which each flag bit is set.
+
+        Parameters
+        ----------
+        flags
+            A product's ``flags``.
+
+        Returns
+        -------
+        dict
+            By the name of the bit, for the bits that occur.
+        """
         names = {bit: name for name, (bit, _) in self.flags.items()}
         raised = flags[flags != 0]
         counts = {bit: int(np.count_nonzero(raised & (1 << bit))) for bit in range(8)}
@@ -202,7 +233,18 @@ class Layout:
         raise InputError(f"{self.name} needs the variable {column.name}: {column.meaning}")
 
     def values_from(self, data: xr.Dataset) -> Columns:
-        """Take this layout's variables from a user's `data`, checking dimensions and units."""
+        """Take this layout's variables from a user's dataset.
+
+        Parameters
+        ----------
+        data
+            Its dimensions and units are checked; other variables are passed over.
+
+        Returns
+        -------
+        dict of numpy.ndarray
+            In SI units, by the name of their column.
+        """
         values = {}
         for column in (*self.variables, *self.optional.values()):
             if column.name not in data.variables:

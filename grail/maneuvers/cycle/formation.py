@@ -168,13 +168,24 @@ class FormationFlight(TimeSeries):
         ]
 
     def table(self) -> pd.DataFrame:
-        """One row for each burn, with its start in TDB, duration in s and size in m/s."""
+        """Tabulate the burns.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each, with its start in TDB, duration in s and size in m/s.
+        """
         names = ("kind", "spacecraft", "start", "duration")
         columns = {name: self.data[f"burn_{name}"].values for name in names}
         return pd.DataFrame(columns | {"delta_v": norm(self.data.burn_delta_v.values)})
 
     def plot(self) -> Figure:
-        """Draw the separation and A's altitude, with the times of the burns."""
+        """Draw the separation and A's altitude, with the times of the burns.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         labels = "separation (km)", "altitude of A above\nthe sphere (km)"
         figure, axes = time_panels("Formation", self.scale, *labels)
         for panel, values in zip(axes, (self.data.separation, self.data.altitude[0]), strict=True):

@@ -140,13 +140,23 @@ class Dispersion(DataObject, Judged):
         return pd.DataFrame(rows.values(), index, ["chance", "low", "high"])
 
     def summary(self) -> Summary:
-        """The verdict, and the numbers of samples, weeks and failures, as plain values."""
+        """Return the verdict, and the numbers of samples, weeks and failures, as plain values.
+
+        Returns
+        -------
+        dict
+        """
         sizes = self.data.sizes
         counts = {"samples": sizes["sample"], "weeks": sizes["week"], "failed": len(self.failures)}
         return self._judgement() | super().summary() | counts | {"notes": self.notes}
 
     def plot(self) -> Figure:
-        """Draw the distributions of the OTM and of the separation, over all weeks."""
+        """Draw the distributions of the OTM and of the separation, over all weeks.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         from matplotlib import pyplot
 
         data = self._flown()

@@ -125,7 +125,12 @@ class BurnEstimate(TimeSeries):
         return quantity(errors.magnitude_error, "m/s"), quantity(errors.magnitude_sigma, "m/s")
 
     def summary(self) -> Summary:
-        """The estimate and the fit's quality, as plain values."""
+        """Return the estimate and the fit's quality, as plain values.
+
+        Returns
+        -------
+        dict
+        """
         errors = self._errors()
         used = self.data.used.values
         return {
@@ -142,7 +147,12 @@ class BurnEstimate(TimeSeries):
         }
 
     def plot(self) -> Figure:
-        """Draw the residuals against the design with the fit through them, and what is left."""
+        """Draw the residuals against the design with the fit through them, and what is left.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         labels = "against the design (mm/s)", "after the estimate (mm/s)"
         figure, axes = time_panels(f"Two-way Doppler: {self._describe()}", self.scale, *labels)
         data = self.data.where(self.data.used)

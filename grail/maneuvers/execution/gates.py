@@ -92,12 +92,22 @@ class GatesModel(DataObject):
 
     @classmethod
     def august_2012(cls) -> Self:
-        """The main engine's model that the extended mission was planned with (Table 4)."""
+        """Return the main engine's model that the extended mission was planned with (Table 4).
+
+        Returns
+        -------
+        GatesModel
+        """
         return cls._from_bounds("August 2012", 0.009, 0.045, 0.0, 7.5 / 3)
 
     @classmethod
     def january_2013(cls) -> Self:
-        """The main engine's final model (Table 7)."""
+        """Return the main engine's final model (Table 7).
+
+        Returns
+        -------
+        GatesModel
+        """
         return cls._from_bounds("January 2013", 0.009, 0.045, 0.0, 6.0 / 3)
 
     @classmethod
@@ -158,7 +168,17 @@ class GatesModel(DataObject):
 
     @classmethod
     def from_any(cls, source: GatesModel | str) -> GatesModel:
-        """Return the model that `source` is, or that it names as for `from_name`."""
+        """Return the model that an argument stands for.
+
+        Parameters
+        ----------
+        source
+            A model, or a name that `from_name` knows.
+
+        Returns
+        -------
+        GatesModel
+        """
         if not isinstance(source, GatesModel | str):
             raise InputError(f"expected a GatesModel, such as a fit's .model, not {source!r:.80}")
         return cls.from_name(source) if isinstance(source, str) else source
@@ -271,12 +291,27 @@ class GatesModel(DataObject):
         return si_array(delta_v, "m/s", "delta_v") + np.einsum("...ik,...k->...i", axes, errors)
 
     def summary(self) -> Summary:
-        """The name and the terms, in mm/s and in mm/s per m/s, as plain values."""
+        """Return the name and the terms, in mm/s and in mm/s per m/s, as plain values.
+
+        Returns
+        -------
+        dict
+        """
         terms = {with_unit(term): 1e3 * self._term(term) for term in TERMS}
         return {"product": "GatesModel", "name": self.name, **terms}
 
     def plot(self, largest: QuantityLike = 40.0) -> Figure:
-        """Draw the standard deviations against the size of the burn, up to `largest` in m/s."""
+        """Draw the standard deviations against the size of the burn.
+
+        Parameters
+        ----------
+        largest
+            The size at which the plot ends, in m/s.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         size = np.linspace(0, si_float(largest, "m/s", "largest", positive=True), 200)
         labels = "magnitude σ (mm/s)", "pointing σ per axis (mm/s)"
         figure, axes = panels(f"Gates model {self.name}", "commanded Δv (m/s)", *labels)

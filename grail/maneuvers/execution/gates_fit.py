@@ -69,7 +69,13 @@ class GatesFit(DataObject):
         return float(neg_log_density(residuals, sigma**2) @ burns[f"{part}_weight"].values)
 
     def sigma_counts(self) -> xr.Dataset:
-        """Each burn's errors less their biases, in the model's sigmas; excluded burns too."""
+        """Count each burn's errors, less their biases, in the model's sigmas.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``magnitude``, ``pointing`` and ``total`` on ``time``, for excluded burns too.
+        """
         return sigma_counts(self.data, self.model)
 
     def interval(self, term: str, confidence: float = 0.95) -> tuple[Quantity, Quantity]:
@@ -152,7 +158,12 @@ class GatesFit(DataObject):
         }
 
     def plot(self) -> Figure:
-        """Draw each part's errors with the model's 1σ and 3σ, and its P-P and Q-Q plots."""
+        """Draw each part's errors with the model's 1σ and 3σ, and its P-P and Q-Q plots.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         title = f"Gates model {self._describe()}"
         p_values = {part: self.chi_squared(part)["p_value"] for part in PARTS}
         return plot_fit(title, self.data, self.model, self.sigma_counts(), p_values)

@@ -63,6 +63,10 @@ class ManeuverSet(TimeSeries):
 
         From Table 7 of Goodson et al., "Navigation of the GRAIL Spacecraft Pair Through the
         Extended Mission at the Moon" (NTRS 20150008064), by way of OCR text; see `doubts`.
+
+        Returns
+        -------
+        ManeuverSet
         """
         table = cls.from_table(Path(__file__).with_name("extended_mission.csv"))
         return cls._create(table.data.drop_attrs(deep=False), "Table 7 of NTRS 20150008064")
@@ -280,6 +284,10 @@ class ManeuverSet(TimeSeries):
 
         Orbit insertion, TCM-4, TCM-5 and the burns to depletion are left out: they turned, ran at
         a low duty cycle, or were not cut off on their delta-v.
+
+        Returns
+        -------
+        ManeuverSet
         """
         unknown = self.data.engine.values == ""
         if unknown.any():
@@ -384,7 +392,12 @@ class ManeuverSet(TimeSeries):
         return GatesFit._create(data, f"assessed the Gates model {model.name}")
 
     def summary(self) -> Summary:
-        """The count, the span, each spacecraft's totals and the doubts, as plain values."""
+        """Return the count, the span, each spacecraft's totals and the doubts, as plain values.
+
+        Returns
+        -------
+        dict
+        """
         facts: Summary = {
             "product": "ManeuverSet",
             "count": len(self),
@@ -401,7 +414,12 @@ class ManeuverSet(TimeSeries):
         return facts | {"doubts": self.doubts}
 
     def plot(self) -> Figure:
-        """Draw each manoeuvre's size, and the running sums of delta-v and of any propellant."""
+        """Draw each manoeuvre's size, and the running sums of delta-v and of any propellant.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         sums = {"delta_v": "sum of Δv (m/s)", "propellant": "propellant used (kg)"}
         sums = {key: label for key, label in sums.items() if self.data[key].notnull().any()}
         figure, axes = time_panels(f"{len(self)} manoeuvres", "UTC", "Δv (m/s)", *sums.values())

@@ -124,7 +124,17 @@ class Compliance(DataObject):
         }
 
     def plot(self, *requirements: str) -> Figure:
-        """Draw the `requirements`, or all that were checked, with what is forbidden shaded."""
+        """Draw the series behind the table, with what is forbidden shaded.
+
+        Parameters
+        ----------
+        *requirements
+            Names from `verdicts`; by default all that were checked.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         verdicts = self.verdicts
         checked = [name for name, verdict in verdicts.items() if verdict != NOT_CHECKED]
         curves = {name: self.series(name) for name in requirements or checked or verdicts}

@@ -29,42 +29,137 @@ class Force:
     """
 
     def acceleration(self, state: State) -> Floats:
-        """Return the part (n, 3) that no parameter scales, in m/s²."""
+        """Return the part of the acceleration that no parameter scales.
+
+        Parameters
+        ----------
+        state
+            The spacecraft's states at n times.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shape (n, 3), in m/s² on J2000 axes.
+        """
         return np.zeros_like(state.position)
 
     def parameters(self, flight: SpacecraftArc) -> Sequence[Parameters]:
-        """Return the groups of parameters that the force has on one spacecraft's arc."""
+        """Declare the force's parameters on one arc.
+
+        Parameters
+        ----------
+        flight
+            The spacecraft and its arc.
+
+        Returns
+        -------
+        sequence of Parameters
+            Each group needs a name of its own, which ``flight.name`` builds.
+        """
         return ()
 
     def partials(self, state: State, group: Parameters) -> Floats:
-        """Return the acceleration (n, 3, k) per unit of each parameter of `group`.
+        """Return the acceleration per unit of each parameter of a group.
 
-        For an impulse it is the change of velocity.
+        Parameters
+        ----------
+        state
+            The spacecraft's states at n times.
+        group
+            One of those that `parameters` declared, with k labels.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shape (n, 3, k), in m/s² per unit. For an impulse it is the change of velocity, in
+            m/s.
         """
         raise NotImplementedError(f"{type(self).__name__} has parameters but no partials")
 
     def linearise(self, state: State) -> tuple[Floats, Floats | float]:
-        """Return `acceleration` and its gradient (n, 3, 3) in 1/s²; a weak force may give zero."""
+        """Return `acceleration` with its gradient for position.
+
+        Parameters
+        ----------
+        state
+            The spacecraft's states at n times.
+
+        Returns
+        -------
+        tuple
+            The acceleration (n, 3) in m/s², and the gradient (n, 3, 3) in 1/s², for which a
+            weak force may give zero.
+        """
         return self.acceleration(state), 0.0
 
     def notes(self, flight: SpacecraftArc) -> Sequence[Note]:
-        """Return what the force has to assume on an arc. The orbit or the fit carries it on."""
+        """Say what the force has to assume on an arc.
+
+        Parameters
+        ----------
+        flight
+            The spacecraft and its arc.
+
+        Returns
+        -------
+        sequence of Note
+            The orbit or the fit carries them on.
+        """
         return ()
 
     def breaks(self, flight: SpacecraftArc) -> Sequence[float]:
-        """Return the seconds at which the force jumps, besides the edges of its groups."""
+        """Return the known times at which the force jumps, so that steps end there.
+
+        Parameters
+        ----------
+        flight
+            The spacecraft and its arc.
+
+        Returns
+        -------
+        sequence of float
+            Seconds of the arc. The edges of its groups need not be listed.
+        """
         return ()
 
     def switches(self, state: State) -> Floats:
-        """Return smooth functions (n, k) of the state, at whose zeros the force jumps or kinks."""
+        """Return smooth functions of the state, at whose zeros the force jumps or kinks.
+
+        Parameters
+        ----------
+        state
+            The spacecraft's states at n times.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shape (n, k), in any unit. Steps end where a column changes its sign.
+        """
         return np.empty((len(state.time), 0))
 
     def spectrum(self, state: State) -> tuple[Floats, Floats]:
-        """Return the frequencies (rad/s) and amplitudes (m/s²) that the steps must follow."""
+        """Return the rapid variations of the force, which the steps must follow.
+
+        Parameters
+        ----------
+        state
+            The spacecraft's states at n times.
+
+        Returns
+        -------
+        tuple of numpy.ndarray
+            Frequencies in rad/s, and their amplitudes in m/s².
+        """
         return np.empty(0), np.empty(0)
 
     def stand_in(self) -> Force | None:
-        """Return a cheap approximation, if this force is costly and depends on position alone."""
+        """Return a cheap approximation, if this force is costly and depends on position alone.
+
+        Returns
+        -------
+        Force or None
+            The integrator predicts with it, and then corrects with the force itself.
+        """
         return None
 
     def switch_times(self, state_at: Callable[[Floats], State], times: Floats) -> Floats:

@@ -68,7 +68,17 @@ class Burn(Force):
             raise InputError("a burn needs three components and a duration that is not negative")
 
     def acts_on(self, spacecraft: Spacecraft) -> bool:
-        """Return whether this is a burn of that `spacecraft`."""
+        """Tell whether this is a burn of a given spacecraft.
+
+        Parameters
+        ----------
+        spacecraft
+            It is matched by its key, its name or its number.
+
+        Returns
+        -------
+        bool
+        """
         if spacecraft.answers_to(self.spacecraft):
             return True
         if spacecraft.is_preset:

@@ -68,7 +68,17 @@ class SolidTides(Force):
 
     @classmethod
     def of(cls, field: GravityField) -> Self:
-        """Return the tides that go with a `field`: its Love numbers, radius and tide system."""
+        """Return the tides that go with a field.
+
+        Parameters
+        ----------
+        field
+            Gives the Love numbers, the radius and the tide system.
+
+        Returns
+        -------
+        SolidTides
+        """
         numbers = field.love_numbers
         k2 = [numbers[name] for name in BY_ORDER] if "k20" in field.data else numbers["k2"]
         return cls(k2, numbers["k3"], field.constants[1], field.tide_system)
@@ -88,7 +98,20 @@ class SolidTides(Force):
         return np.stack([self.partial(state, label) for label in group.labels], axis=-1)
 
     def partial(self, state: State, name: str) -> Floats:
-        """Return the acceleration (n, 3) per unit of "k2", "k20", "k21", "k22" or "k3"."""
+        """Return the acceleration per unit of one Love number.
+
+        Parameters
+        ----------
+        state
+            The spacecraft's states at n times.
+        name
+            "k2", "k20", "k21", "k22" or "k3".
+
+        Returns
+        -------
+        numpy.ndarray
+            Shape (n, 3), in m/s² on J2000 axes.
+        """
         if name == "k3":
             return self._third_degree(state)
         tensor = _tidal_tensor(state)

@@ -70,19 +70,57 @@ class Trajectory:
         return self._dense(self._checked(seconds))
 
     def state(self, seconds: Floats) -> State:
-        """Return the states at `seconds`, with the geometry that forces and corrections share."""
+        """Return the states, with the geometry that forces and corrections share.
+
+        Parameters
+        ----------
+        seconds
+            Times (n,) of the arc, in TDB seconds from the origin of its ephemeris.
+
+        Returns
+        -------
+        State
+        """
         return State(self.flight, seconds, *np.hsplit(self(seconds), 2))
 
     def acceleration(self, seconds: Floats) -> Floats:
-        """Return the accelerations (n, 3) at `seconds`, in m/s²."""
+        """Return the accelerations.
+
+        Parameters
+        ----------
+        seconds
+            Times (n,) of the arc, in TDB seconds from the origin of its ephemeris.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shape (n, 3), in m/s² on J2000 axes.
+        """
         return self._dense_acceleration(self._checked(seconds))
 
     def transition(self, seconds: Floats) -> Floats:
-        """Return the partials (n, 6, 6) of the state at `seconds` for the initial state."""
+        """Return the state transition matrices.
+
+        Parameters
+        ----------
+        seconds
+            Times (n,) of the arc, in TDB seconds from the origin of its ephemeris.
+
+        Returns
+        -------
+        numpy.ndarray
+            The partials (n, 6, 6) of the state for the initial state.
+        """
         return self._transition.dense(self._checked(seconds)).reshape(-1, 6, 6)
 
     def jumps(self) -> Floats:
-        """Return the interior seconds at which the velocity jumps, or the acceleration sharply."""
+        """Find where the velocity jumps, or the acceleration does so sharply.
+
+        Returns
+        -------
+        numpy.ndarray
+            Seconds of the arc, without its two ends.
+        """
         breaks = self.dynamics.breaks
         breaks = breaks[(breaks > self.edges[0] + _SLACK) & (breaks < self.edges[-1] - _SLACK)]
         sharp = norm(self.acceleration(breaks) - self.acceleration(breaks - _SLACK)) > _SHARP

@@ -71,15 +71,48 @@ class SpacecraftArc:
         return Span(self.ephemeris.epoch(self.start), self.ephemeris.epoch(self.end))
 
     def seconds(self, epoch: EpochLike) -> float:
-        """Return the time of the arc at an `epoch`, in seconds."""
+        """Convert an epoch to the time of the arc.
+
+        Parameters
+        ----------
+        epoch
+            In any universal scale.
+
+        Returns
+        -------
+        float
+            TDB seconds from the origin of the ephemeris.
+        """
         return Epoch.parse(epoch).to("TDB") - self.ephemeris.epoch(0.0)
 
     def field_axes(self, field: GravityField) -> FieldAxes:
-        """Return how a gravity `field` is oriented on this arc, with the kernels at hand."""
+        """Find how a gravity field is oriented on this arc, with the kernels at hand.
+
+        Parameters
+        ----------
+        field
+            Its stated frame is looked up.
+
+        Returns
+        -------
+        FieldAxes
+            The loaded frame that it turns with, any constant turn, and notes on both.
+        """
         return _axes_of(field.frame, self.ephemeris)
 
     def name(self, *parts: object) -> str:
-        """Return the name of one of this spacecraft's parameter groups, as ``B/periodic/3``."""
+        """Name one of this spacecraft's parameter groups.
+
+        Parameters
+        ----------
+        *parts
+            What follows the spacecraft's key.
+
+        Returns
+        -------
+        str
+            Such as ``B/periodic/3``.
+        """
         return "/".join(map(str, (self.spacecraft.key, *parts)))
 
 
@@ -110,7 +143,18 @@ class State:
         return State(self.flight, self.time[rows], self.position[rows], self.velocity[rows])
 
     def body(self, name: str) -> Floats:
-        """Return the position (n, 3) from the Moon, in m, of the body that SPICE calls `name`."""
+        """Return where a body is, seen from the Moon.
+
+        Parameters
+        ----------
+        name
+            As SPICE calls it, such as "EARTH" or "SUN".
+
+        Returns
+        -------
+        numpy.ndarray
+            Positions (n, 3), in m on J2000 axes.
+        """
         if name not in self._bodies:
             self._bodies[name] = self.flight.ephemeris.position(name, self.time)
         return self._bodies[name]
@@ -140,7 +184,18 @@ class State:
         return self.flight.ephemeris.orientation("MOON_PA", self.time)
 
     def field_axes(self, field: GravityField) -> Floats:
-        """Return the matrices from the axes that a gravity `field` belongs to, to J2000."""
+        """Return the orientation of a gravity field.
+
+        Parameters
+        ----------
+        field
+            Its stated frame is looked up.
+
+        Returns
+        -------
+        numpy.ndarray
+            Matrices (n, 3, 3) from the field's axes to J2000.
+        """
         return self.flight.field_axes(field).matrices(self.flight.ephemeris, self.time)
 
     @cached_property
@@ -181,7 +236,17 @@ class StateSource(Protocol):
         """The spacecraft and its arc."""
 
     def state(self, seconds: Floats) -> State:
-        """Return the states at `seconds` (n,) of the arc."""
+        """Return the states.
+
+        Parameters
+        ----------
+        seconds
+            Times (n,) of the arc, in TDB seconds from the origin of its ephemeris.
+
+        Returns
+        -------
+        State
+        """
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,7 +269,17 @@ class InterpolatedOrbit:
 
     @classmethod
     def whole(cls, orbit: Orbit) -> Self:
-        """Return `orbit` over its own span, in seconds from its first state."""
+        """Take an orbit over its own span, in seconds from its first state.
+
+        Parameters
+        ----------
+        orbit
+            About the Moon, in TDB.
+
+        Returns
+        -------
+        InterpolatedOrbit
+        """
         require_lunar(orbit)
         length = orbit.end - orbit.start
         ephemeris = Ephemeris(orbit.start.time, 0.0, length)
@@ -212,7 +287,17 @@ class InterpolatedOrbit:
         return cls(SpacecraftArc(orbit.craft, ephemeris, 0.0, length, revolution), orbit)
 
     def state(self, seconds: Floats) -> State:
-        """Return the states at `seconds` (n,) of the arc, which are not rounded to nanoseconds."""
+        """Return the states, at times that are not rounded to nanoseconds.
+
+        Parameters
+        ----------
+        seconds
+            Times (n,) of the arc, in TDB seconds from the origin of its ephemeris.
+
+        Returns
+        -------
+        State
+        """
         origins = np.full(len(seconds), self.flight.ephemeris.origin)
         return State(self.flight, seconds, *self.orbit.interpolate(origins, seconds))
 

@@ -81,11 +81,33 @@ class Parameters:
         )
 
     def current(self, values: Values) -> Floats:
-        """Return the group's entry in `values`, or its a priori."""
+        """Return the group's present values.
+
+        Parameters
+        ----------
+        values
+            By the name of their group.
+
+        Returns
+        -------
+        numpy.ndarray
+            Its entry there, or else its a priori, in its `units`.
+        """
         return values.get(self.name, self.value)
 
     def active(self, seconds: Floats) -> Bools:
-        """Return which `seconds` lie in the group's span."""
+        """Tell when the group acts.
+
+        Parameters
+        ----------
+        seconds
+            Times (n,) of the arc, in TDB seconds from the origin of its ephemeris.
+
+        Returns
+        -------
+        numpy.ndarray
+            True from `start` up to but not including `end`.
+        """
         return (seconds >= self.start) & (seconds < self.end)
 
     @property

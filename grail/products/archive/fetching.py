@@ -35,19 +35,32 @@ _LOG = logging.getLogger("grail")
 
 @dataclass(repr=False)
 class Fetched:
-    """What `fetch` did. Files are named by their paths below `folder`."""
+    """What `fetch` did. Files are named by their paths below `folder`.
+
+    Attributes
+    ----------
+    folder
+        The output folder.
+    urls
+        Every file that was chosen, with its address.
+    missing
+        What was asked for, and is not in the archive.
+    downloaded
+        Files that were written.
+    kept
+        Files that were whole already.
+    without_checksum
+        Files that the archive lists no MD5 of, and that were checked by their length alone.
+    failures
+        Files that could not be had, with the cause.
+    """
 
     folder: Path
-    #: Every file that was chosen, with its address.
     urls: dict[str, str]
-    #: What was asked for, and is not in the archive.
     missing: list[str]
     downloaded: list[str] = field(default_factory=list)
-    #: Files that were whole already.
     kept: list[str] = field(default_factory=list)
-    #: Files that the archive lists no MD5 of, and that were checked by their length alone.
     without_checksum: list[str] = field(default_factory=list)
-    #: Files that could not be had, with the cause.
     failures: dict[str, str] = field(default_factory=dict)
 
     @property
@@ -56,7 +69,12 @@ class Fetched:
         return sorted(self.folder / name for name in (*self.downloaded, *self.kept))
 
     def summary(self) -> Summary:
-        """Return the counts, and what is missing or failed, as plain values."""
+        """Return the counts, and what is missing or failed, as plain values.
+
+        Returns
+        -------
+        dict
+        """
         return {
             "folder": str(self.folder),
             "files": list(self.urls),

@@ -75,7 +75,17 @@ def has_rsr_name(path: AnyPath) -> bool:
 
 @checked
 def is_rsr(path: AnyPath) -> bool:
-    """Tell whether the file at `path` begins with an open-loop record."""
+    """Tell whether a file begins with an open-loop record.
+
+    Parameters
+    ----------
+    path
+        The file; its name does not matter.
+
+    Returns
+    -------
+    bool
+    """
     return begins_rsr(read_bytes(path, _HEADER_BYTES))
 
 

@@ -116,7 +116,12 @@ class OpenLoopRecording(TimeSeries):
         return float((self.data.sample_count / self.data.sample_rate).sum())
 
     def summary(self) -> Summary:
-        """Return the facts that ``grail info`` prints, as plain values."""
+        """Return the facts that ``grail info`` prints, as plain values.
+
+        Returns
+        -------
+        dict
+        """
         return super().summary() | {
             "product": "RSR",
             "spacecraft": self.spacecraft,
@@ -128,7 +133,12 @@ class OpenLoopRecording(TimeSeries):
         }
 
     def plot(self) -> Figure:
-        """Draw the receiver's tuning and the power of the samples against time."""
+        """Draw the receiver's tuning and the power of the samples against time.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         return plot_recording(self.data, f"RSR {self.spacecraft}".strip())
 
     def _describe(self) -> str:

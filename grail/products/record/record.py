@@ -146,11 +146,22 @@ class EventRecord(TimeSeries):
         return Spacecraft.from_any(name).key
 
     def table(self) -> DataFrame:
-        """Return a row for each event, in SI units, under its start in TDB."""
+        """Tabulate the events.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each, in SI units, under its start in TDB.
+        """
         return self.data.to_dataframe().rename_axis("start (TDB)")
 
     def summary(self) -> Summary:
-        """Return the facts that ``grail info`` prints, as plain values."""
+        """Return the facts that ``grail info`` prints, as plain values.
+
+        Returns
+        -------
+        dict
+        """
         facts = super().summary()
         facts["events"] = {kind: int((self.data.kind.values == kind).sum()) for kind in KINDS}
         facts["slips"] = [f"{event}: {event.slip}" for event in self if event.slip]
@@ -158,7 +169,12 @@ class EventRecord(TimeSeries):
         return facts
 
     def plot(self) -> Figure:
-        """Draw a timeline of each kind of event, and the size of each firing."""
+        """Draw a timeline of each kind of event, and the size of each firing.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         if not len(self):
             raise NoDataError("this EventRecord has no events to draw")
         return plot_events(self.data)

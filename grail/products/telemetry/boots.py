@@ -41,7 +41,17 @@ class Boots:
 
     @classmethod
     def from_product(cls, bias_times: BiasTimes) -> Boots:
-        """Return the boots in `bias_times`, an LTB00."""
+        """Read the boots of one instrument.
+
+        Parameters
+        ----------
+        bias_times
+            An LTB00: the product, its file, or several of either.
+
+        Returns
+        -------
+        Boots
+        """
         product = Product.join([Product.from_any(bias_times, "LTB00")])
         data = product.data
         if not data.sizes["time"]:
@@ -57,7 +67,18 @@ class Boots:
         return from_j2000(self.bias_time)
 
     def index_of(self, tags: Times) -> Ints:
-        """Return the position in this table of the boot of each of the LGRS + bias `tags`."""
+        """Find the boot of each time tag.
+
+        Parameters
+        ----------
+        tags
+            In LGRS + bias time.
+
+        Returns
+        -------
+        numpy.ndarray
+            Positions in this table, which are not the boots' numbers.
+        """
         index = np.searchsorted(self.starts, tags, side="right") - 1
         if (index < 0).any():
             raise CoverageError(

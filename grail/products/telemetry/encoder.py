@@ -62,12 +62,32 @@ class Downlink:
     days: Times
 
     def take(self, indices: Iterable[int]) -> Downlink:
-        """Return the SFDUs at `indices`, which may leave some out, repeat or reorder them."""
+        """Choose SFDUs, as a bad link would.
+
+        Parameters
+        ----------
+        indices
+            They may leave some out, repeat or reorder them.
+
+        Returns
+        -------
+        Downlink
+        """
         chosen = list(indices)
         return replace(self, sfdus=[self.sfdus[index] for index in chosen], days=self.days[chosen])
 
     def write(self, folder: AnyPath) -> list[Path]:
-        """Write each day into `folder`, as ``s7300_2012_04_10_a_04.dat``; return the paths."""
+        """Write a file for each day, named like ``s7300_2012_04_10_a_04.dat``.
+
+        Parameters
+        ----------
+        folder
+            Where they go.
+
+        Returns
+        -------
+        list of pathlib.Path
+        """
         names = []
         with staged_folder(folder) as stage:
             for day in np.unique(self.days):

@@ -143,7 +143,12 @@ class Telemetry(TimeSeries):
         return self._counts("damage_")
 
     def summary(self) -> Summary:
-        """Return the facts that ``grail info`` prints, as plain values; the records are SFDUs."""
+        """Return the facts that ``grail info`` prints, as plain values; the records are SFDUs.
+
+        Returns
+        -------
+        dict
+        """
         return {
             "product": self.data.attrs["product"],
             "spacecraft": self.data.attrs["spacecraft"],
@@ -155,7 +160,12 @@ class Telemetry(TimeSeries):
         }
 
     def plot(self) -> Figure:
-        """Draw the SFDUs' counts, lengths and soundness against time."""
+        """Draw the SFDUs' counts, lengths and soundness against time.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         data = self.data.assign(length=self.data.length.assign_attrs(units="bytes"))
         return plot_series(data, ["sequence", "length", "intact"], self._title())
 
