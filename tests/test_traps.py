@@ -1,7 +1,7 @@
 """Known traps of this field.
 
 Others are held where they belong: overlapping ramps and holes in od/test_signal_path.py, and a
-header in metres and ICGEM's trend lines in gravity/test_formats.py.
+header in metres and ICGEM's trend lines in gravity/io/test_formats.py.
 """
 
 import gzip
