@@ -98,8 +98,7 @@ class _Names(dict[str, object]):
 
     def __missing__(self, name: str) -> object:
         if name in _LAZY_CLASSES:
-            module = sys.modules.get(_LAZY_CLASSES[name])
-            return getattr(module, name, _Unimported)
+            return _lazy_class(name)
         for module_name, module in list(sys.modules.items()):
             if module_name.startswith("grail.") and name in vars(module):
                 found = vars(module)[name]
@@ -112,10 +111,15 @@ class _Unimported:
     """Stands for a class whose library has not been imported, so that nothing is one."""
 
 
+def _lazy_class(name: str) -> type:
+    return getattr(sys.modules.get(_LAZY_CLASSES[name]), name, _Unimported)
+
+
 def _fits(value: object, hint: Any, names: _Names) -> bool:
     """Whether a value may be what a hint asks for. What cannot be told is taken to fit."""
     if isinstance(hint, typing.ForwardRef):
-        return _fits(value, names[hint.__forward_arg__.rpartition(".")[2]], names)
+        name = hint.__forward_arg__.rpartition(".")[2]
+        return _fits(value, _lazy_class(name) if name in _LAZY_CLASSES else name, names)
     if isinstance(hint, str):
         try:
             resolved = eval(hint, {}, names)

@@ -21,15 +21,17 @@ _DAY_COUNTS = {
     "MJD": Fraction(40587),
     "MODJULIAN": Fraction("10587.5"),
 }
+_A1_MINUS_TAI = 0.0343817  # seconds
 _DAYS_HELD = 100_000  # on either side of 1970, by a datetime64[ns]
 
 _NAME = r"(?P<month_name>[A-Z]{3,9})\.?"
 _CLOCK = r"""(?P<hour>\d\d?) : (?P<minute>\d\d) (?: : (?P<second>\d\d) (?P<fraction>\.\d*)? )?
     (?: \s* (?P<half>[AP]) \.? M \.? (?![A-Z]) )?"""
-_SCALE = r"\s* (?: (?:::|\()? (?P<scale> [A-Z]+ | \+00:?00 ) \)? )?"
+_SCALE = r"\s* (?: (?:::|\()? (?P<scale> A1 | [A-Z]+ | \+00:?00 ) \)? )?"
 _DATES = (
     r"(?P<year>\d{4}) [-/] (?P<month>\d\d?) [-/] (?P<day>\d\d?)",
     r"(?P<year>\d{4}) [-/] (?P<day_of_year>\d{3}) (?: \s* // (?= \s* (?:$|[A-Z]) ) )?",
+    r"(?P<year>\d{4}) \s+ (?P<day_of_year>\d{3})",
     rf"(?P<year>\d{{4}}) [\s-]+ {_NAME} [\s-]+ (?P<day>\d\d?)",
     rf"(?P<day>\d\d?) [\s-]+ {_NAME} [\s,-]+ (?P<year>\d{{4}})",
     rf"(?P<day>\d\d?) - {_NAME} - (?P<year>\d\d)",
@@ -69,7 +71,7 @@ def read_time(text: str) -> Reading:
     text = text.strip().upper()
     numbered = _first_match(_DAY_NUMBER_FORMS, text)
     if numbered is not None:
-        return _day_number(numbered)
+        return _from_a1(_day_number(numbered))
     lead = _LEAD.match(text)
     assert lead is not None  # every part of it is optional
     fields = _first_match(_CALENDAR_FORMS, text[lead.end() :])
@@ -77,7 +79,14 @@ def read_time(text: str) -> Reading:
         raise ValueError(
             "write it as 2012-04-10 07:00:00, 2012-101T07:00, 10 Apr 2012 07:00 or JD 2456027.75"
         )
-    return _calendar(fields | {"own_scale": lead["scale"] or ""})
+    return _from_a1(_calendar(fields | {"own_scale": lead["scale"] or ""}))
+
+
+def _from_a1(reading: Reading) -> Reading:
+    """A reading of A.1, GMAT's default scale, as one of TAI; any other as it is."""
+    if reading.scale != "A1":
+        return reading
+    return reading._replace(fraction=reading.fraction - _A1_MINUS_TAI, scale="TAI")
 
 
 def _first_match(forms: list[str], text: str) -> dict[str, str] | None:

@@ -26,11 +26,16 @@ def seal(path: Path) -> None:
         file.write(_MARK + checksum)
 
 
+def is_sealed(path: AnyPath) -> bool:
+    """Whether a file ends as `seal` leaves it, whatever has become of the rest."""
+    with Path(path).open("rb") as file:
+        return _ending(file).startswith(_MARK)
+
+
 def verify(file: BinaryIO, path: AnyPath) -> bool:
     """Refuse a damaged file, called `path` in the error; return whether it has a checksum."""
     size = file.seek(0, os.SEEK_END)
-    file.seek(max(size - _SEAL_BYTES, 0))
-    ending = file.read()
+    ending = _ending(file)
     if ending.startswith(_MARK):
         if ending != _MARK + _checksum(file, size - _SEAL_BYTES):
             raise _damaged(path, "its content does not match its checksum")
@@ -44,6 +49,11 @@ def verify(file: BinaryIO, path: AnyPath) -> bool:
     if size == stated + _SEAL_BYTES:
         raise _damaged(path, "its end has been overwritten")
     return False
+
+
+def _ending(file: BinaryIO) -> bytes:
+    file.seek(max(file.seek(0, os.SEEK_END) - _SEAL_BYTES, 0))
+    return file.read()
 
 
 def _checksum(file: BinaryIO, length: int) -> bytes:

@@ -16,9 +16,7 @@ from grail.core.errors import FormatError, InputError, NoDataError
 from grail.core.notes import Judged, Note, note_attributes, stored_notes
 from grail.core.quantities import counted
 from grail.core.si import OWN_UNIT, in_own_units
-from grail.core.storage import NETCDF_SIGNATURE as NETCDF_SIGNATURE
-from grail.core.storage import load_dataset as load_dataset
-from grail.core.storage import save_dataset
+from grail.core.storage import load_dataset, save_dataset
 from grail.core.time import Epoch, Span, epoch_in, scale_of
 from grail.core.types import AnyPath, EpochLike, Ints, Summary, Times
 
@@ -46,6 +44,9 @@ class DataObject:
         converted back to the units that they had.
     """
 
+    #: False for a class that keeps the units of the file that it was read from.
+    _ALL_SI = True
+
     def __init_subclass__(cls, formerly: str | None = None) -> None:
         """Register the class for loading, also under the name that it `formerly` had."""
         for name in filter(None, (cls.__name__, formerly)):
@@ -59,7 +60,7 @@ class DataObject:
             name = type(self).__name__
             ways = ", ".join(f"{name}.{way}" for way in dir(type(self)) if way.startswith("from_"))
             raise InputError(f"{name}() wraps an xarray.Dataset; build one with {ways or 'read'}")
-        self.data: xr.Dataset = in_own_units(data)
+        self.data: xr.Dataset = in_own_units(data, self._ALL_SI)
 
     @classmethod
     def _create(cls, data: xr.Dataset, note: str) -> Self:
@@ -141,7 +142,7 @@ class DataObject:
         -------
         pathlib.Path
         """
-        save_dataset(in_own_units(self.data), type(self).__name__, path)
+        save_dataset(in_own_units(self.data, self._ALL_SI), type(self).__name__, path)
         return Path(path)
 
     @classmethod

@@ -75,7 +75,7 @@ class Note(str):
         repeats: int = 1,
     ) -> Self:
         """Build the string, on one line."""
-        text = " ".join(text.splitlines())
+        text = " ".join(str(text).splitlines())
         serious = severity >= Severity.WARNING
         note = super().__new__(cls, _PREFIX + text if serious else text)
         note.text = text

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from grail.core.arguments import checked
 from grail.core.errors import InputError
@@ -129,6 +129,10 @@ class Pair(dict[str, T]):
         Pair
         """
         return Pair((key, function(member)) for key, member in self.items())
+
+    if TYPE_CHECKING:
+
+        def __getitem__(self, spacecraft: SpacecraftLike, /) -> T: ...
 
     def __missing__(self, spacecraft: SpacecraftLike) -> T:
         return self[self._key(spacecraft)]

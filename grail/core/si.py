@@ -11,20 +11,22 @@ from grail.core.quantities import quantity
 #: The attribute in which a quantified variable remembers the unit that it had.
 OWN_UNIT = "grail_units"
 
-_PREFIXED_LENGTH = re.compile(r"\b(?:[kcmuµn]m|(?:kilo|centi|milli|micro|nano)met(?:er|re)s?)\b")
+# Units made of these alone are those that we write, and pint need not be loaded for them.
+_OWN_WORDS = frozenset(
+    {"m", "s", "kg", "Hz", "K", "W", "rad", "degree", "cycle", "byte", "bytes", "dimensionless"}
+)
 
 
-def in_own_units(data: xr.Dataset) -> xr.Dataset:
+def in_own_units(data: xr.Dataset, all_si: bool) -> xr.Dataset:
     """The dataset with plain arrays, each in the unit that it had before, or else in SI.
 
-    An archive product keeps the units of its file, so only its quantities are converted.
+    Unless the class is `all_si`, plain arrays keep the units that they state.
     """
     converted = {}
     for name, variable in data.variables.items():
-        stated = variable.attrs.get("units")
         # The public `data` would read a variable that is still in its file.
-        is_quantity = hasattr(variable._data, "magnitude")
-        rescaled = "product" not in data.attrs and _has_prefixed_length(str(stated))
+        is_quantity = hasattr(variable._data, "m_as") or hasattr(variable._data, "to_value")
+        rescaled = all_si and _is_rescaled(str(variable.attrs.get("units", "")))
         if is_quantity or rescaled or OWN_UNIT in variable.attrs:
             converted[name] = _plain(variable, str(name))
     if not converted:
@@ -35,8 +37,15 @@ def in_own_units(data: xr.Dataset) -> xr.Dataset:
 
 
 @cache
-def _has_prefixed_length(unit: str) -> bool:
-    return bool(_PREFIXED_LENGTH.search(unit))
+def _is_rescaled(unit: str) -> bool:
+    """Whether a unit with a dimension is a multiple of the SI one, as km and m/min are."""
+    if _OWN_WORDS.issuperset(re.findall(r"[^\W\d]+", unit)):
+        return False
+    try:
+        base = quantity(1.0, unit).to_base_units()
+    except Exception:  # a user's remark in place of a unit; pint's parser raises many kinds
+        return False
+    return not base.dimensionless and bool(base.magnitude != 1)
 
 
 def _plain(variable: xr.Variable, name: str) -> xr.Variable:
@@ -44,7 +53,9 @@ def _plain(variable: xr.Variable, name: str) -> xr.Variable:
     own = attrs.pop(OWN_UNIT, None)
     values = variable.data
     try:
-        if not hasattr(values, "magnitude"):
+        if hasattr(values, "to_value"):  # astropy's
+            values = quantity(values.value, values.unit.to_string("unicode", fraction=False) or "1")
+        elif not hasattr(values, "m_as"):
             values = quantity(values, attrs.get("units", own))
         unit = own or format(values.to_base_units().units, "~C")
         magnitude = values.m_as(unit)

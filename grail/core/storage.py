@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from grail.core.checksum import seal, verify
+from grail.core.checksum import is_sealed, seal, verify
 from grail.core.errors import FormatError, GrailError, InputError
 from grail.core.files import is_gzip, read_bytes, wrong_kind
 from grail.core.staging import staged_file
@@ -36,8 +36,8 @@ _RESERVED = frozenset(
 
 
 def is_netcdf(path: AnyPath) -> bool:
-    """Whether a file, packed or not, begins as netCDF-4 does."""
-    return read_bytes(path, len(NETCDF_SIGNATURE)) == NETCDF_SIGNATURE
+    """Whether a file, packed or not, begins as netCDF-4 does, or is ours with a damaged start."""
+    return read_bytes(path, len(NETCDF_SIGNATURE)) == NETCDF_SIGNATURE or is_sealed(path)
 
 
 def save_dataset(data: xr.Dataset, kind: str, path: AnyPath) -> None:
@@ -48,6 +48,8 @@ def save_dataset(data: xr.Dataset, kind: str, path: AnyPath) -> None:
     encoding = {}
     for name, variable in stored.variables.items():
         variable.attrs = _storable(variable.attrs, f"the variable {name}")
+        if variable.dtype.kind == "m":
+            raise InputError(f"cannot save the time deltas in {name}; give them as seconds")
         if variable.dtype.kind == "M":
             encoding[name] = _TIME_ENCODING
 
@@ -165,6 +167,8 @@ def _is_plain(name: Hashable, value: object) -> bool:
     if not isinstance(name, str) or not name.isidentifier():
         return False
     if name in _RESERVED or name.startswith("_"):
+        return False
+    if name == "units" and " since " in str(value):  # it would turn numbers into dates
         return False
     if isinstance(value, str):
         return "\0" not in value and value == value.encode(errors="replace").decode()

@@ -107,9 +107,11 @@ class Folder:
         return []
 
     def _identify_saved(self, file: Path) -> list[tuple[str, str]]:
-        """Only a file that mentions an EventRecord is opened; others can be many and large."""
+        """Only a file that looks like an EventRecord is opened; others can be many and large."""
         mark = EventRecord.__name__
-        if file.stat().st_size > _LARGEST_RECORD or mark.encode() not in read_bytes(file):
+        if file.stat().st_size > _LARGEST_RECORD:
+            return []
+        if "event" not in file.name.lower() and mark.encode() not in read_bytes(file):
             return []
         try:
             kind, _ = load_dataset(file)

@@ -55,6 +55,8 @@ class Product(TimeSeries):
     <Product MAS1B A, 1 record, 2012-04-10 00:00:00 to 2012-04-10 00:00:00 TDB>
     """
 
+    _ALL_SI = False
+
     @classmethod
     def from_file(cls, path: AnyPath, *, raw: bool = False) -> Self:
         """Read a file, which is recognised by its content.

@@ -6,11 +6,11 @@ import pytest
 
 from grail import InputError
 from grail.core.arguments import checked
-from grail.core.types import AnyPath, QuantityLike
+from grail.core.types import AnyPath, Quantity, QuantityLike
 
 
 @checked
-def total(sizes: Sequence[float], name: "str | None" = None, step: QuantityLike = 1.0):
+def total(sizes: Sequence[float], name: "str | None" = None, step: QuantityLike = 1.0) -> Quantity:
     return sum(sizes) / step, name and name.upper()
 
 

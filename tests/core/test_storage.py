@@ -6,6 +6,7 @@ import os
 import signal
 from pathlib import Path
 
+import astropy.units
 import numpy as np
 import pytest
 import xarray as xr
@@ -23,6 +24,7 @@ resource = pytest.importorskip("resource")
 
 STORED = sorted((Path(__file__).parents[1] / "stored").glob("*/*.nc.gz"))
 BLOCK = 4096
+M_S = astropy.units.Unit("m/s")
 POSITION, VELOCITY = [1.8e6, 0.0, 0.0], [0.0, 1650.0, 0.0]
 
 
@@ -121,6 +123,8 @@ def test_a_write_that_fails_at_any_size_spares_the_old_file(tmp_path, monkeypatc
         lambda o: o.quantify().pint.to(position="mile").pint.dequantify(),
         lambda o: o.data.assign(position=(o.data.position / 1e3).assign_attrs(units="km")),
         lambda o: o.data.assign(position=(("time", "xyz"), [POSITION] * u.m)),
+        lambda o: o.data.assign(velocity=(o.data.velocity * 60).assign_attrs(units="m/min")),
+        lambda o: o.data.assign(velocity=(("time", "xyz"), ([VELOCITY] * M_S).to("km/h"))),
     ],
 )
 def test_other_units_come_back_as_the_same_orbit(change, tmp_path):

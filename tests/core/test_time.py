@@ -212,3 +212,7 @@ def test_pandas_keeps_its_nanoseconds_and_the_scale_given():
     assert (Epoch(SEVEN, "TDB") + pd.Timedelta(1, "ns")).time == time
     with pytest.raises(InputError, match="not a time"):
         Epoch.parse(pd.NaT)
+
+
+def test_gmats_default_scale_is_ahead_of_tai():
+    assert str(Epoch.parse("A1ModJulian 26027.75")) == "2012-04-10 05:59:59.9656183 TAI"

@@ -16,8 +16,8 @@ FREQUENCIES = ("uso_frequency", "time_transfer_frequency", "chip_rate")
 
 
 def bare(name: object) -> str:
-    """A name without its letter case, spaces, signs and punctuation."""
-    return "".join(filter(str.isalnum, str(name))).upper()
+    """A name without its letter case, spaces, signs and hyphens."""
+    return re.sub(r"[^A-Z0-9.]", "", str(name).upper())
 
 
 def preset_letter(name: object) -> str | None:

@@ -414,7 +414,7 @@ class Spacecraft(DataObject):
             A constant in m, or a VKB1B, VGS1B or VGX1B product. Each record of a product holds
             until the next: that is how switches between antennas enter.
         since
-            The time of a switch to the constant `vector`; the earlier vectors stay.
+            The time of a switch to the constant `vector`; its other records stay.
 
         Returns
         -------
@@ -436,11 +436,9 @@ class Spacecraft(DataObject):
             return self._with_history(band, histories.ALWAYS, constant[None], "m", "given")
         switch = Epoch.parse(since).to("TDB").time
         epochs, vectors = self.records(band)
-        earlier = epochs < switch
-        times = np.append(epochs[earlier], switch)
-        return self._with_history(
-            band, times, np.vstack([vectors[earlier], constant]), "m", "given"
-        )
+        others = epochs != switch
+        times = np.append(epochs[others], switch)
+        return self._with_history(band, times, np.vstack([vectors[others], constant]), "m", "given")
 
     def has_antenna(self, band: str) -> bool:
         """Tell whether it has an antenna's vector.

@@ -192,7 +192,7 @@ def _curves(checks: Sequence[Check]) -> xr.Dataset:
 def _draw_row(panel: Axes, row: xr.Dataset, curves: Mapping[str, xr.DataArray]) -> None:
     style = "." if row.requirement.item() in _EVENTS else "-"
     for subject, curve in curves.items():
-        values, _ = shown(curve, curve.units)
+        values, _ = shown(curve.values, curve.units)
         panel.plot(curve.time, values, style, c=_COLOURS[subject], lw=1, label=subject)
 
     (low, high), _ = shown(np.array([row.low, row.high]), row.unit.item())

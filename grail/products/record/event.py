@@ -55,7 +55,8 @@ class MissionEvent:
         require_kind(self.kind)
         if not all(isinstance(text, str) for text in (self.spacecraft, self.name, self.slip)):
             raise InputError("an event's spacecraft, name and slip are text; see MissionEvent.at")
-        if self.delta_v is not None and not (isinstance(self.delta_v, Real) and self.delta_v >= 0):
+        size: object = self.delta_v
+        if size is not None and not (isinstance(size, Real) and float(size) >= 0):
             raise InputError(f"an event's delta_v is a size in m/s, not {self.delta_v!r}")
         if not isinstance(self.span, Span):
             raise InputError(f"an event's span is a Span, not {self.span!r}; see MissionEvent.at")
