@@ -5,9 +5,9 @@ from __future__ import annotations
 import shutil
 import tempfile
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, Self
+from typing import Self
 
 from grail.core.arguments import checked
 from grail.core.errors import InputError
@@ -102,7 +102,17 @@ class Mission(FolderContents):
         return self if window is self._window else type(self)(self._folder, window)
 
     def day(self, date: EpochLike) -> Self:
-        """Keep the day of UTC that has this `date`; see `select`."""
+        """Keep one day of UTC.
+
+        Parameters
+        ----------
+        date
+            The day, or any time in it.
+
+        Returns
+        -------
+        Mission
+        """
         midnight = Epoch.parse(date).time.astype("M8[D]")
         return self.select(midnight, midnight + ONE_DAY)
 
@@ -218,7 +228,7 @@ class Mission(FolderContents):
         strategy: StrategyLike | None = None,
         *,
         events: EventsLike = "auto",
-        **options: Any,
+        **options: object,
     ) -> Recovery:
         """Solve for the gravity field from the span's data.
 
@@ -237,9 +247,8 @@ class Mission(FolderContents):
             raise InputError("choose the span with Mission.select, not with start or end")
         start, end = self._measured_limits()
         options |= {"start": start, "end": end, "events": events}
-        return recover_gravity(
-            self._fit_data(events), a_priori, degree, output, strategy, **options
-        )
+        recover: Callable[..., Recovery] = recover_gravity  # which checks its own keywords
+        return recover(self._fit_data(events), a_priori, degree, output, strategy, **options)
 
     def process(
         self,

@@ -83,3 +83,13 @@ def test_a_day_gives_its_orbits_within_three_formal_errors(archive):
         errors = orbit.compare(grail.Orbit.from_spk(spk, key)).rms.m_as("m")
         formal = np.sqrt((solution.uncertainty(key).to_dataarray() ** 2).mean("time")).values
         assert (errors < 3 * formal).all()
+
+
+def test_a_day_gives_a_campaign_and_a_field(archive, tmp_path):
+    day = grail.Mission.open(archive).day("2012-04-10")
+    quiet = {"workers": 0, "progress": False}
+    campaign = day.run_campaign(tmp_path / "run", degree=4, **quiet)
+    assert (campaign.verdict, campaign.start) == ("good", grail.Epoch.parse("2012-04-10"))
+    true = grail.GravityField.default(4)
+    recovered = day.recover_gravity(tmp_path / "field", 2, true, **quiet).field
+    np.testing.assert_allclose(recovered.data.c[2], true.data.c[2], atol=1e-8)

@@ -50,9 +50,9 @@ def test_day_101_with_every_default(data, tmp_path):
 
 def test_another_orbiters_number_with_its_mass_and_area(data, tmp_path):
     records = grail.read(odf(data, 101)).data
-    numbers = {name: 85 + 0 * records[name] for name in records if str(name).endswith("spacecraft")}
-    path = grail.Product.from_data("ODF", records.assign(numbers), 85).write(tmp_path / "85.odf")
-    assert "--mass" in od(path, "--degree", 300, "-o", tmp_path).stderr
+    records = records.assign(spacecraft_number=0 * records.spacecraft_number + 85)
+    path = grail.Product.from_data("ODF", records, 85).write(tmp_path / "85.odf")
+    assert "--mass" in od(path, "--degree", 2, "-o", tmp_path).stderr
     require_good_fit(od(path, "--mass", "220 kg", "--area", 5, "--degree", 300, "-o", tmp_path))
     assert list(spiceypy.spkobj(str(tmp_path / "orbit.bsp"))) == [-85]
 

@@ -155,11 +155,31 @@ class Campaign(TimeSeries, Judged):
         }
 
     def to_spk(self, path: AnyPath) -> Path:
-        """Write the joined `orbits` into one SPK at `path`, and return that."""
+        """Write the joined `orbits` into one SPK.
+
+        Parameters
+        ----------
+        path
+            The file.
+
+        Returns
+        -------
+        pathlib.Path
+        """
         return write_spk(path, self.orbits.values())
 
     def write(self, folder: AnyPath) -> Path:
-        """Write ``campaign.nc`` and the table ``arcs.csv`` into a `folder`, and return that."""
+        """Write ``campaign.nc`` and the table ``arcs.csv``: both or neither.
+
+        Parameters
+        ----------
+        folder
+            It is made if need be.
+
+        Returns
+        -------
+        pathlib.Path
+        """
         rows = self.table()
         for column in rows.columns.intersection(["error", "warnings"]):
             rows[column] = rows[column].str.replace(_FORMULA, "'", regex=True)

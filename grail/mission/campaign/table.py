@@ -24,7 +24,15 @@ _TIME_TAG = "KBRR/time_tag/0/bias"
 
 
 class ResidualStatistics(NamedTuple):
-    """The residuals of one observable over all arcs; `rms` is in the SI `unit`."""
+    """The residuals of one observable over all arcs.
+
+    Attributes
+    ----------
+    rms, unit
+        Of the records that were used, and its SI unit.
+    used, rejected
+        The counts of records.
+    """
 
     rms: float
     unit: str

@@ -131,8 +131,11 @@ class ProductStore:
     @cached_property
     def simulated(self) -> bool:
         """Whether the folder's measurements are marked as simulated, which ours then inherit."""
-        first_files = [path for name in _MEASURED for path in self.folder.files(name)[:1]]
-        return any(SIMULATED_REMARK in _header(path).remarks for path in first_files)
+        for name in _MEASURED:
+            files = self.folder.files(name)
+            if files and SIMULATED_REMARK in _header(files[0]).remarks:
+                return True
+        return False
 
     def _forget(self, path: Path, name: str, key: str) -> None:
         self._spans.pop(path, None)

@@ -28,11 +28,33 @@ class Window(NamedTuple):
 
     @classmethod
     def of(cls, span: Span) -> Window:
-        """The readings of a span on its own scale."""
+        """Take the readings of a span.
+
+        Parameters
+        ----------
+        span
+            On whichever scale.
+
+        Returns
+        -------
+        Window
+        """
         return cls(span.start.time, span.end.time)
 
     def limited(self, start: EpochLike | None, end: EpochLike | None, scale: str) -> Window:
-        """With a new `start` or `end` where one is given, as read on `scale`."""
+        """Move either end.
+
+        Parameters
+        ----------
+        start, end
+            None keeps that end.
+        scale
+            The universal scale on which they are read.
+
+        Returns
+        -------
+        Window
+        """
         if start is None and end is None:
             return self
         first = self.first if start is None else Epoch.parse(start).to(scale).time
@@ -42,19 +64,49 @@ class Window(NamedTuple):
         return Window(first, last)
 
     def widened(self, margin: np.timedelta64 = MARGIN) -> Window:
-        """Longer at both ends."""
+        """Make it longer at both ends.
+
+        Parameters
+        ----------
+        margin
+            By how much.
+
+        Returns
+        -------
+        Window
+        """
         return self if self is ALWAYS else Window(self.first - margin, self.last + margin)
 
     def holds(self, times: Times) -> Bools:
-        """Which times lie in it."""
+        """Tell which times lie in it.
+
+        Parameters
+        ----------
+        times
+            Readings on any scale.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
         return (times >= self.first) & (times < self.last)
 
     def meets(self, other: Window) -> bool:
-        """Whether two windows share an instant."""
+        """Tell whether two windows share an instant.
+
+        Parameters
+        ----------
+        other
+            The second window.
+
+        Returns
+        -------
+        bool
+        """
         return bool(self.first <= other.last and other.first <= self.last)
 
     def days(self) -> Iterator[Window]:
-        """Its part of each calendar day."""
+        """Yield its part of each calendar day."""
         first = self.first
         while first < self.last:
             midnight = (first.astype("M8[D]") + ONE_DAY).astype("M8[ns]")

@@ -38,18 +38,30 @@ _OUTAGE = 3  # times the usual step of the S band
 
 @dataclass
 class Timing:
-    """Both clocks, with the products made on the way and what was left out of them."""
+    """Both clocks of a pass, with the products made on the way.
+
+    Attributes
+    ----------
+    clocks
+        By spacecraft; none if the run began with KBR1C.
+    solution
+        The clock filter's; None if the clocks are the folder's own.
+    products
+        The correlations, proper times, time transfer, CLK1B and USO1B.
+    counts
+        What the time transfer left out or repaired, by cause.
+    notes
+        The filter's, and what a missing input costs.
+    """
 
     clocks: Pair[Clock]
-    #: None if the clocks are the folder's own.
     solution: ClockSolution | None = None
     products: list[Product] = field(default_factory=list)
     counts: dict[str, int] = field(default_factory=dict)
-    #: The filter's notes, and what a missing input costs.
     notes: list[Note] = field(default_factory=list)
 
     def formal_errors(self) -> dict[str, float]:
-        """The largest formal error of each estimated clock and of their difference, in s."""
+        """Return the largest formal error of each clock and of their difference, in s."""
         if self.solution is None:
             return {}
         tables = {key: product.data for key, product in self.solution.clk1b.items()}

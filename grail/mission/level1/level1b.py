@@ -38,13 +38,24 @@ _NO_ANTENNA = Note(
 
 @dataclass
 class Ranging:
-    """What a pass made of the Ka band, and what it left out."""
+    """What a pass made of the Ka band, and what it left out.
 
-    #: ``range``, ``range_rate``, ``flags`` and ``segment`` as in the KBR1C, and ``corrected_rate``.
+    Attributes
+    ----------
+    data
+        ``range``, ``range_rate``, ``flags`` and ``segment`` as in the KBR1C, and the
+        ``corrected_rate`` between the mass centres; None if there is no range.
+    counts
+        The phases and epochs that were dropped or filled, by cause.
+    notes
+        Those of each day's KBR1C, and of any large loss.
+    complete
+        False if a day that has phases gave no KBR1C.
+    """
+
     data: xr.Dataset | None = None
     counts: Counter[str] = field(default_factory=Counter)
     notes: list[Note] = field(default_factory=list)
-    #: False if a day that has phases gave no KBR1C.
     complete: bool = True
 
 

@@ -129,7 +129,7 @@ class Level1Loop:
         else:
             timing = Timing(Pair())
             ranging = level1b.given_ranges(self.store, self.window)
-            self.passes.append(Pass.after(None, timing, ranging))
+            self.passes.append(Pass._after(None, timing, ranging))
             if fitting:
                 self._refit(timing.clocks)
 
@@ -183,14 +183,14 @@ class Level1Loop:
             causes = " ".join(note.text for note in ranging.notes if note.serious)
             raise NoDataError(causes or "the span has no Ka-band phases")
         before = self.passes[-1] if self.passes else None
-        self.passes.append(Pass.after(before, timing, ranging))
+        self.passes.append(Pass._after(before, timing, ranging))
         return timing, ranging
 
     def _refit(self, clocks: Mapping[str, Clock]) -> None:
         """End a pass: fit the orbits to what it made."""
         _LOG.info("pass %d: orbits", len(self.passes))
         fits = self._fit(with_onboard_events(self.options, self.store, self.window, clocks))
-        self.passes[-1].describe_fit(fits, self.orbits)
+        self.passes[-1]._describe_fit(fits, self.orbits)
         self.orbits = Pair(self.orbits | fits.orbits)
         self.antenna_notes = write_antenna_vectors(self.store, self.window, self.orbits)
 

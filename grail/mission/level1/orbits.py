@@ -32,14 +32,24 @@ from grail.timing.oscillator.frequency import oscillator_frequency
 
 @dataclass
 class Fits:
-    """The arcs of one pass, and the orbits that they make end to end."""
+    """The orbit fits of one pass.
+
+    Attributes
+    ----------
+    campaign
+        The table of the arcs, with their verdicts and overlaps.
+    solutions
+        Each arc that did not fail.
+    orbits
+        Those arcs end to end, by spacecraft.
+    """
 
     campaign: Campaign
     solutions: list[Solution]
     orbits: Pair[Orbit]
 
     def frequencies(self) -> list[Product]:
-        """Each spacecraft's USO1A; where arcs overlap, the later one's records."""
+        """Return each spacecraft's USO1A; where arcs overlap, the later one's records."""
         products = []
         for key in self.orbits:
             fits = [solution for solution in self.solutions if _has_beacon(solution, key)]

@@ -30,19 +30,31 @@ _ORBIT_STEP = 60.0
 
 @dataclass
 class Pass:
-    """How far one pass moved things from the pass before, rms in SI; infinite for the first."""
+    """How far one pass moved things from the pass before.
+
+    Attributes
+    ----------
+    clock_change, rate_change
+        Of the clocks in s and of the range rate in m/s, rms; infinite for the first pass.
+    series
+        The clocks' offsets and the range rate, until the next pass has compared with them.
+    settled
+        Whether both changes are small enough to stop.
+    orbit_change
+        The rms move of the orbits in the fit that followed, in m; None without one.
+    statistics
+        That fit's residuals, by observable.
+    """
 
     clock_change: float
     rate_change: float
-    #: The clocks' offsets and the corrected range rate, for the next pass to compare with.
     series: dict[str, xr.DataArray]
     settled: bool = False
-    #: Of the fit that followed, if any: the orbits' move, and each observable's residuals.
     orbit_change: float | None = None
     statistics: dict[str, ResidualStatistics] = field(default_factory=dict)
 
     @classmethod
-    def after(cls, before: Pass | None, timing: Timing, ranging: Ranging) -> Self:
+    def _after(cls, before: Pass | None, timing: Timing, ranging: Ranging) -> Self:
         """Compare a pass's `timing` and `ranging` with the one `before`, and free its series."""
         series = {key: clock.data.offset for key, clock in timing.clocks.items()}
         if ranging.data is not None:
@@ -63,7 +75,7 @@ class Pass:
         """Each observable's rms after the fit, in mm/s; that of positions is in m."""
         return {name: one.displayed_rms for name, one in self.statistics.items()}
 
-    def describe_fit(self, fits: Fits, before: Mapping[str, Orbit]) -> None:
+    def _describe_fit(self, fits: Fits, before: Mapping[str, Orbit]) -> None:
         """Keep the figures of the `fits` that ended the pass, which began from orbits `before`."""
         moves = [
             float(np.linalg.norm(orbit.resample(_ORBIT_STEP).compare(before[key]).rms.m_as("m")))

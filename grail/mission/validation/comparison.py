@@ -34,7 +34,17 @@ TOLERANCES = {
 
 
 class Difference(NamedTuple):
-    """The statistics of one difference, and the tolerance of its rms, all in the SI `unit`."""
+    """The statistics of one difference.
+
+    Attributes
+    ----------
+    unit
+        The SI unit of the others.
+    mean, rms, largest
+        Over the epochs compared; the last is a size.
+    tolerance
+        The limit on the rms.
+    """
 
     unit: str
     mean: float

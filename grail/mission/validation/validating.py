@@ -56,7 +56,17 @@ class Validation:
         return facts | {"failures": self.failures, "skipped": self.skipped}
 
     def write_report(self, folder: AnyPath) -> Path:
-        """Write a self-contained ``report.html`` into a `folder`, and return its path."""
+        """Write a self-contained ``report.html``, though never over one of another kind.
+
+        Parameters
+        ----------
+        folder
+            It is made if need be.
+
+        Returns
+        -------
+        pathlib.Path
+        """
         _protect_other_report(folder)
         return write_page(
             folder,
