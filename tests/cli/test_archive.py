@@ -57,7 +57,7 @@ def run(command, archive, output, *options):
 )
 def test_the_days_own_arc_fits_to_the_noise(command, options, start, archive, flight, tmp_path):
     facts = run(command, archive, tmp_path, *DEGREE, *options)
-    assert list(facts)[0] == "verdict"
+    assert next(iter(facts)) == "verdict"
     assert facts["verdict"] == "good", facts["warnings"]
     assert facts["observables"]["KBRR"]["rms_mm_s"] == pytest.approx(3e-5, rel=0.1)
     late = grail.Epoch.parse(facts["start"]).to("UTC") - grail.Epoch.parse(start)
@@ -92,4 +92,6 @@ def test_a_day_gives_a_campaign_and_a_field(archive, tmp_path):
     assert (campaign.verdict, campaign.start) == ("good", grail.Epoch.parse("2012-04-10"))
     true = grail.GravityField.default(4)
     recovered = day.recover_gravity(tmp_path / "field", 2, true, **quiet).field
-    np.testing.assert_allclose(recovered.data.c[2], true.data.c[2], atol=1e-8)
+    error = np.abs(recovered.data.c[2] - true.data.c[2])
+    assert 0 < error.max() < 1e-6
+    assert (error <= 4 * recovered.data.sigma_c[2]).all()

@@ -1,5 +1,7 @@
 """Where arcs lie, against the times in the archive's tables of manoeuvres."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
@@ -25,7 +27,7 @@ def positions(key, start="2012-09-09T18:00", end="2012-09-12T06:00", **attrs):
 def gaps(catalogue, forces=()):
     """The spans that no arc covers."""
     arcs = catalogue.arcs(None, None, LENGTH, forces)
-    return [Span(a.end, b.start) for a, b in zip(arcs, arcs[1:], strict=False) if a.end < b.start]
+    return [Span(a.end, b.start) for a, b in pairwise(arcs) if a.end < b.start]
 
 
 def assert_clears(gap, start, end):
