@@ -106,7 +106,7 @@ def unknown_firing(run: Run) -> str:
 
 def coarse_field(run: Run) -> str:
     """The model's coefficients are wrong, the more so the higher their degree."""
-    size = run.size(1e-6, 3e-2)
+    size = run.size(1e-4, 1e-1)
     data = run.model.data.copy(deep=True)
     growth = (np.arange(DEGREE + 1)[:, None] / DEGREE) ** 4
     for name in ("c", "s"):
@@ -289,7 +289,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--faults", type=int, default=100)
     parser.add_argument("--clean", type=int, default=100)
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--only", type=int, nargs="+", help="the numbers of the faults to plant")
     given = parser.parse_args()
     warnings.simplefilter("ignore", grail.GrailWarning)

@@ -5,3 +5,7 @@ measurements, `firings` its burns, and `models` its forces and observables. `set
 a problem, `convergence` takes it through `least_squares`, `diagnosis` judges the fit, and
 `results` lays it out.
 """
+
+from grail.od.estimation.arguments import FitData, GuessLike, OrbitSource, ProductSource
+
+__all__ = ["FitData", "GuessLike", "OrbitSource", "ProductSource"]

@@ -53,7 +53,8 @@ def flattened(given: object) -> Iterator[object]:
     if isinstance(given, str | bytes | np.ndarray | xr.Dataset | xr.DataArray | DataObject):
         yield given
     elif isinstance(given, Iterable) and np.iterable(given):
-        for item in given.values() if isinstance(given, Mapping) else given:
+        items = given.values() if isinstance(given, Mapping) else given
+        for item in items:
             yield from flattened(item)
     else:
         yield given

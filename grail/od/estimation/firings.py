@@ -68,8 +68,8 @@ class FiringOffset(Force):
 class Firings:
     """What is known of the firings of some spacecraft, near an arc or not."""
 
-    #: By spacecraft, when the user's own burns act.
-    given: dict[str, list[Span]]
+    #: The user's own burns, by spacecraft.
+    given: dict[str, list[Burn]]
     #: The record's burns and desaturations that no given burn stands for.
     recorded: list[MissionEvent]
 
@@ -83,15 +83,14 @@ class Firings:
         """The firings among a user's forces and a record's events, for some spacecraft."""
         burns = [force for force in forces if isinstance(force, Burn)]
         given = {
-            key: [_span_of(burn) for burn in burns if burn.acts_on(craft)]
-            for key, craft in crafts.items()
+            key: [burn for burn in burns if burn.acts_on(craft)] for key, craft in crafts.items()
         }
         recorded = [
             event
             for event in events
             if event.kind in _REACH
             and event.spacecraft in given
-            and not _is_among(event.span, given[event.spacecraft])
+            and not any(_stands_for(burn, event) for burn in given[event.spacecraft])
         ]
         return cls(given, recorded)
 
@@ -125,7 +124,8 @@ class Firings:
     def _unknown(self, span: Span, drops: Mapping[str, Times]) -> Iterator[tuple[str, Epoch]]:
         """The drops of mass within `span` that no other firing explains."""
         for key in sorted(drops.keys() & self.given.keys()):
-            known = self.given[key] + [e.span for e in self.recorded if e.spacecraft == key]
+            known = [_span_of(burn) for burn in self.given[key]]
+            known += [event.span for event in self.recorded if event.spacecraft == key]
             times = drops[key]
             for time in times[(times > span.start.time) & (times < span.end.time)]:
                 epoch = Epoch(time, "TDB")
@@ -172,6 +172,14 @@ def _window(event: MissionEvent) -> Span:
 
 def _span_of(burn: Burn) -> Span:
     return Span(burn.start, burn.start + burn.duration)
+
+
+def _stands_for(burn: Burn, event: MissionEvent) -> bool:
+    """A given burn replaces a large one only if its size and its sigma can reach that one's."""
+    if not _is_among(event.span, [_span_of(burn)]):
+        return False
+    reach = np.linalg.norm(burn.delta_v) + 3 * burn.sigma.max()
+    return not _is_large(event) or bool(reach > (event.delta_v or 0.0) / 2)
 
 
 def _is_among(firing: Span, known: Iterable[Span]) -> bool:

@@ -145,7 +145,8 @@ def _owned(guess: OpenedGuess) -> Iterator[tuple[Spacecraft, Orbit | Path]]:
             raise InputError(f"{guess} holds no spacecraft; give a planets' SPK as a kernel")
         yield from ((Spacecraft.from_any(body), guess) for body in bodies)
         return
-    for orbit in guess.orbits.values() if isinstance(guess, Solution) else [guess]:
+    orbits = guess.orbits.values() if isinstance(guess, Solution) else [guess]
+    for orbit in orbits:
         require_lunar(orbit)
         yield Spacecraft.from_attributes(orbit.data.attrs), orbit
 
@@ -174,7 +175,9 @@ def earlier_values(
     return {name: group.value + changes[name] for name, group in columns.groups.items()}
 
 
-def carry(guess: Orbit, epoch: Epoch, spacecraft: Spacecraft, forces: Sequence[Force]) -> Floats:
+def propagated_state(
+    guess: Orbit, epoch: Epoch, spacecraft: Spacecraft, forces: Sequence[Force]
+) -> Floats:
     """A single state, propagated to a TDB epoch."""
     state = guess.states[0]
     start = float(seconds_since(guess.start.time, epoch.time))
@@ -199,3 +202,6 @@ def carry(guess: Orbit, epoch: Epoch, spacecraft: Spacecraft, forces: Sequence[F
         return integrate(Dynamics(flight, forces), state, start, 0.0)(np.zeros(1))[0]
     except ConvergenceError as error:
         raise ConvergenceError(f"the guess does not reach the arc: {error}") from None
+
+
+carry = propagated_state

@@ -124,6 +124,8 @@ class _Sorter:
 
     def add(self, item: object) -> None:
         inputs = self.inputs
+        if isinstance(item, DataObject) and not isinstance(item, Tracking):  # which keeps its own
+            inputs.notes += map(_datable, item.notes)
         if isinstance(item, Product):
             self._add_product(item)
         elif isinstance(item, Tracking):
@@ -151,7 +153,6 @@ class _Sorter:
             raise InputError(f"an orbit fit has no use for {product!r}; it takes {_listed()}")
         self.products[product.name, product.spacecraft].append(product)
         self.inputs.simulated |= product.name in _MEASUREMENTS and is_simulated(product)
-        self.inputs.notes += product.notes
 
     def _add_dataset(self, item: object) -> None:
         data = item.data if isinstance(item, DataObject) else item
@@ -200,7 +201,7 @@ class _Sorter:
     def _take(self, product: Product) -> None:
         """Take all the files of one Level-1 product and spacecraft, joined."""
         inputs, key = self.inputs, product.spacecraft
-        inputs.notes += [note for note in product.notes if note not in inputs.notes]
+        inputs.notes += [_datable(note) for note in product.notes if note not in inputs.notes]
         if product.name in ("KBR1C", "KBR1B"):
             self.ranges.append(product.data)
         elif not key:
@@ -277,6 +278,13 @@ def _read(path: AnyPath) -> object:
     name, data = load_dataset(path)
     kind = saved_class(name)
     return data if kind is None else kind(data)
+
+
+def _datable(note: Note) -> Note:
+    """A note without its span if that is on a clock of the spacecraft, which no arc can meet."""
+    if note.span is None or note.span.start.scale in ("TDB", "UTC"):
+        return note
+    return Note(note.text, note.code, note.severity, None, note.repeats)
 
 
 def _keep(held: dict[str, _Owned], item: _Owned) -> None:

@@ -6,21 +6,23 @@ import re
 from collections.abc import Iterable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from functools import reduce
 from pathlib import Path
 from typing import Self
 
-from grail.core.errors import CoverageError, NoDataError
+import spiceypy
+
+from grail.core.errors import CoverageError
 from grail.core.files import unpacked_name, with_suffix
 from grail.core.notes import Note
 from grail.core.spacecraft import Spacecraft
-from grail.core.spice import borrowed_kernels
-from grail.core.time import Span
+from grail.core.spice import borrowed_kernels, kernel_path
+from grail.core.time import Epoch, Span
 from grail.od.orbits.attitude import Attitude
 from grail.od.orbits.spk import is_spk, spk_spans
 
 # The archive's name for the orbits of the science team, as against the navigators'.
 _SCIENCE = re.compile(r"_sci_v\d+", re.IGNORECASE)
-_ATTITUDE_STEP = 5.0  # seconds
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,21 @@ class Kernels:
         )
         if not (craft.is_preset and pointing and clocks):
             return None
-        try:
-            return Attitude.from_ck(pointing[::-1], craft, clocks[0], *span, _ATTITUDE_STEP)
-        except (CoverageError, NoDataError):
+        covered = {path: _ck_span(path, clocks[0], craft) for path in pointing}
+        near = {path: part for path, part in covered.items() if part and part.meets(span)}
+        if not near:
             return None
+        whole = reduce(Span.joined, near.values())
+        start, end = max(span.start, whole.start), min(span.end, whole.end)
+        try:
+            return Attitude.from_ck(list(near)[::-1], craft, clocks[0], start, end)
+        except CoverageError:  # the arc lies in a gap
+            return None
+
+
+def _ck_span(path: Path, clock: Path, craft: Spacecraft) -> Span | None:
+    """From a CK's first pointing of a spacecraft to its last, less a second at each end."""
+    with borrowed_kernels(f"read {path}", clock):
+        cover = spiceypy.ckcov(kernel_path(path), craft.frame_id, False, "SEGMENT", 0.0, "TDB")
+        times = list(cover)
+    return Span(Epoch.from_et(times[0] + 1), Epoch.from_et(times[-1] - 1)) if times else None

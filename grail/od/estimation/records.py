@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from grail.core.constants import GM
 from grail.core.ephemeris import Ephemeris
 from grail.core.errors import InputError, NoDataError
@@ -19,12 +21,14 @@ from grail.od.estimation.inputs import Inputs
 from grail.od.least_squares.problem import Problem
 from grail.od.observables import Correction, Observable
 from grail.od.observables.intersatellite import RangeRate
+from grail.od.orbits.attitude import Attitude
 from grail.od.orbits.elements import period
 from grail.od.state.arc import SpacecraftArc
 from grail.od.strategy.strategy import Strategy
 from grail.od.tracking.counts import LINKS
 from grail.products.record import EventsLike, MissionEvent, events_for
 
+_OPPOSED = -0.9  # the cosine below which two axes point opposite ways
 _MARGIN = 4 * 3600.0  # of the ephemeris beyond the arc, for the search along the orbit
 
 
@@ -88,6 +92,9 @@ class ArcRecords:
         revolution = round(float(period(state, GM["MOON"])))
         attitude = self.inputs.attitudes.get(key)
         craft = self.inputs.craft(key)
+        if attitude is not None:
+            sun = self.ephemeris.position("SUN", np.zeros(1))
+            craft = _with_measured_yaw(craft, attitude, state, sun)
         return SpacecraftArc(craft, self.ephemeris, 0.0, self.span.seconds, revolution, attitude)
 
     def observables_for(
@@ -184,6 +191,26 @@ class ArcRecords:
             attitude = self.inputs.attitudes.get(key)
             if attitude is None:
                 attitude = self.inputs.kernels.attitude(craft, self.span)
+                self.notes += [] if attitude is None else attitude.notes
             if attitude is not None:
                 attitudes[key] = attitude
         self.inputs.attitudes = attitudes
+
+
+def _with_measured_yaw(
+    craft: Spacecraft, attitude: Attitude, state: Floats, sun: Floats
+) -> Spacecraft:
+    """A spacecraft whose nominal pointing faces the same side of the orbit as the measured one.
+
+    A pair points at each other, so it cannot turn about when the Sun crosses its orbit's plane.
+    """
+    law = craft.pointing
+    if law.secondary_target != "sun_side":
+        return craft
+    axis = np.array(law.secondary_axis)
+    nominal = law.axes(state[None, :3], state[None, 3:], sun)[0] @ axis
+    times = attitude.data.time.values
+    measured = attitude.matrices(times[:: len(times) // 10 + 1]) @ axis
+    if (measured @ nominal > _OPPOSED).any():
+        return craft
+    return craft.with_pointing(replace(law, secondary_axis=-axis))

@@ -16,7 +16,7 @@ from grail.od.estimation import models, screening, spans
 from grail.od.estimation.acquisition import acquire, coarse_forces
 from grail.od.estimation.arguments import FitData, GuessLike, listed
 from grail.od.estimation.firings import Firings, describe_burns
-from grail.od.estimation.guesses import Guess, carry, earlier_values
+from grail.od.estimation.guesses import Guess, earlier_values, propagated_state
 from grail.od.estimation.inputs import Inputs
 from grail.od.estimation.records import ArcRecords
 from grail.od.forces import Burn, Force
@@ -85,7 +85,7 @@ class Arc(ArcRecords):
             if abs(nearest.start - self.start) > _NEAR_GUESS:
                 poor.add(key)
             forces = self.coarse_forces if key in poor else self.forces
-            self.guessed[key] = carry(nearest, self.start, craft, forces)
+            self.guessed[key] = propagated_state(nearest, self.start, craft, forces)
         if not poor:
             iterate = self._iterate(self.guessed, self.guessed)
             poor = _out_of_reach(iterate)
@@ -140,7 +140,7 @@ class Arc(ArcRecords):
         craft = self.inputs.craft(key)
         if key in self.inputs.positions:
             nearest = Guess(craft, [self.inputs.positions[key]]).nearest(self.start)
-            return carry(nearest, self.start, craft, self.coarse_forces)
+            return propagated_state(nearest, self.start, craft, self.coarse_forces)
         state = self.guessed[key]
         doppler = self.search_doppler(key, self.span.seconds)
         if not doppler:

@@ -76,9 +76,7 @@ def broken_at_burns(
 
     An end that the user gave is kept. If both were, there is no such stretch.
     """
-    ways_out = (
-        "run a campaign, which breaks its arcs there; or give the burn as a Burn or with --burn"
-    )
+    ways_out = "run a campaign, which breaks its arcs there; or give a Burn with its delta_v"
     listed = " and the ".join(f"{burn} ({burn.delta_v:.3g} m/s)" for burn in burns)
     if keep_start and keep_end:
         raise InputError(

@@ -1,1 +1,5 @@
-"""The iterated fit itself: Gauss-Newton steps, outlier editing and the square-root filter."""
+"""Least squares on orbits, whatever they are fitted to.
+
+`problem` forms residuals and partials, `estimator` iterates with `editing` and the filter of
+`srif`, `misfit` measures what is left, and `postfit` and `scan` try further parameters on it.
+"""

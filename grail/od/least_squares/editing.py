@@ -7,17 +7,19 @@ once. An orbit's error is smooth, and fades in or out.
 """
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import median_filter
+from scipy.ndimage import convolve1d, median_filter
 
-from grail.core.types import Bools, Floats, Ints
+from grail.core.types import Bools, Floats, Ints, Times
 from grail.od.observables import Observable
 
 _MAD_TO_SIGMA = 1.4826
 _WINDOW = 15  # records in a neighbourhood; a run of up to half as many is a spike
 _ELEVATED = 3.0  # times the spread of all, and their sigma, at which a neighbourhood misfits
-_ROUGH = 0.5  # the share of a stretch's level that is white, beyond which it is noise
+_ROUGH = 0.4  # the share of a neighbourhood's level that is white, beyond which it is noise
+_UNCANCELLED = 0.3  # the share of a jump that the jump back may miss
 _ABRUPT = 4.0  # times a stretch's usual step, at which its edge is a jump
 # The largest share of all the records that one offset may take, between good records or at an end.
 _LONGEST_FAULT, _LONGEST_AT_END = 0.2, 0.1
@@ -49,7 +51,42 @@ def series_of(item: Observable, rows: Bools) -> Iterator[Ints]:
 
 
 def faulty_records(item: Observable, residuals: Floats, among: Bools, threshold: float) -> Bools:
-    """The `outliers` that are faults of the data, and not an error of the model."""
+    """The records `among` some that are faults of the data, and not an error of the model."""
+    faulty = np.zeros_like(among)
+    if np.isinf(threshold):
+        return faulty
+    for rows in series_of(item, among):
+        times = item.data.time.values[rows]
+        scaled = residuals[rows] / item.sigma
+        faulty[rows] = _between_jumps(times, scaled, 2 * threshold, _LONGEST_FAULT * among.sum())
+    return faulty | _unexplained_outliers(item, residuals, among & ~faulty, threshold)
+
+
+def _between_jumps(times: Times, values: Floats, threshold: float, longest: float) -> Bools:
+    """The records of a series, in sigmas, from a jump within unbroken data to the jump back.
+
+    An orbit cannot do that, so it shows even in a fit that the offset has pulled.
+    """
+    between = np.zeros(len(values), bool)
+    if len(values) < _WINDOW:
+        return between
+    steps = np.diff(values)
+    usual = np.maximum(median_filter(np.abs(steps), _WINDOW, mode="mirror"), 1.0)
+    waits = np.diff(times)
+    jumps = np.flatnonzero((np.abs(steps) > threshold * usual) & (waits <= 2 * np.median(waits)))
+    returned = -1
+    for out, back in pairwise(jumps):
+        cancels = abs(steps[out] + steps[back]) < _UNCANCELLED * abs(steps[out])
+        if out != returned and cancels and back - out <= longest:
+            between[out + 1 : back + 1] = True
+            returned = back
+    return between
+
+
+def _unexplained_outliers(
+    item: Observable, residuals: Floats, among: Bools, threshold: float
+) -> Bools:
+    """The `outliers`, but for those in a smooth stretch that misfits as a whole."""
     faulty = outliers(residuals, among, threshold, item.sigma)
     if not faulty.any():
         return faulty
@@ -58,9 +95,12 @@ def faulty_records(item: Observable, residuals: Floats, among: Bools, threshold:
     first, last = np.flatnonzero(among)[[0, -1]]
     for rows in series_of(item, among):
         values = deviations[rows]
-        level = _MAD_TO_SIGMA * median_filter(np.abs(values), _WINDOW, mode="mirror")
-        for start, stop in runs(level > _ELEVATED * noise):
-            if stop - start <= _WINDOW // 2 or _is_noise(values[start:stop]):
+        level = _local_size(values)
+        elevated = level > _ELEVATED * noise
+        white = _local_size(convolve1d(values, [1.0, -2.0, 1.0], mode="mirror")) / np.sqrt(6)
+        wild = elevated & (white > _ROUGH * level)
+        for start, stop in runs(elevated & ~wild):
+            if stop - start <= _WINDOW // 2:
                 continue
             at_end = rows[start] == first or rows[stop - 1] == last
             longest = among.sum() * (_LONGEST_AT_END if at_end else _LONGEST_FAULT)
@@ -69,7 +109,7 @@ def faulty_records(item: Observable, residuals: Floats, among: Bools, threshold:
             # The stretch is the model's error, so only what stands out from it remains a fault.
             part = slice(max(start - _WINDOW // 2, 0), stop + _WINDOW // 2)
             limit = threshold * np.maximum(level[part], _ELEVATED * noise)
-            faulty[rows[part]] &= np.abs(values[part]) > limit
+            faulty[rows[part]] &= wild[part] | (np.abs(values[part]) > limit)
     return faulty
 
 
@@ -84,8 +124,9 @@ def white_noise(values: Floats) -> float:
     return spread(np.diff(values, 2)) / np.sqrt(6)
 
 
-def _is_noise(values: Floats) -> bool:
-    return white_noise(values) > _ROUGH * _MAD_TO_SIGMA * np.median(np.abs(values))
+def _local_size(values: Floats) -> Floats:
+    """The robust root mean square of each value's neighbourhood."""
+    return _MAD_TO_SIGMA * median_filter(np.abs(values), _WINDOW, mode="mirror")
 
 
 def _is_offset(values: Floats, stretch: slice, limit: float, longest: float) -> bool:

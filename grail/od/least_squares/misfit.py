@@ -13,8 +13,9 @@ from grail.od.observables import Observable
 #: Seconds over which residuals are averaged to bring out their correlation.
 BLOCK = 300.0
 
-#: The misfit, beyond what chance allows, at which the formal errors are no longer to be trusted.
-TOLERATED = 1.5
+#: The misfit at which the formal errors are no longer to be trusted. The troposphere alone brings
+#: GRAIL's Doppler to 1.3.
+TOLERATED = 1.75
 
 _CHANCE = 1e-4  # at which white noise of the weight would give a larger figure
 
@@ -39,7 +40,9 @@ class Misfit:
         if not rows.any():
             return cls(0.0, 0.0, 0.0, 0.0)
         scaled = residuals / item.sigma
-        squares, whites, counts = [], [], []
+        squares = []
+        whites = []
+        counts = []
         for series in series_of(item, rows):
             blocks = np.unique(seconds[series] // BLOCK, return_inverse=True)[1]
             squares.append(np.bincount(blocks, scaled[series]) ** 2 / np.bincount(blocks))
@@ -60,8 +63,8 @@ class Misfit:
 
     @property
     def is_poor(self) -> bool:
-        """Whether the residuals are too large, or too correlated, for their weight."""
-        return self.proven > TOLERATED
+        """Whether the residuals are too large, or too correlated, for their weight, beyond chance."""
+        return self.scale > TOLERATED and self.proven > 1
 
     @property
     def is_white(self) -> bool:

@@ -63,15 +63,33 @@ class SquareRootFilter:
         self.remainder += float(top[size, size] ** 2)
 
     def solve(self) -> Floats:
-        """Return the estimate."""
+        """Solve the triangular system.
+
+        Returns
+        -------
+        numpy.ndarray
+            The estimate of each parameter.
+        """
         return solve_triangular(self.root, self.data)
 
     def covariance_root(self) -> Floats:
-        """Return ``R⁻¹``, whose product with its own transpose is the covariance."""
+        """Invert the triangular matrix.
+
+        Returns
+        -------
+        numpy.ndarray
+            ``R⁻¹``, whose product with its own transpose is the covariance.
+        """
         return solve_triangular(self.root, np.eye(len(self.root)))
 
     def undetermined_columns(self) -> list[int]:
-        """Return the columns of which neither a row nor the a priori says anything."""
+        """Find the parameters of which neither a row nor the a priori says anything.
+
+        Returns
+        -------
+        list of int
+            Their columns.
+        """
         return np.flatnonzero(~(np.abs(np.diag(self.root)) > 0)).tolist()
 
     @property

@@ -103,7 +103,8 @@ class GivenArc(ArcRecords):
             held = _part_of(guess, source, wanted)
             added = [] if held is None else _beyond(held, parts)
             parts += added
-            if added:
+            if held is not None and added:
+                self.notes += held.notes
                 name = source.name if isinstance(source, Path) else _origin(source)
                 text = f"The orbit of {guess.craft.name} is given, not fitted: {name}."
                 self.notes.append(

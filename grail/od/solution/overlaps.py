@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from grail.core.arguments import checked
 from grail.core.notes import Note, Severity
 from grail.core.time import Epoch, Span, seconds_since
 from grail.core.types import Floats, Times
@@ -14,6 +15,7 @@ _DOUBTFUL, _BAD = 3.5, 10.0
 _FEWEST_EPOCHS = 3
 
 
+@checked
 def overlap_notes(first: Solution, second: Solution) -> list[Note]:
     """Judge the difference of two solutions' orbits against their formal errors.
 

@@ -87,8 +87,9 @@ def plot_parameters(table: xr.Dataset, pattern: str) -> Figure:
             part = table.isel(parameter=(kinds == kind) & (owners == owner) & (units == unit))
             half = (part.valid_to.values - part.valid_from.values) / 2
             middle = part.valid_from.values + half
-            style = {"fmt": ".", "lw": 0.8, "c": f"C{index}", "label": plain(owner)}
-            panel.errorbar(middle, part.value, yerr=part.sigma, xerr=half, **style)
+            panel.errorbar(
+                middle, part.value, part.sigma, half, ".", lw=0.8, c=f"C{index}", label=plain(owner)
+            )
     _legend(axes[0])
     return figure
 

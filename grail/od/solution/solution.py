@@ -46,6 +46,13 @@ class Solution(TimeSeries, Judged):
     cause and the way out. A parameter's name is a path, such as ``B/state/x`` or
     ``KBRR/time_tag/0/bias``. The dataset holds their ``covariance``, and the ``state_covariance``
     that it maps to along the arc.
+
+    Examples
+    --------
+    >>> flight = grail.Scenario.primary(duration="1 h", degree=4).fly()
+    >>> solution = grail.determine_orbits(flight, degree=4)
+    >>> solution.verdict, solution.observables, list(solution.orbits)
+    ('good', ['F2', 'F1', 'KBRR'], ['A', 'B'])
     """
 
     @cached_property
@@ -156,12 +163,34 @@ class Solution(TimeSeries, Judged):
         return data
 
     def rms(self, observable: str) -> Quantity:
-        """Return the root mean square of the residuals of `observable` that the fit used."""
+        """Return the root mean square of the residuals that the fit used.
+
+        Parameters
+        ----------
+        observable
+            One of `observables`.
+
+        Returns
+        -------
+        pint.Quantity
+            In SI units.
+        """
         data = self.residuals(observable)
         return quantity(_rms(data.residual, data.used), data.residual.attrs["units"])
 
     def misfit(self, observable: str) -> float:
-        """Return the `rms` of `observable` over its weighting sigma, which is 1 if they agree."""
+        """Return the `rms` in units of the weighting sigma.
+
+        Parameters
+        ----------
+        observable
+            One of `observables`.
+
+        Returns
+        -------
+        float
+            About 1 if the weight is right.
+        """
         data = self.residuals(observable)
         return _rms(data.residual / data.sigma, data.used)
 
@@ -196,7 +225,17 @@ class Solution(TimeSeries, Judged):
         )
 
     def overlap(self, other: Solution) -> Pair[OrbitDifference]:
-        """Return the orbits minus those of the solution `other`, where both have them."""
+        """Return the orbits minus another solution's, where both have them.
+
+        Parameters
+        ----------
+        other
+            The fit of an arc that overlaps this one. `overlap_notes` judges the difference.
+
+        Returns
+        -------
+        Pair of OrbitDifference
+        """
         if not isinstance(other, Solution):
             raise InputError(f"an overlap is with another Solution, not {other!r:.80}")
         shared = [key for key in self.orbits if key in other.orbits]
@@ -223,18 +262,24 @@ class Solution(TimeSeries, Judged):
         data = self.data
         for name in (*self.orbits, *self.observables):
             data = data.isel({f"{name}_time": _within(data[f"{name}_time"], span)})
-        times = data.time.values
         covered = _within(data.time, span)
         for key in self.orbits:
             samples = data[f"{key}_time"].values
-            covered &= times >= samples.min(initial=span.end.time)
-            covered &= times <= samples.max(initial=span.start.time)
+            before = np.searchsorted(samples, data.time.values, "right")
+            after = len(samples) - np.searchsorted(samples, data.time.values)
+            covered &= (before > 0) & (after > 0)
         if not covered.any():
             raise InputError(f"{span} is too short a part of {self!r}; select 5 minutes or more")
         return self._derive(data.isel(time=covered), f"selected {span}")
 
     def summary(self) -> Summary:
-        """Return the facts that ``grail od`` prints, as plain values."""
+        """Return the facts that ``grail od`` prints, the verdict first.
+
+        Returns
+        -------
+        dict
+            Plain values.
+        """
         attrs = self.data.attrs
         facts = self._judgement() | {
             "product": "Solution",
@@ -277,20 +322,50 @@ class Solution(TimeSeries, Judged):
         return Path(folder)
 
     def plot(self) -> Figure:
-        """Draw each observable's residuals; rejected ones are crosses, held at the panel's edge."""
+        """Draw each observable's residuals; rejected ones are crosses, held at the panel's edge.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         tables = {name: self._readable(name) for name in self.observables}
         return plots.plot_residuals(tables, self.verdict)
 
     def plot_corrections(self, observable: str) -> Figure:
-        """Draw each correction of one `observable` in a panel of its own."""
+        """Draw each correction of one observable in a panel of its own.
+
+        Parameters
+        ----------
+        observable
+            One of `observables`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         return plots.plot_corrections(self._readable(observable), observable)
 
     def plot_parameters(self, pattern: str) -> Figure:
-        """Draw the parameters that match a `pattern` against time, with their formal errors."""
+        """Draw parameters against time, with their formal errors.
+
+        Parameters
+        ----------
+        pattern
+            As for `parameters`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         return plots.plot_parameters(self.parameters(pattern), pattern)
 
     def plot_uncertainty(self) -> Figure:
-        """Draw the formal error of the positions."""
+        """Draw the formal error of the positions.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         sigmas = {orbit.craft.name: self.uncertainty(key) for key, orbit in self.orbits.items()}
         return plots.plot_uncertainty(sigmas, self.error_scale)
 

@@ -80,6 +80,9 @@ def test_an_arc_is_broken_at_a_large_burn_or_refused(short_flight):
     assert Arc(short_flight, None, STRATEGY, start, events=record(burn)).end < burn.span.start
     with pytest.raises(InputError, match="crosses the burn ECM of B .* run a campaign"):
         Arc(short_flight, None, STRATEGY, start, end, events=record(burn))
+    small = Burn("B", burn.span.start, sigma=0.01)
+    with pytest.raises(InputError, match="crosses the burn"):
+        Arc(short_flight, None, STRATEGY, start, end, forces=[small], events=record(burn))
 
 
 def test_the_facts_of_the_flight_hold_for_flight_data_alone():

@@ -1,12 +1,18 @@
 """Folders, other orbiters, and inputs that contradict each other."""
 
+import shutil
+
 import numpy as np
 import pytest
+import spiceypy
 
 import grail
 from grail.core.errors import InputError
+from grail.core.notes import Note, Severity
+from grail.core.spice import borrowed_kernels
 from grail.od.estimation.guesses import guesses_for
 from grail.od.estimation.inputs import Inputs
+from grail.od.estimation.kernels import Kernels
 from grail.od.estimation.setup import Arc
 from grail.od.orbits.spk import write_spk
 
@@ -105,3 +111,46 @@ def test_inputs_that_contradict_each_other_are_refused(short_flight, order):
         with pytest.raises(InputError, match="contradict each other"):
             Inputs.sort(pair[::order])
     assert Inputs.sort([ranges, ranges.data]).ranges.sizes["time"] == ranges.data.sizes["time"]
+
+
+def test_a_ck_gives_the_attitude_as_far_as_it_reaches(short_flight, data, tmp_path):
+    for product in only(short_flight, "ODF", "GNI1B"):
+        product.write(tmp_path)
+    clock = shutil.copy(data / "grail/spice/gra_sclkscet_00014.tsc", tmp_path)
+    first = grail.Epoch.parse("2012-04-10 12:00 TDB")
+    turned = [[0.6, 0.8, 0.0, 0.0]] * 2
+    with borrowed_kernels("write a CK", clock):
+        ticks = [spiceypy.sce2c(-177, first.et + seconds) for seconds in (0, 600)]
+        handle = spiceypy.ckopn(str(tmp_path / "gra_rec_120409_120415.bc"), "test", 0)
+        spiceypy.ckw03(
+            handle, *ticks, -177000, "J2000", False, "test", 2, ticks, turned, np.zeros((2, 3)), 1,
+            ticks[:1],
+        )  # fmt: skip
+        spiceypy.ckcls(handle)
+    attitudes = Arc(tmp_path, None, STRATEGY).inputs.attitudes
+    assert list(attitudes) == ["A"]
+    matrix = attitudes["A"].matrices(np.array([(first + 300.0).time]))[0]
+    np.testing.assert_allclose(matrix, spiceypy.q2m(turned[0]).T, atol=1e-9)
+
+
+def test_a_kernel_in_the_folder_holds_for_the_fit_alone(tmp_path):
+    (tmp_path / "ours.tf").write_text("KPL/FK\n\\begindata\nOUR_VALUE = 7\n\\begintext\n")
+    with Kernels.among(tmp_path.iterdir()).loaded():
+        assert spiceypy.gdpool("OUR_VALUE", 0, 1) == [7]
+    assert not spiceypy.expool("OUR_VALUE")
+
+
+def test_nominal_pointing_continues_the_measured_yaw():
+    """In November the Sun is on the other side of the primary mission's formation."""
+    flight = grail.Scenario.primary(start="2012-11-20 20:00", duration=1800, degree=6).fly()
+    truth = flight.attitudes["B"]
+    data = [flight.orbits["B"], truth.select("2012-11-20 20:20")]
+    path = Arc(data, None, STRATEGY).first_iterate().trajectories["B"]
+    early = np.array([300.0])
+    true_axes = truth.matrices(path.flight.ephemeris.times(early))
+    np.testing.assert_allclose(path.state(early).body_axes, true_axes, atol=0.05)
+
+
+def test_a_doubt_about_an_input_is_a_doubt_about_the_fit(short_flight):
+    cut = Note("The file is cut.", "file_short", Severity.WARNING)
+    assert cut in Arc(short_flight.orbits["B"]._with_notes([cut]), None, STRATEGY).notes

@@ -62,3 +62,15 @@ def test_misfit_of_white_and_of_correlated_residuals(noise):
     np.testing.assert_allclose([biased.rms, biased.slow], np.sqrt([1.25, 16]), rtol=0.08)
     assert biased.is_poor
     assert not biased.is_white
+
+
+def test_an_offset_shows_by_its_jumps_in_a_fit_that_it_has_pulled(noise):
+    pulled = noise + 20 * np.sin(2 * np.pi * SECONDS / 3000)
+    pulled[900:960] += 30
+    assert rejected(pulled) == list(range(900, 960))
+
+
+def test_wild_records_go_although_they_lie_within_a_smooth_error(noise):
+    noise[800:1100] += 30 * np.hanning(300)
+    noise[930:970] += 3000 * np.random.default_rng(2).normal(size=40)
+    assert set(range(932, 968)) <= set(rejected(noise)) <= set(range(922, 978))

@@ -12,11 +12,13 @@ from grail.od.estimation.diagnosis.suspects import Search, Suspect, searches_of
 from grail.od.estimation.diagnosis.symptoms import rounded
 from grail.od.estimation.results import state_partials
 from grail.od.least_squares.postfit import Postfit, Trial
+from grail.od.observables.intersatellite import RangeRate
 
 #: The evidence for an event, in units of the noise that it leaves, that chance does not reach.
 SIGNIFICANT = 30.0
 
 _MOST_EVENTS = 3
+_REVOLUTIONS_AN_EVENT = 4
 _SWEEPS = 2  # in which each of several events is sought again, given the others
 _LEFT_OVER = 0.01  # the share of the misfit's square that an explanation may leave
 _EPOCHS = 120  # at which the orbits are compared
@@ -77,9 +79,9 @@ class Inquiry:
             clear = self.postfit.without(blurred) if blurred.any() else self.postfit
             trial = _tried(clear, suspects)
             further = self._best(_tried(self.postfit, suspects).after)
-            if self._explains(trial, further):
+            if _explains(clear, trial, further):
                 return Explanation(suspects, trial)
-            if len(suspects) == _MOST_EVENTS:
+            if len(suspects) == self._most_events:
                 return None
             suspects = self._reconsidered([*suspects, further])
 
@@ -113,12 +115,14 @@ class Inquiry:
             suspects = [*others, self._best(_tried(self.postfit, others).after)]
         return suspects
 
-    def _explains(self, trial: Trial, further: Suspect) -> bool:
-        if _noise(trial.after) < _LEFT_OVER * _noise(self.postfit):
-            return True
-        if any(misfit.is_poor for misfit in trial.after.misfits()):
-            return False
-        return _tried(trial.after, [further]).gain < SIGNIFICANT * _noise(trial.after)
+    @property
+    def _most_events(self) -> int:
+        """Range rates date an event. Doppler alone would take one in every pass for any error."""
+        if any(isinstance(item, RangeRate) for item in self.postfit.observables):
+            return _MOST_EVENTS
+        flight = self.postfit.iterate.flight
+        revolutions = (flight.end - flight.start) / flight.period
+        return min(1 + int(revolutions // _REVOLUTIONS_AN_EVENT), _MOST_EVENTS)
 
     def _of_initial_state(self, key: str) -> Floats:
         problem = self.postfit.iterate.problem
@@ -146,6 +150,16 @@ class Inquiry:
 def _tried(postfit: Postfit, suspects: Sequence[Suspect]) -> Trial:
     partials = np.hstack([suspect.partials for suspect in suspects])
     return postfit.trial(partials, np.concatenate([suspect.sigma for suspect in suspects]))
+
+
+def _explains(before: Postfit, trial: Trial, further: Suspect) -> bool:
+    """Whether a trial removes nearly all of a misfit, or leaves none and no `further` event."""
+    left = _noise(trial.after)
+    if left < _LEFT_OVER * _noise(before):
+        return True
+    if trial.gain < SIGNIFICANT * left or any(each.is_poor for each in trial.after.misfits()):
+        return False
+    return _tried(trial.after, [further]).gain < SIGNIFICANT * left
 
 
 def _noise(postfit: Postfit) -> float:

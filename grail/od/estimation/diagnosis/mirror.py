@@ -26,7 +26,9 @@ from grail.od.state.parameters import state_parameters
 
 _REVOLUTIONS = 3  # of data, on which the two orbits are compared
 _A_PRIORI = (1e4, 10.0)  # m and m/s
-_EDIT, _MAX_ITERATIONS, _TOLERANCE = 5.0, 9, 1e-2
+_EDIT_THRESHOLD = 5.0
+_MAX_ITERATIONS = 9
+_TOLERANCE = 1e-2
 _TURNED = np.radians(10.0)  # between the planes of two orbits that are not the same
 _CLEARLY = 5.0  # the ratio of two misfits that tells which orbit is right
 
@@ -107,7 +109,7 @@ def _refitted(arc: Arc, trajectory: Trajectory, state: Floats) -> _Refit | None:
     dynamics = Dynamics(part, arc.coarse_forces)
     problem = Problem({key: dynamics}, {key: group}, arc.search_doppler(key, part.end))
     try:
-        result = fit(Iterate(problem, {}), _EDIT, _MAX_ITERATIONS, _TOLERANCE)
+        result = fit(Iterate(problem, {}), _EDIT_THRESHOLD, _MAX_ITERATIONS, _TOLERANCE)
     except (ConvergenceError, CoverageError, NoDataError):
         return None
     parts = zip(result.iterate.residuals, result.used, strict=True)

@@ -112,8 +112,9 @@ class FiringSearch:
         trajectory = postfit.iterate.trajectories[key]
         self._name = trajectory.flight.spacecraft.name
         of_state = postfit.state_columns(key)
-        self._grid = _TimeGrid(postfit, of_state.any(axis=1))
-        self._backward = np.linalg.inv(trajectory.transition(self._grid.times))
+        self._grid = _TimeGrid(postfit, np.count_nonzero(of_state, axis=1) > 0)
+        transitions = trajectory.transition(self._grid.times)
+        self._backward: Floats = np.linalg.inv(transitions).astype(np.float64)
         self._scan = Scan(postfit, of_state, self._grid.bins, self._backward[..., 3:], onward=True)
 
     def best(self, postfit: Postfit) -> Suspect:

@@ -23,7 +23,10 @@ def misfits_of(fit: Fit) -> list[Misfit]:
     """The misfit of each observable's used records."""
     iterate = fit.iterate
     parts = zip(iterate.problem.observables, iterate.residuals, fit.used, strict=True)
-    return [Misfit.of(item, item.seconds(iterate.flight), *rest) for item, *rest in parts]
+    return [
+        Misfit.of(item, item.seconds(iterate.flight), residuals, rows)
+        for item, residuals, rows in parts
+    ]
 
 
 def error_scale(fit: Fit) -> float:

@@ -137,10 +137,11 @@ def _spread_cause(
         return "inaccurate_positions", (
             "The positions are less accurate than their weight; raise gni_sigma, or fit Doppler."
         )
-    if "KBRR" in sizes and "KBRR" not in poor:
+    worst = max(pairs, key=lambda pair: pair[1].scale)[0]
+    if "KBRR" in sizes and worst.name in LINKS:
         return "tracking_model", (
-            "The range rates fit, so the likely cause is in the model of the tracking: check the "
-            "antenna vectors, the attitude, the media cards and the beacon's sigmas."
+            "The range rates fit better than the Doppler, so the likely cause is in the tracking: "
+            "look at its residuals, and check the antenna vectors, the attitude and the media."
         )
     if poor == {"GNI"}:
         return "inaccurate_positions", (
