@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from grail.core.errors import InputError, NoDataError
+from grail.core.notes import Note, note_attributes, stored_notes
 from grail.core.types import Bools, Floats, QuantityLike
 from grail.core.vectors import norm
 from grail.maneuvers.execution.gates import TERMS, GatesModel, term_values
@@ -33,6 +34,9 @@ def fit_model(
     if biases and not _has_components(sample):
         held |= dict.fromkeys(_POINTING_BIASES, 0.0)
         step += "; total angles cannot show a pointing bias, which is held at zero"
+        text = "Total angles cannot show a pointing bias, so it is held at zero."
+        notes = [*stored_notes(burns.attrs), Note(text, "pointing_bias_held")]
+        burns = burns.assign_attrs(note_attributes(notes))
     held |= term_values(hold)
     if any(held.get(term) for term in _POINTING_BIASES):
         _require_components(sample)

@@ -17,6 +17,7 @@ import xarray as xr
 from grail.core.dataset import DataObject, TimeSeries, dataset_of
 from grail.core.errors import FormatError, InputError, NoDataError
 from grail.core.files import read_text_bytes
+from grail.core.notes import Note
 from grail.core.plotting import plain, time_panels
 from grail.core.spacecraft import Spacecraft, SpacecraftLike
 from grail.core.storage import is_netcdf, load_dataset
@@ -101,8 +102,12 @@ class ManeuverSet(TimeSeries):
         ManeuverSet
         """
         rows, unused = read_table(path, sheet, decimal, day_first)
-        left_out = f"; left out the columns {', '.join(map(repr, unused))}" if unused else ""
-        return cls._create(records.dataset(rows), f"read {Path(path).name}{left_out}")
+        step = f"read {Path(path).name}"
+        if not unused:
+            return cls._create(records.dataset(rows), step)
+        columns = ", ".join(map(repr, unused))
+        burns = cls._create(records.dataset(rows), f"{step}; left out the columns {columns}")
+        return burns._with_notes([Note(f"The columns {columns} are left out.", "unused_columns")])
 
     @classmethod
     def from_mas00(
