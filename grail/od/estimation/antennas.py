@@ -144,12 +144,10 @@ def _first_schedule(flight: SpacecraftArc, state: Floats, simulated: bool) -> An
     first = flight.start - FARTHEST_SWITCH
     last = flight.end + FARTHEST_SWITCH
     ephemeris = Ephemeris(flight.ephemeris.origin, first, last)
-    # The plane of a polar orbit hardly turns, and +X is its normal.
-    start = State(flight, np.array([flight.start]), state[None, :3], state[None, 3:])
-    axes = flight.spacecraft.pointing.axes(start.position, start.velocity, start.body("SUN"))
+    side = _plus_x(flight, state)
 
     def earthward(seconds: Floats) -> Floats:
-        return unit(ephemeris.position("EARTH", seconds)) @ axes[0, :, 0]
+        return unit(ephemeris.position("EARTH", seconds)) @ side
 
     grid = np.linspace(first, last, int((last - first) / _STEP) + 2)
     stated = _stated_switches(flight, first, last)
@@ -163,9 +161,23 @@ def _first_schedule(flight: SpacecraftArc, state: Floats, simulated: bool) -> An
     undated = {switches.index(time): passage for time, passage in passages.items()}
 
     # The antennas alternate. Of the two orders, one faces the Earth for most of the time.
-    schedule = AntennaSchedule(1, tuple(switches), undated)
+    schedule = AntennaSchedule(1, tuple(switches), undated, tuple(side))
     facing = np.where(schedule.antennas[schedule.stint(grid)] == 2, 1.0, -1.0) * earthward(grid)
     return schedule if facing.sum() > 0 else replace(schedule, first=2)
+
+
+def _plus_x(flight: SpacecraftArc, state: Floats) -> Floats:
+    """The orbit's normal on the side of the spacecraft's +X axis. A polar orbit's hardly turns."""
+    start = State(flight, np.array([flight.start]), state[None, :3], state[None, 3:])
+    axes = flight.spacecraft.pointing.axes(start.position, start.velocity, start.body("SUN"))
+    normal = axes[0, :, 0]
+    if flight.attitude is None:
+        return normal
+    times = flight.ephemeris.times(np.linspace(flight.start, flight.end, 100))
+    covered = times[flight.attitude.covers(times)]
+    if len(covered) and np.median(flight.attitude.matrices(covered)[:, :, 0] @ normal) < 0:
+        return -normal
+    return normal
 
 
 def _stated_switches(flight: SpacecraftArc, first: float, last: float) -> list[float]:

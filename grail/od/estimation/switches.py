@@ -9,9 +9,10 @@ parameter free. The cost of a time is minus twice the logarithm of the data's li
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import qr, solve_triangular
 from scipy.ndimage import binary_opening
 
 from grail.core.constants import SPEED_OF_LIGHT
@@ -21,17 +22,21 @@ from grail.core.types import Bools, Floats, Ints
 from grail.core.vectors import norm
 from grail.od.estimation.antennas import open_spans, rescheduled, schedule_of, with_antennas
 from grail.od.least_squares.estimator import Fit
+from grail.od.least_squares.misfit import BLOCK
 from grail.od.observables import Observable
 from grail.od.observables.antennas import AntennaOffset, AntennaSchedule
 from grail.od.observables.doppler import Doppler
 from grail.od.state import Parameters, SpacecraftArc
 from grail.products.provenance import is_simulated
 
-# By how much a switch must lower the cost, in units of the residuals' own variance. White noise
-# reaches 30, but the troposphere is correlated over minutes: GRAIL-B's of 11 April 2012 gave 70.
+# By how much a switch must lower the cost, in units of the variance that it leaves. White noise
+# reaches 30. On GRAIL-B's Doppler of 11 April 2012, a field cut at degree 150 reaches 100.
 _WHITE_NOISE, _SIGNIFICANT = 30.0, 150.0
+_LEAST_VARIANCE = 1e-2  # so that the rounding of noise-free data is never significant
+_CREDIBLE = 3.0  # m; a vector that must move farther is off the spacecraft, and hides another error
 # Edited counts come back if they lie in a run, and are no farther out than a switch puts them.
-_SHORTEST_RUN, _LARGEST_EFFECT = 6, 5e-3
+_SHORTEST_RUN = 6
+_LARGEST_EFFECT = 5e-3  # m/s
 _COARSE_STEP = 600.0  # seconds between the times tried within a pass, before those near the best
 _CHUNK = 2048  # rows whose partials are held together
 
@@ -54,6 +59,8 @@ def find_switches(fit: Fit) -> tuple[list[Observable], list[Note]]:
         if not schedule.passages:
             continue
         search = _Search(fit, key, doppler)
+        if not len(search.seconds):
+            continue
         for index in schedule.passages:
             seconds, found = search.date(schedule, index)
             moved |= search.splits_apart(seconds, schedule.switches[index])
@@ -71,6 +78,15 @@ class _Model:
     columns: Floats
     #: The a priori sigma of each unknown; zero for one that is not estimated.
     sigma: Floats
+
+
+class _Trial(NamedTuple):
+    """The fit with a switch at one time. Trials are ordered by their cost."""
+
+    cost: float
+    seconds: float
+    #: Of any component of a vector from its a priori, in m.
+    largest_change: float
 
 
 class _Search:
@@ -101,22 +117,22 @@ class _Search:
     def date(self, schedule: AntennaSchedule, index: int) -> tuple[float, bool]:
         """The best time for a switch, and whether the data show it."""
         assumed = schedule.switches[index]
-        costs: dict[float, float] = {}
+        trials: list[_Trial] = []
         for span in open_spans(self.flight, schedule.passages[index], self.simulated):
-            costs |= self._scan(schedule, index, *span)
-        if len(costs) < 2:
+            trials += self._scan(schedule, index, *span)
+        if not trials:
             return assumed, False
-        inside = [time for time in costs if self._is_among_counts(time)]
-        outside = [time for time in costs if not self._is_among_counts(time)]
-        # Noise-free data must not make any rounding significant.
-        variance = max(float(np.mean(self.residuals[self.used] ** 2)), 1e-2)
-
-        best_outside = min(outside, key=costs.__getitem__, default=assumed)
-        best = min(inside, key=costs.__getitem__, default=best_outside)
-        if costs[best] < costs[best_outside] - _SIGNIFICANT * variance:
-            return best, True
-        if costs[best_outside] < costs[assumed] - _WHITE_NOISE * variance:
-            return best_outside, False
+        at_first = min(trials, key=lambda trial: abs(trial.seconds - assumed))
+        credible = [trial for trial in trials if trial.largest_change < _CREDIBLE]
+        inside = [trial for trial in credible if self._is_among_counts(trial.seconds)]
+        outside = [trial for trial in trials if not self._is_among_counts(trial.seconds)]
+        without = min(outside, default=at_first)
+        best = min(inside, default=without)
+        variance = self._variance(min(trials).cost)
+        if best.cost < without.cost - _SIGNIFICANT * variance:
+            return best.seconds, True
+        if without in credible and without.cost < at_first.cost - _WHITE_NOISE * variance:
+            return without.seconds, False
         return assumed, False
 
     def splits_apart(self, one: float, other: float) -> bool:
@@ -124,14 +140,21 @@ class _Search:
         return bool(((self.seconds > one) != (self.seconds > other)).any())
 
     def describe(self, schedule: AntennaSchedule, index: int, found: bool) -> list[Note]:
-        """A note on one switch, if it lies among the counts."""
+        """A note on one switch, if it lies among the counts or on their unexpected side."""
         seconds = schedule.switches[index]
-        if not self._is_among_counts(seconds):
-            return []
-        gap = self._gap(seconds)
         before, after = schedule.antennas[index : index + 2]
-        passage = _utc(self.flight, schedule.passages[index])
+        passage = "about " + _utc(self.flight, schedule.passages[index])
         who = self.flight.spacecraft.name
+        if not self._is_among_counts(seconds):
+            if not self.splits_apart(seconds, schedule.passages[index]):
+                return []
+            antenna = after if seconds < self.seconds.min() else before
+            text = (
+                f"{who} uses its antennas {antenna} throughout, although the Earth is on their "
+                f"other side for some or all of the arc. It crosses the orbit plane at {passage}."
+            )
+            return [Note(text, "antenna_side")]
+        gap = self._gap(seconds)
         if not found:
             text = (
                 f"{who} is taken to switch from its antennas {before} to {after} at "
@@ -146,10 +169,23 @@ class _Search:
         )
         return [Note(text, "antenna_switch", span=gap)]
 
+    def _variance(self, cost: float) -> float:
+        """That of the weighted residuals at the least `cost`, as a slow signal meets it.
+
+        Correlated residuals do not average down, so it is that of means over some minutes. What
+        scatters about those means is the same whenever the switch was.
+        """
+        links = self._gather({i: np.full(len(self.fit.used[i]), i) for i in self.doppler})
+        _, blocks = np.unique([links, self.seconds // BLOCK], axis=1, return_inverse=True)
+        means = np.bincount(blocks, self.residuals) / np.bincount(blocks)
+        scatter = np.sum((self.residuals - means[blocks]) ** 2)
+        slow = (cost - scatter) / len(means)
+        return float(max(slow, scatter / len(blocks), _LEAST_VARIANCE))
+
     def _scan(
         self, schedule: AntennaSchedule, index: int, start: float, end: float
-    ) -> dict[float, float]:
-        """The cost of some times from `start` to `end`, between which no history begins or ends."""
+    ) -> list[_Trial]:
+        """Try some times from `start` to `end`, between which no history begins or ends."""
         # A count after the switch is as if that came at the start, and one before, as at the end.
         after = self._model(schedule.moved(index, start))
         before = self._model(schedule.moved(index, end))
@@ -158,15 +194,16 @@ class _Search:
         in_gap = np.diff(ordered) > 1.5 * self.count_times.max()
         in_step = np.diff(ordered // _COARSE_STEP) > 0
         assumed = np.clip(schedule.switches[index], start, end)
-        costs = self._costs(
+        trials = self._trials(
             np.unique([start, assumed, end, *between[in_gap | in_step]]), before, after
         )
-        best = min(costs, key=costs.__getitem__)
-        nearby = between[np.abs(between - best) < _COARSE_STEP]
-        return costs | self._costs(nearby, before, after) if len(nearby) else costs
+        nearby = between[np.abs(between - min(trials).seconds) < _COARSE_STEP]
+        if len(nearby):
+            trials += self._trials(nearby, before, after)
+        return trials
 
-    def _costs(self, times: Floats, before: _Model, after: _Model) -> dict[float, float]:
-        """The cost of a switch at each of some increasing `times`."""
+    def _trials(self, times: Floats, before: _Model, after: _Model) -> list[_Trial]:
+        """Try a switch at each of some increasing `times`."""
         bins = np.searchsorted(times, self.seconds)
         squares = np.zeros((2, len(times) + 1, _UNKNOWNS + 1, _UNKNOWNS + 1))
         crossed = np.zeros((2, len(times) + 1, len(self.others), _UNKNOWNS + 1))
@@ -179,9 +216,9 @@ class _Search:
                     crossed[side, number] += design[in_bin].T @ columns
         sigma = np.maximum(before.sigma, after.sigma)
         sums = zip(times.tolist(), _split_sums(squares), _split_sums(crossed), strict=True)
-        return {time: self._cost(square, cross, sigma) for time, square, cross in sums}
+        return [self._solved(time, square, cross, sigma) for time, square, cross in sums]
 
-    def _cost(self, squares: Floats, crossed: Floats, sigma: Floats) -> float:
+    def _solved(self, seconds: float, squares: Floats, crossed: Floats, sigma: Floats) -> _Trial:
         """Eliminate the other parameters, and then the antennas'."""
         crossed[:, -1] += self.pull_of_rest
         absorbed = solve_triangular(self.root, crossed, trans="T")
@@ -189,8 +226,9 @@ class _Search:
         scale = np.minimum(sigma, 100.0)  # for an infinite one
         information = np.outer(scale, scale) * normal[:-1, :-1] + np.eye(_UNKNOWNS)
         pull = scale * normal[:-1, -1]
-        remainder = normal[-1, -1] - pull @ np.linalg.solve(information, pull)
-        return float(remainder + np.linalg.slogdet(information)[1])
+        solution = np.linalg.solve(information, pull)
+        cost = normal[-1, -1] - pull @ solution + np.linalg.slogdet(information)[1]
+        return _Trial(float(cost), seconds, float(np.abs(scale * solution).max()))
 
     def _model(self, schedule: AntennaSchedule) -> _Model:
         iterate = self.fit.iterate
@@ -222,7 +260,8 @@ class _Search:
             used = self.used[places]
             stack.append(design[~used])
             pull -= design[used].T @ self.residuals[places[used]]
-        return np.linalg.qr(np.vstack(stack), mode="r"), pull
+        (root,) = qr(np.vstack(stack), mode="r")
+        return root[: len(self.others)], pull
 
     def _designs(self) -> Iterator[tuple[Ints, Floats]]:
         """The weighted partials for the other parameters, some rows at a time, and their places."""
@@ -239,12 +278,20 @@ class _Search:
             offset += len(rows)
 
     def _telling(self, index: int) -> Bools:
-        """The counts that the fit used, and those that it may have edited because of a switch."""
+        """The counts that the fit used, and those that it may have edited because of a switch.
+
+        Where a measured attitude ends the antenna seems to jump, so only the larger part serves.
+        """
         iterate = self.fit.iterate
         used = self.fit.used[index]
         edited = iterate.candidates[index] & ~used
         edited &= np.abs(iterate.residuals[index]) < _LARGEST_EFFECT
-        return used | binary_opening(edited, np.ones(_SHORTEST_RUN, bool))
+        telling = used | binary_opening(edited, np.ones(_SHORTEST_RUN, bool))
+        if self.flight.attitude is None:
+            return telling
+        times = self.flight.ephemeris.times(self.doppler[index].seconds(self.flight))
+        measured = self.flight.attitude.covers(times)
+        return telling & (measured if measured.mean() > 0.5 else ~measured)
 
     def _gather(self, arrays: dict[int, np.ndarray]) -> np.ndarray:
         return np.concatenate([arrays[index][rows] for index, rows in self.rows.items()])

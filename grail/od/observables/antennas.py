@@ -39,6 +39,8 @@ class AntennaSchedule:
     switches: tuple[float, ...] = ()
     #: For each switch that no history dates, by its index: when the Earth is in the orbit plane.
     passages: Mapping[int, float] = field(default_factory=dict)
+    #: About where antenna 2 looks, on J2000 axes; zero leaves that to the attitude.
+    side: tuple[float, ...] = (0.0, 0.0, 0.0)
 
     @property
     def antennas(self) -> Ints:
@@ -176,6 +178,8 @@ class PhaseWindUp(AntennaCorrection):
         earthward = -leg.direction
         axes = leg.spacecraft.body_axes
         toward_x = np.where(self.schedule.antennas[self._stints(leg)] == 2, 1.0, -1.0)
+        # Nominal pointing can be half a turn from the measured, and then has the sides exchanged.
+        toward_x[axes[:, :, 0] @ self.schedule.side < 0] *= -1
         aboard = _dipole(axes[:, :, 1], toward_x[:, None] * axes[:, :, 2], earthward)
         # The pole of J2000 is near enough to the Earth's, since only changes matter.
         east = unit(np.cross([0.0, 0.0, 1.0], leg.ground.zenith))
