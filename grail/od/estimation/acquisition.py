@@ -31,7 +31,9 @@ _SHIFT_STEP = 4.0  # seconds
 _SEARCHED = 400  # records that the search compares
 _A_PRIORI = (1e4, 10.0)  # m and m/s
 _GROWTH = 3  # of the span from one fit to the next
-_EDIT, _MAX_ITERATIONS, _TOLERANCE = 5.0, 25, 1e-2
+_EDIT = 5.0  # robust sigmas
+_MAX_ITERATIONS = 25
+_TOLERANCE = 1e-2  # of the sum of squares
 
 
 def coarse_forces(field: GravityField, others: Sequence[Force]) -> list[Force]:

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 import xarray as xr
 
-from grail.core.errors import NoDataError
+from grail.core.errors import InputError, NoDataError
 from grail.core.notes import Note
 from grail.core.types import Floats, Times
 from grail.gravity.field import FieldLike, GravityField
@@ -15,6 +15,7 @@ from grail.od.estimation.antennas import antenna_corrections
 from grail.od.estimation.inputs import Inputs
 from grail.od.forces import (
     Force,
+    LunarField,
     LunarRadiation,
     PeriodicAccelerations,
     Pulses,
@@ -53,6 +54,11 @@ def field_of(strategy: Strategy, field: FieldLike | None) -> GravityField:
 
 def forces_of(strategy: Strategy, field: GravityField, given: Sequence[Force] = ()) -> list[Force]:
     """The strategy's forces and the `given` ones, each of which replaces any of its own class."""
+    if any(isinstance(force, LunarField) and force.field is not field for force in given):
+        raise InputError(
+            "give another lunar field as field= (--field), and not as a force: the tides and the "
+            "Moon's figure follow it too"
+        )
     standard = _standard_forces(strategy, field)
     return [*(force for force in standard if not _is_replaced(force, given)), *given]
 

@@ -27,11 +27,32 @@ class Motion(StateSource, Protocol):
         """Return the Moon-centred J2000 states (n, 6) at `seconds` of the arc, in m and m/s."""
 
     def acceleration(self, seconds: Floats) -> Floats:
-        """Return the accelerations (n, 3) at `seconds` of the arc, in m/s²."""
+        """Return the accelerations.
+
+        Parameters
+        ----------
+        seconds
+            Of the arc, (n,).
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape (n, 3), in m/s² on J2000 axes.
+        """
 
 
 class Sensitivity(NamedTuple):
-    """The partials (n, 6) of n values for one spacecraft's state at `seconds` (n,)."""
+    """The partials (n, 6) of n values for one spacecraft's state at `seconds` (n,).
+
+    Parameters
+    ----------
+    spacecraft
+        Its key.
+    seconds
+        Of the arc, (n,).
+    weights
+        For the Moon-centred J2000 position in m and velocity in m/s, (n, 6).
+    """
 
     spacecraft: str
     seconds: Floats
@@ -40,23 +61,41 @@ class Sensitivity(NamedTuple):
 
 @dataclass
 class Computed:
-    """What a model predicts for an observable's n records."""
+    """What a model predicts for an observable's n records.
 
-    #: The values, corrections included.
+    Parameters
+    ----------
+    value
+        The values, corrections included.
+    sensitivities
+        Their dependence on the orbits, as a sum of terms.
+    partials
+        By the name of one of the observable's groups: the rows that it touches, and their partials.
+    corrections
+        Named shares of `value`, for inspection.
+    unusable
+        Records that cannot be modelled, by the reason.
+    geometry
+        Anything else worth keeping beside the residuals, with its unit.
+    """
+
     value: Floats
-    #: Their dependence on the orbits, as a sum of terms.
     sensitivities: list[Sensitivity]
-    #: By the name of one of the observable's groups: the rows that it touches, and their partials.
     partials: dict[str, tuple[Ints, Floats]] = field(default_factory=dict)
-    #: Named shares of `value`, for inspection.
     corrections: dict[str, Floats] = field(default_factory=dict)
-    #: Records that cannot be modelled, by the reason.
     unusable: dict[str, Bools] = field(default_factory=dict)
-    #: Anything else worth keeping beside the residuals, with its unit.
     geometry: dict[str, tuple[Floats, str]] = field(default_factory=dict)
 
     def add(self, name: str, share: Floats) -> None:
-        """Add a `share` (n,), in the unit of the value, to it and to the correction `name`."""
+        """Add a share to the value.
+
+        Parameters
+        ----------
+        name
+            The correction to which it is counted.
+        share
+            Of shape (n,), in the unit of the value.
+        """
         self.value = self.value + share
         self.corrections[name] = self.corrections.get(name, 0.0) + share
 
@@ -132,11 +171,27 @@ class Observable:
         self.spacecraft = "".join(self.keys)
 
     def reach(self) -> tuple[Floats | float, Floats | float]:
-        """Return how many seconds before and after its time tag a record needs the orbit."""
+        """Return how long before and after its time tag a record needs the orbit.
+
+        Returns
+        -------
+        before, after
+            In seconds: one number, or one for each record.
+        """
         return 0.0, 0.0
 
     def parameters(self, flights: Mapping[str, SpacecraftArc]) -> Sequence[Parameters]:
-        """Return its own groups of parameters on these `flights`; groups of one name are shared."""
+        """Return its own groups of parameters. Groups of one name are shared.
+
+        Parameters
+        ----------
+        flights
+            Each spacecraft's arc, by its key.
+
+        Returns
+        -------
+        sequence of Parameters
+        """
         return ()
 
     def compute(self, trajectories: Mapping[str, Motion], values: Values) -> Computed:
@@ -156,11 +211,34 @@ class Observable:
         raise NotImplementedError
 
     def seconds(self, flight: SpacecraftArc) -> Floats:
-        """Return the time tags as seconds of the arc of `flight`."""
+        """Return the time tags as TDB seconds of an arc.
+
+        Parameters
+        ----------
+        flight
+            Whose ephemeris gives the origin.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
         return flight.ephemeris.seconds(self.data.time.values, self.scale)
 
     def between(self, ephemeris: Ephemeris, start: float, end: float) -> Self:
-        """Return a copy with the records that need the orbit only from `start` to `end` seconds."""
+        """Return a copy with the records that need the orbit only within a span.
+
+        Parameters
+        ----------
+        ephemeris
+            It gives the origin of the seconds.
+        start, end
+            In seconds.
+
+        Returns
+        -------
+        Observable
+            With its records in order of time.
+        """
         seconds = ephemeris.seconds(self.data.time.values, self.scale)
         before, after = self.reach()
         rows = np.flatnonzero((seconds - before >= start) & (seconds + after <= end))
@@ -175,8 +253,9 @@ class Observable:
 def _keys(spacecraft: SpacecraftLike | Sequence[SpacecraftLike]) -> tuple[str, ...]:
     if isinstance(spacecraft, str) and sorted(spacecraft) == list(MEMBERS):
         return MEMBERS
-    names = spacecraft if isinstance(spacecraft, list | tuple) else [spacecraft]
-    return tuple(_key(name) for name in names)
+    if isinstance(spacecraft, str) or not isinstance(spacecraft, Sequence):
+        return (_key(spacecraft),)
+    return tuple(_key(name) for name in spacecraft)
 
 
 def _key(name: SpacecraftLike) -> str:

@@ -12,6 +12,7 @@ from typing import Self
 
 import numpy as np
 
+from grail.core.arguments import checked
 from grail.core.constants import ASTRONOMICAL_UNIT, GM, L_C, SPEED_OF_LIGHT
 from grail.core.ephemeris import Ephemeris
 from grail.core.types import Bools, Floats, Ints, Times
@@ -29,25 +30,49 @@ _SCALE = 1 - L_C - GM["SUN"] / (ASTRONOMICAL_UNIT * _C**2)
 _NEWTON_STEPS = 2  # from within 20 ms, each squares the error and divides it by 1e8 s
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class Ground:
-    """Stations at n times of TDB. Vectors are on J2000 axes, in barycentric coordinates."""
+    """Stations at n times of TDB. Vectors are on J2000 axes, in barycentric coordinates.
+
+    Parameters
+    ----------
+    stations
+        One for each time.
+    time
+        In seconds of the arc.
+    position
+        From the geocentre, in m.
+    velocity
+        Relative to the barycentre, in m/s.
+    zenith
+        The unit vector of the geodetic vertical.
+    clock_offset
+        TDB minus the TT that the station's clock keeps, with the daily term of its own place.
+    """
 
     stations: Stations
-    #: In seconds of the arc.
     time: Floats
-    #: From the geocentre, in m.
     position: Floats
-    #: Relative to the barycentre, in m/s.
     velocity: Floats
-    #: The unit vector of the geodetic vertical.
     zenith: Floats
-    #: TDB minus the TT that the station's clock keeps, with the daily term of its own place.
     clock_offset: Floats
 
     @classmethod
     def at(cls, stations: Stations, ephemeris: Ephemeris, seconds: Floats) -> Self:
-        """Return the `stations` at `seconds` of TDB."""
+        """Return stations at some times.
+
+        Parameters
+        ----------
+        stations, ephemeris
+            A station for each time, and the Earth's orientation and motion.
+        seconds
+            Of TDB from the ephemeris's origin, (n,).
+
+        Returns
+        -------
+        Ground
+        """
         axes = ephemeris.orientation("ITRF93", seconds)
         position = rotate(axes, stations.position)
         earth = ephemeris.barycentric_velocity("EARTH", seconds)
@@ -63,7 +88,19 @@ class Ground:
 
     @classmethod
     def at_clock(cls, stations: Stations, ephemeris: Ephemeris, readings: Floats) -> Self:
-        """Return the same when their clocks read `readings`, in seconds of TT from the origin."""
+        """Return stations when their own clocks read some times.
+
+        Parameters
+        ----------
+        stations, ephemeris
+            As for `at`.
+        readings
+            Seconds of TT from the ephemeris's origin, (n,).
+
+        Returns
+        -------
+        Ground
+        """
         geocentric = readings + ephemeris.tdb_minus_tt(readings)
         nearly = cls.at(stations, ephemeris, geocentric)
         return cls.at(stations, ephemeris, readings + nearly.clock_offset)
@@ -74,19 +111,29 @@ class Ground:
 
 @dataclass(frozen=True, eq=False)
 class Leg:
-    """One way of n signals, up or down, as a `Correction` sees it."""
+    """One way of n signals, up or down, as a `Correction` sees it.
 
-    #: The stations, when they send or receive.
+    Parameters
+    ----------
+    ground
+        The stations, when they send or receive.
+    spacecraft
+        Its `State` when it receives or sends; the `Spacecraft` is ``spacecraft.flight.spacecraft``.
+    path
+        From the station to the spacecraft's mass centre, each at its own time, in m on J2000 axes.
+    frequency
+        The carrier on this leg, in Hz.
+    tag
+        The UTC of the middle of the count that the signal begins or ends.
+    since_tag
+        Seconds from `tag` to that beginning or end.
+    """
+
     ground: Ground
-    #: The spacecraft, when it receives or sends.
     spacecraft: State
-    #: From the station to the spacecraft's mass centre, each at its own time, in m on J2000 axes.
     path: Floats
-    #: The carrier on this leg, in Hz.
     frequency: Floats
-    #: The UTC of the middle of the count that the signal begins or ends.
     tag: Times
-    #: Seconds from `tag` to that beginning or end.
     since_tag: Floats
 
     @cached_property

@@ -11,6 +11,7 @@ import spiceypy
 from numpy.typing import NDArray
 from spiceypy.utils.exceptions import SpiceyError
 
+from grail.core.arguments import checked
 from grail.core.constants import EARTH_RADIUS, GM, JULIAN_YEAR
 from grail.core.errors import InputError
 from grail.core.spice import spice_calls
@@ -68,11 +69,23 @@ def station_position(number: int, epoch: Epoch) -> Floats:
     return _POSITIONS[number] + years * np.array(_VELOCITIES[str(complex_of(np.array(number)))])
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class Stations:
     """A station for each of n records. Vectors are in ITRF93, and the rest is on WGS 84.
 
-    Positions and heights are in metres, and the latitude is in radians.
+    Parameters
+    ----------
+    number
+        The DSS number.
+    position
+        In m, (n, 3).
+    zenith
+        The unit vector of the vertical, (n, 3).
+    latitude
+        Geodetic, in radians.
+    height
+        Above the ellipsoid, in m.
     """
 
     number: Ints
@@ -83,7 +96,19 @@ class Stations:
 
     @classmethod
     def at(cls, numbers: Ints, epoch: Epoch) -> Self:
-        """The stations with these DSS numbers, where plate motion has them at `epoch`."""
+        """Return stations from a loaded station SPK, or else from our table.
+
+        Parameters
+        ----------
+        numbers
+            Their DSS numbers, (n,).
+        epoch
+            The date for plate motion.
+
+        Returns
+        -------
+        Stations
+        """
         distinct, index = np.unique(numbers, return_inverse=True)
         position = np.array([station_position(int(number), epoch) for number in distinct])
         longitude, latitude, height = erfa.gc2gd(_WGS84, position)

@@ -26,7 +26,7 @@ OBSERVABLES = ("F2", "F1", "F1S", "KBRR", "GNI")
 _NOT_DROPPED = ("Force", "LunarField", "Burn", "PeriodicAccelerations", "Pulses")
 
 
-def setting(default: T, check: Callable[..., T], **options: object) -> T:
+def setting(default: T, check: Callable[..., object], **options: object) -> T:
     """A field of a dataclass, whose plain form is ``check(value, name, **options)``."""
     return dataclasses.field(default=default, metadata={"check": partial(check, **options)})
 

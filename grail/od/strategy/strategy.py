@@ -211,7 +211,12 @@ class Strategy(Settings):
 
     @classmethod
     def names(cls) -> list[str]:
-        """Return the names that `from_name` knows."""
+        """Return the names that `from_name` knows.
+
+        Returns
+        -------
+        list of str
+        """
         return sorted(path.stem for path in _NAMED.glob("*.toml"))
 
     @classmethod
@@ -235,7 +240,17 @@ class Strategy(Settings):
 
     @classmethod
     def from_any(cls, source: StrategyLike) -> Strategy:
-        """Return the strategy that `source` is, names, or is the TOML file of."""
+        """Return the strategy that an argument stands for.
+
+        Parameters
+        ----------
+        source
+            A `Strategy`, its name, or the path of a TOML file.
+
+        Returns
+        -------
+        Strategy
+        """
         if isinstance(source, Strategy):
             return source
         if not isinstance(source, str | os.PathLike):
@@ -274,7 +289,17 @@ class Strategy(Settings):
 
     @classmethod
     def load(cls, path: AnyPath) -> Self:
-        """Read the TOML file at `path`, as `from_toml` reads its text."""
+        """Read a TOML file.
+
+        Parameters
+        ----------
+        path
+            Its text is read as by `from_toml`.
+
+        Returns
+        -------
+        Strategy
+        """
         text = read_text(path, most=_MAX_BYTES)
         try:
             return cls.from_toml(text)
@@ -283,7 +308,12 @@ class Strategy(Settings):
             raise FormatError.at(path, f"this is {what}" if what else str(error)) from None
 
     def to_toml(self) -> str:
-        """Return every setting as TOML, in SI units and on no base."""
+        """Return every setting as TOML, in SI units and on no base.
+
+        Returns
+        -------
+        str
+        """
         table: dict[str, object] = {"format_version": FORMAT_VERSION, "base": ""}
         ignored = dependencies.ignored(vars(self))
         unused = [name for name in self._changes_from(_defaults()) if name in ignored]
@@ -294,7 +324,17 @@ class Strategy(Settings):
         return tomli_w.dumps(table)
 
     def save(self, path: AnyPath) -> Path:
-        """Write every setting to a TOML file to edit, and return its `path`."""
+        """Write every setting to a TOML file to edit.
+
+        Parameters
+        ----------
+        path
+            An existing file is replaced.
+
+        Returns
+        -------
+        pathlib.Path
+        """
         with staged_file(path) as scratch:
             scratch.write_text(self.to_toml(), encoding="utf-8")
         return Path(path)

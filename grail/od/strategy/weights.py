@@ -19,21 +19,46 @@ WEIGHTS = {
 
 
 class DatedWeight(NamedTuple):
-    """The value of one weight for the arcs that begin from `start` until before `end`."""
+    """The value of one weight for the arcs that begin from `start` until before `end`.
+
+    Parameters
+    ----------
+    start
+        An epoch as text, with its scale.
+    end
+        Likewise.
+    setting
+        The setting that it stands in for, such as ``"kbrr_sigma"``.
+    sigma
+        In SI units.
+    """
 
     start: str
     end: str
-    #: The setting that it stands in for, such as ``"kbrr_sigma"``.
     setting: str
-    #: In SI units.
     sigma: float
 
     def holds_at(self, epoch: Epoch) -> bool:
-        """Return whether `epoch` lies between its dates."""
+        """Return whether it applies at an epoch.
+
+        Parameters
+        ----------
+        epoch
+            The start of an arc.
+
+        Returns
+        -------
+        bool
+        """
         return _tdb(self.start) <= epoch.to("TDB") < _tdb(self.end)
 
     def to_table(self) -> dict[str, str | float]:
-        """Return it as the mapping that a user or a TOML file gives."""
+        """Return it as the mapping that a user or a TOML file gives.
+
+        Returns
+        -------
+        dict
+        """
         return {"start": self.start, "end": self.end, self.setting: self.sigma}
 
 

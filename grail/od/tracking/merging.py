@@ -83,9 +83,9 @@ def merged_ramps(parts: Sequence[Part], keys: Sequence[str]) -> xr.Dataset:
                 earlier, its_frequency, its_rate = sent.setdefault(ramp, (index, frequency, rate))
                 difference = abs(frequency - its_frequency) + abs(rate - its_rate) * seconds
                 if earlier != index and difference > _ROUNDING * (1 + seconds):
-                    sources = sorted([parts[earlier].source, part.source])
+                    one, other = sorted([parts[earlier].source, part.source])
                     start = np.array([ramp[2]], "M8[ns]")
-                    raise _contradiction(*sources, "ramp", start, np.array([difference]))
+                    raise _contradiction(one, other, "ramp", start, np.array([difference]))
     return stacked(tables, "ramp")
 
 

@@ -52,11 +52,18 @@ def odf_part(odf: xr.Dataset, wanted: Sequence[Spacecraft] | None) -> Part:
     part.counts.append(select(columns, keep))
 
     # A ramp names no spacecraft, so it serves each that the file holds or is labelled with.
-    labelled = _owners(np.array([odf.attrs.get("label_spacecraft", 0)]), wanted)
+    labelled = _owners(np.array([_labelled_number(odf)]), wanted)
     ramps = odf[list(RAMP)].drop_attrs(deep=False)
     for key in sorted({*owners, *labelled} - {""}):
         part.ramps.append(ramps.assign(ramp_spacecraft=("ramp", np.full(odf.sizes["ramp"], key))))
     return part
+
+
+def _labelled_number(odf: xr.Dataset) -> int:
+    """The DSN number of the spacecraft that a file belongs to; zero if it names none."""
+    if "label_spacecraft" in odf.attrs:
+        return int(odf.attrs["label_spacecraft"])
+    return Spacecraft.from_attributes(odf.attrs).dsn_number if odf.attrs.get("spacecraft") else 0
 
 
 def _owners(numbers: np.ndarray, wanted: Sequence[Spacecraft] | None) -> np.ndarray:

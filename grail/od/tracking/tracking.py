@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Self, TypeAlias, TypeVar, cast
+from typing import TYPE_CHECKING, Self, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -24,15 +24,13 @@ from grail.od.tracking.plots import plot_counts
 from grail.od.tracking.stations import StationLike, station_numbers
 from grail.od.tracking.tdm import tdm_part
 from grail.products.open_loop import OpenLoopRecording
-from grail.products.product import Product
+from grail.products.product import Product, ProductsLike
 from grail.products.provenance import is_simulated, provenance_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 T = TypeVar("T")
-_Sources: TypeAlias = Product | AnyPath | Iterable[Product | AnyPath]
-_Wanted: TypeAlias = SpacecraftLike | Iterable[SpacecraftLike] | None
 
 _DROPPED = "dropped_"
 
@@ -56,7 +54,11 @@ class Tracking(TimeSeries):
     """
 
     @classmethod
-    def from_odf(cls, source: _Sources, spacecraft: _Wanted = None) -> Self:
+    def from_odf(
+        cls,
+        source: ProductsLike,
+        spacecraft: SpacecraftLike | Iterable[SpacecraftLike] | None = None,
+    ) -> Self:
         """Take the one- and two-way Doppler of orbit data files.
 
         Parameters
@@ -74,7 +76,11 @@ class Tracking(TimeSeries):
         return cls._from_files([odf_part(odf.data, wanted) for odf in products], products)
 
     @classmethod
-    def from_tdm(cls, source: _Sources, spacecraft: _Wanted = None) -> Self:
+    def from_tdm(
+        cls,
+        source: ProductsLike,
+        spacecraft: SpacecraftLike | Iterable[SpacecraftLike] | None = None,
+    ) -> Self:
         """Take the received frequencies of CCSDS tracking data messages as Doppler.
 
         Parameters
@@ -119,7 +125,8 @@ class Tracking(TimeSeries):
         Tracking
         """
         messages = []
-        for item in _each(source):
+        sources: list[OpenLoopRecording | AnyPath] = _each(source)
+        for item in sources:
             recording = _recording(item)
             message = recording.sky_frequency(count_time, spacecraft)
             name = recording.data.attrs.get("source", "the recording")
@@ -200,13 +207,24 @@ class Tracking(TimeSeries):
         return tables.as_eop(self._table("eop")) if "eop" in self.data.dims else None
 
     def ramps(self, spacecraft: SpacecraftLike) -> xr.Dataset:
-        """Return the ramps of the uplink to one `spacecraft`, in UTC, Hz and Hz/s."""
+        """Return the ramps of one uplink.
+
+        Parameters
+        ----------
+        spacecraft
+            The one that it was sent to.
+
+        Returns
+        -------
+        xarray.Dataset
+            On ``ramp``: the station, the start and end in UTC, the frequency in Hz and its rate.
+        """
         if "ramp" not in self.data.dims:
             return xr.Dataset({name: ("ramp", []) for name in counts.RAMP})
         table = self._table("ramp")
         return table.isel(ramp=table.ramp_spacecraft.values == self._key(spacecraft))
 
-    def with_media(self, *sources: _Sources) -> Self:
+    def with_media(self, *sources: ProductsLike) -> Self:
         """Add media calibrations.
 
         Parameters
@@ -224,7 +242,7 @@ class Tracking(TimeSeries):
         data = self.data.drop_dims("card", errors="ignore").merge(tables.stacked(cards, "card"))
         return self._derive(data, f"media cards of {names}")
 
-    def with_earth_orientation(self, source: _Sources) -> Self:
+    def with_earth_orientation(self, source: ProductsLike) -> Self:
         """Have a fit turn the stations by JPL's Earth-orientation file, and not by SPICE's kernel.
 
         Parameters
@@ -336,7 +354,12 @@ class Tracking(TimeSeries):
         return self._derive(data, f"compressed to {seconds:g} s")
 
     def plot(self) -> Figure:
-        """Draw each link's Doppler, a colour for each station; gross outliers lie off the scale."""
+        """Draw each link's Doppler, a colour for each station; gross outliers lie off the scale.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         return plot_counts(self._columns())
 
     def _key(self, spacecraft: SpacecraftLike) -> str:
@@ -375,19 +398,23 @@ def _each(given: T | Iterable[T]) -> list[T]:
     """One thing or several, as a list."""
     if isinstance(given, Iterable) and not isinstance(given, str):
         return list(given)
-    return [cast(T, given)]
+    return [given]
 
 
-def _products(source: _Sources, *names: str) -> list[Product]:
-    return [Product.from_any(item, *names) for item in _each(source)]
+def _products(source: ProductsLike, *names: str) -> list[Product]:
+    items: list[Product | AnyPath] = _each(source)
+    return [Product.from_any(item, *names) for item in items]
 
 
 def _recording(source: OpenLoopRecording | AnyPath) -> OpenLoopRecording:
     return source if isinstance(source, OpenLoopRecording) else OpenLoopRecording.from_file(source)
 
 
-def _crafts(wanted: _Wanted) -> list[Spacecraft] | None:
-    return None if wanted is None else [Spacecraft.from_any(name) for name in _each(wanted)]
+def _crafts(wanted: SpacecraftLike | Iterable[SpacecraftLike] | None) -> list[Spacecraft] | None:
+    if wanted is None:
+        return None
+    names: list[SpacecraftLike] = _each(wanted)
+    return [Spacecraft.from_any(name) for name in names]
 
 
 def _links(links: str | Sequence[str]) -> list[str]:

@@ -8,7 +8,7 @@ import grail
 from grail import units as u
 from grail.core.errors import GrailError
 from grail.od.estimation.models import describe_forces, forces_of
-from grail.od.forces import Relativity, SolarPressure
+from grail.od.forces import LunarField, Relativity, SolarPressure
 
 Strategy = grail.Strategy
 
@@ -103,6 +103,8 @@ def test_a_force_is_replaced_or_dropped():
     assert len(forces) == len(forces_of(Strategy.from_name("final"), field)) - 1
     codes = [note.code for note in describe_forces(strategy, field, [brighter])]
     assert codes == ["force_dropped", "force_replaced"]
+    with pytest.raises(grail.InputError, match="as field="):
+        forces_of(strategy, field, [LunarField(field.truncate(1))])
 
 
 @pytest.mark.parametrize("name", Strategy.names())

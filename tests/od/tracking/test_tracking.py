@@ -1,3 +1,5 @@
+import struct
+
 import numpy as np
 import pytest
 
@@ -249,3 +251,23 @@ def test_a_two_way_tdm_takes_its_ramps_from_any_segment(tmp_path):
     assert ramps.ramp_rate.values.tolist() == [2, -1, -1]
     assert ramps.ramp_end[-1] == np.datetime64("2012-04-10T07:03:10")
     assert tracking.dropped == {}
+
+
+def test_an_open_loop_recording_becomes_one_way_doppler(tmp_path):
+    """A tone 125.25 Hz above a receiver that is tuned to 8,451.8 MHz, in three records."""
+    path = tmp_path / "pass.rsr"
+    with path.open("wb") as file:
+        for second in range(3):
+            header = bytearray(260)
+            struct.pack_into(">12sQ", header, 0, b"NJPL2I00C997", 240 + 4000)
+            struct.pack_into(">BBBxBxxccB", header, 43, 24, 1, 1, 181, b"S", b"X", 1)
+            struct.pack_into(">BBHHHHHd", header, 68, 16, 0, 1, 351, 8100, 2012, 101, second)
+            struct.pack_into(">d", header, 176, -800_000.0)
+            struct.pack_into(">H", header, 258, 4000)
+            angle = 2 * np.pi * 125.25 * (second + np.arange(1000) / 1000)
+            samples = 4000 * np.column_stack([np.sin(angle), np.cos(angle)])
+            file.write(header + samples.astype(">i2").tobytes())
+    counts = Tracking.from_rsr(path).data
+    assert (counts.spacecraft[0], counts.link[0], counts.station[0]) == ("B", "F1", 24)
+    sky = counts.reference_frequency - counts.doppler
+    np.testing.assert_allclose(sky, [8_451_800_125.25] * 3, rtol=0, atol=1e-3)
