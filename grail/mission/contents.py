@@ -12,6 +12,7 @@ import numpy as np
 
 from grail.core.arguments import checked
 from grail.core.errors import InputError, NoDataError
+from grail.core.notes import announce
 from grail.core.pair import MEMBERS, Pair
 from grail.core.quantities import si_float
 from grail.core.spacecraft import Spacecraft, SpacecraftLike
@@ -21,7 +22,7 @@ from grail.core.types import AnyPath, QuantityLike
 from grail.mission.folder import outputs, sources
 from grail.mission.folder.store import BOTH, ProductStore, cut, is_empty
 from grail.mission.folder.window import ALWAYS, ONE_DAY, Window
-from grail.mission.level1.clocks import ClockEstimator, can_solve, given_clocks
+from grail.mission.level1.clocks import ClockEstimator, Timing, can_solve, given_clocks
 from grail.mission.level1.level1a import make_level1a
 from grail.mission.level1.level1b import KA_MARGIN, RangeMaker
 from grail.mission.level1.retagging import attitudes_in
@@ -47,7 +48,7 @@ class FolderContents:
             raise InputError(f"open a folder with Mission.open({folder!r:.80})")
         self._folder = folder
         self._window = window
-        self._clocks: dict[ClockSettings | None, Pair[Clock]] = {}
+        self._clocks: dict[tuple[ClockSettings | None, EventsLike], Pair[Clock]] = {}
 
     def product(self, name: str, spacecraft: SpacecraftLike | None = None) -> Product:
         """Return one Level-1 product over the span, whether it is in a file or in the telemetry.
@@ -96,18 +97,8 @@ class FolderContents:
         return record.select(*self._limits)
 
     def tracking(self) -> Tracking:
-        """Return the Doppler of the ODF and TDM files, with any media cards."""
-        files = self._folder.files
-        parts = [Tracking.from_odf(path) for path in files("ODF")]
-        parts += [Tracking.from_tdm(path) for path in files("TDM")]
-        if not parts:
-            raise NoDataError(f"{self._folder.path} has no ODF or TDM")
-        tracking = Tracking.join(parts)
-        for craft in sources.defined_spacecraft(self._folder):
-            tracking = tracking.with_spacecraft(craft)
-        cards = [*files("TRO"), *files("ION")]
-        if cards:
-            tracking = tracking.with_media(*cards)
+        """Return the Doppler of the ODF, TDM or RSR files, with any media cards."""
+        tracking = sources.folder_tracking(self._folder)
         return tracking if self._window is ALWAYS else tracking.select(*self._limits)
 
     def orbits(self) -> Pair[Orbit]:
@@ -117,7 +108,9 @@ class FolderContents:
             raise NoDataError(f"no GNI1B or SPK gives both spacecraft throughout {self!r}")
         return orbits
 
-    def solve_clocks(self, settings: ClockSettings | None = None) -> Pair[Clock]:
+    def solve_clocks(
+        self, settings: ClockSettings | None = None, *, events: EventsLike = "auto"
+    ) -> Pair[Clock]:
         """Estimate both clocks with the folder's orbits, or else read its CLK1B.
 
         They are computed once, and then serve `attitudes`, `range` and the fits too.
@@ -126,18 +119,23 @@ class FolderContents:
         ----------
         settings
             Of the clock filter.
+        events
+            As for `determine_orbits`. The relative clock restarts at an S-band phase reset.
 
         Returns
         -------
         Pair of Clock
+            Their notes say what the estimate lacked.
         """
-        if settings not in self._clocks:
-            self._clocks[settings] = self._solved_clocks(settings)
-        return Pair(self._clocks[settings])
+        asked = settings, events
+        if asked not in self._clocks:
+            timing = self._timing(settings, events)
+            self._clocks[asked] = timing.clocks.map(lambda clock: clock._with_notes(timing.notes))
+        return Pair(self._clocks[asked])
 
     def attitudes(self) -> Pair[Attitude]:
         """Return both attitudes in TDB. Their spacecraft have the folder's Ka antenna vectors."""
-        attitudes = self._attitudes()
+        attitudes = self._attitudes("auto")
         if len(attitudes) < 2:
             raise NoDataError(f"{self!r} has no SCA1B, SCA1A or SCA00 of both spacecraft")
         return attitudes
@@ -175,11 +173,15 @@ class FolderContents:
         phases = Pair({key: store.require("KBR1A", key, near) for key in MEMBERS})
         record = sources.folder_record(store, events)
         orbits = self._orbits_in(self._window)
-        maker = RangeMaker(store, self.solve_clocks(), orbits, seconds, record)
-        arc = cut(maker.corrected(phases, window, self._attitudes())[0], window)
+        clocks = self.solve_clocks(events=events)
+        maker = RangeMaker(store, clocks, orbits, seconds, record)
+        arc = cut(maker.corrected(phases, window, self._attitudes(events))[0], window)
         if is_empty(arc):
             raise NoDataError(f"the phases give no range within {self!r}")
-        return arc
+        inherited = [*clocks.both[0].notes, *store.notes]
+        news = [note for note in inherited if note not in arc.notes]
+        announce(news)
+        return arc._with_notes(news)
 
     @property
     def _limits(self) -> tuple[Epoch | None, Epoch | None]:
@@ -208,20 +210,21 @@ class FolderContents:
         span = sources.measured_span(self._store, window)
         return sources.covering_orbits(guesses, span, sources.defined_spacecraft(self._folder))
 
-    def _attitudes(self) -> Pair[Attitude]:
-        clocks = self.solve_clocks() if self._store.both_have("SCA1A") else Pair[Clock]()
+    def _attitudes(self, events: EventsLike) -> Pair[Attitude]:
+        onboard = self._store.both_have("SCA1A")
+        clocks = self.solve_clocks(events=events) if onboard else Pair[Clock]()
         return attitudes_in(self._store, self._window.widened(), clocks)
 
-    def _solved_clocks(self, settings: ClockSettings | None) -> Pair[Clock]:
+    def _timing(self, settings: ClockSettings | None, events: EventsLike) -> Timing:
         store = self._store
         if not can_solve(store):
-            return given_clocks(store, self._window.widened()).clocks
+            return given_clocks(store, self._window.widened())
         # Direct-to-Earth passes are rare, so a day on either side helps where the orbits reach.
         window = self._window.widened(ONE_DAY)
         orbits = self._orbits_in(window)
         if len(orbits) < 2:
             window = self._window.widened()
             orbits = self.orbits()
-        record = sources.folder_record(store, "auto")
+        record = sources.folder_record(store, events)
         estimator = ClockEstimator(store, window, settings=settings, events=record)
-        return estimator.estimate(orbits).clocks
+        return estimator.estimate(orbits)

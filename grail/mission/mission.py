@@ -49,8 +49,8 @@ class Mission(FolderContents):
 
     Files are found by their content, in the archive's subfolders or in none, and read only when
     needed. `tracking`, `orbits`, `attitudes`, `solve_clocks`, `range` and `events` give the parts.
-    `determine_orbits`, `residuals`, `run_campaign`, `recover_gravity` and `process` run on them,
-    by default in the folder's own gravity field, or else in GRGM1200A.
+    `determine_orbits`, `residuals`, `run_campaign` and `process` run on them, by default in the
+    folder's own gravity field, or else in GRGM1200A. `recover_gravity` solves for a new one.
 
     Examples
     --------
@@ -143,7 +143,8 @@ class Mission(FolderContents):
         -------
         Solution
         """
-        options = self._fit_options(strategy, field, degree, forces, corrections)
+        asked = FitOptions.of(strategy, field, degree, forces, corrections)
+        options = self._fit_options(asked, degree, events)
         return fit_arc(self._inputs(events), guess, options, events)
 
     def residuals(
@@ -169,7 +170,8 @@ class Mission(FolderContents):
         -------
         Solution
         """
-        options = replace(self._fit_options(strategy, field, degree, (), corrections), forces=())
+        asked = FitOptions.of(strategy, field, degree, corrections=corrections)
+        options = replace(self._fit_options(asked, degree, events), forces=())
         return fit_arc(self._inputs(events), orbits, options, events, orbits_fixed=True)
 
     def run_campaign(
@@ -201,7 +203,8 @@ class Mission(FolderContents):
         -------
         Campaign
         """
-        options = self._fit_options(strategy, field, degree, forces, corrections)
+        asked = FitOptions.of(strategy, field, degree, forces, corrections)
+        options = self._fit_options(asked, degree, events)
         start, end = self._measured_limits()
         return run_campaign(
             self._fit_data(events),
@@ -312,19 +315,13 @@ class Mission(FolderContents):
             return options
         return replace(options, field=sources.folder_field(self._folder))
 
-    def _fit_options(
-        self,
-        strategy: StrategyLike,
-        field: FieldLike | None,
-        degree: int | None,
-        forces: Sequence[Force],
-        corrections: Sequence[Correction],
-    ) -> FitOptions:
-        options = FitOptions.of(strategy, field, degree, forces, corrections)
-        options = self._with_own_field(options, degree)
+    def _fit_options(self, asked: FitOptions, degree: int | None, events: EventsLike) -> FitOptions:
+        """With the folder's field, and the reboots and firings that only its clocks can date."""
+        options = self._with_own_field(asked, degree)
         if not self._needs_ranging:
             return options
-        return with_onboard_events(options, self._store, self._window, self.solve_clocks())
+        clocks = self.solve_clocks(events=events)
+        return with_onboard_events(options, self._store, self._window, clocks)
 
     @property
     def _needs_ranging(self) -> bool:
@@ -336,7 +333,7 @@ class Mission(FolderContents):
         window = self._window.widened()
         if self._needs_ranging:
             files = sources.fit_data(self._store, window, without=["SCA1B"])
-            return [*files, self.range(events=events), *self._attitudes().values()]
+            return [*files, self.range(events=events), *self._attitudes(events).values()]
         if self._window is ALWAYS:
             return [self._folder.path]
         return sources.fit_data(self._store, window)

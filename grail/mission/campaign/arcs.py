@@ -23,6 +23,7 @@ SHORTEST_ARC = 1800.0
 _REMAINDER = _HOUR  # what only so short an arc would cover goes to its neighbour instead
 _CLEARANCE = 1.0  # seconds around a given burn
 _FILTER_REACH = 60.0  # seconds around a recorded burn, which the CRN filter spreads into KBR1C
+_SAME_SIZE = 0.9  # of a recorded burn, which a planned one may fall short of
 _SIZE_IN_MAS00 = re.compile(r"\(\s*([\d.]+)\s*m/s")
 _THRUST = 22.0  # newtons, of the main engine
 _LATEST_ENTRY = 600.0  # seconds after cut-off by which a MAS00 has dated a burn
@@ -36,12 +37,17 @@ def given_burns(forces: Iterable[Force]) -> list[Span]:
 
 
 def recorded_burns(events: Iterable[MissionEvent], forces: Iterable[Force] = ()) -> list[Span]:
-    """When the burns among some events fire, in UTC, but for those that a `Burn` stands for."""
+    """When the burns among some events fire, in UTC, but for those that a `Burn` stands for.
+
+    It must be at their time, and reach their size within three a priori sigmas.
+    """
     modelled = [force for force in forces if isinstance(force, Burn)]
 
     def is_modelled(event: MissionEvent) -> bool:
-        own = (burn for burn in modelled if burn.spacecraft == event.spacecraft)
-        return any(event.span.meets(_firing(burn), _FILTER_REACH) for burn in own)
+        own = [burn for burn in modelled if burn.spacecraft == event.spacecraft]
+        near = [burn for burn in own if event.span.meets(_firing(burn), _FILTER_REACH)]
+        reach = sum(np.linalg.norm(burn.delta_v) + 3 * np.max(burn.sigma) for burn in near)
+        return bool(near) and reach >= _SAME_SIZE * (event.delta_v or 0.0)
 
     burns = [event for event in events if event.kind == "burn" and not is_modelled(event)]
     return [_widened(burn.span, _FILTER_REACH) for burn in burns]

@@ -17,7 +17,7 @@ from grail.mission.campaign.arcs import LENGTH, SHORTEST_ARC, acting_forces
 from grail.mission.campaign.campaign import Campaign
 from grail.mission.campaign.catalogue import Catalogue
 from grail.mission.campaign.options import Cluster, FitOptions
-from grail.mission.folder.outputs import SPK, guess_files
+from grail.mission.folder.outputs import SPK, files_in_use
 from grail.od.estimation.arguments import FitData, GuessLike
 from grail.od.estimation.determination import determine_orbits
 from grail.od.estimation.guesses import opened_guesses, sort_guesses
@@ -114,7 +114,7 @@ def run_and_write(
     cluster: Cluster,
 ) -> Campaign:
     """Fit the arcs, and write the campaign's own files together."""
-    inputs = [*catalogue.files, *guess_files(guess)]
+    inputs = [*catalogue.files, *files_in_use(guess)]
     outputs = [folder / "campaign.nc", folder / "arcs.csv", *_arc_files(folder, arcs)]
     refuse_overwriting(outputs, inputs)
     campaign = fit_arcs(catalogue, guess, options, arcs, folder, cluster)

@@ -14,7 +14,7 @@ from grail.mission.campaign.options import FitOptions
 from grail.mission.folder.outputs import (
     SOLUTION,
     SPK,
-    guess_files,
+    files_in_use,
     without_earlier_result,
 )
 from grail.mission.folder.sources import is_fetched
@@ -106,6 +106,6 @@ def fit_arc(
 
 def protect_fit(output: Path, inputs: Inputs, guess: object, others: Iterable[Path]) -> None:
     """Refuse an output folder in which a fit would replace an input, or lose a trajectory."""
-    read = [*guess_files(guess), *others, *inputs.kernels.paths]
+    read = [*files_in_use(guess), *others, *inputs.kernels.paths]
     refuse_overwriting([output / SPK, output / SOLUTION], read)
     refuse_dropping_bodies(output / SPK, [inputs.craft(key) for key in measured_keys(inputs)])

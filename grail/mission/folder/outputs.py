@@ -8,6 +8,7 @@ from pathlib import Path
 from grail.core.errors import InputError
 from grail.core.notes import Note, Severity
 from grail.core.report import REPORT
+from grail.core.spice import loaded_kernels
 from grail.od.estimation.arguments import flattened
 from grail.od.estimation.kernels import Kernels
 from grail.products.folder import Folder
@@ -26,9 +27,20 @@ def named_files(*arguments: object) -> list[Path]:
     return [Path(item) for item in flattened(arguments) if isinstance(item, str | os.PathLike)]
 
 
-def guess_files(guess: object) -> list[Path]:
-    """The files of some guesses that a run could write over; a folder stands for its own SPK."""
-    return [path / SPK if path.is_dir() else path for path in named_files(guess)]
+def files_in_use(guess: object) -> list[Path]:
+    """The files of some guesses, and the loaded kernels.
+
+    A folder stands for its GNI1B and its SPKs, but for those SPKs that its GNI1B come before.
+    """
+    files = [Path(path) for path in loaded_kernels()]
+    for path in named_files(guess):
+        if not path.is_dir():
+            files.append(path)
+            continue
+        folder = Folder(path)
+        kernels = Kernels.among(folder.paths)
+        files += [*kernels.science_orbits, *(folder.files("GNI1B") or kernels.other_orbits)]
+    return files
 
 
 def inputs_of_run(folder: Folder, output: Path) -> Folder:

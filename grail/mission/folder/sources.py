@@ -19,11 +19,11 @@ from grail.mission.folder.outputs import named_files
 from grail.mission.folder.store import ProductStore
 from grail.mission.folder.window import Window
 from grail.od.estimation.guesses import Guess, OpenedGuess, sort_guesses
-from grail.od.estimation.inputs import USABLE
+from grail.od.estimation.inputs import USABLE, Inputs
 from grail.od.estimation.kernels import Kernels
 from grail.od.orbits.orbit import Orbit
+from grail.od.tracking.tracking import Tracking
 from grail.products.folder import Folder
-from grail.products.product import Product
 from grail.products.record import EventRecord, EventsLike, events_for
 
 #: The products that hold a fit's measurements, and all those that it needs only of its own span.
@@ -31,6 +31,7 @@ MEASUREMENTS = ("ODF", "TDM", "KBR1C", "KBR1B", "GNI1B")
 DATED = (*MEASUREMENTS, "SCA1B", "WRS1B")
 
 _TRACKING = ("ODF", "TDM")
+_WITH_TRACKING = ("TRO", "ION", "EOP")
 _RADIO_SCIENCE_VOLUME = "grail_0201"  # the archive's folder of ODFs, which `fetch` keeps
 _FIELD_SUFFIXES = (".nc", ".gfc", ".cof", ".sha", ".tab")
 _LGRS_FROM_UTC = np.timedelta64(25, "s")  # the Level-1 ATBD has them about 20 s apart
@@ -63,14 +64,18 @@ def _measured(store: ProductStore) -> Window:
     level_1b = store.span("KBR1C") or store.span("GNI1B")
     if level_1b is not None:
         return Window(*(Epoch(time, "TDB").to("UTC").time for time in level_1b)).widened(_EDGE)
-    files = [path for name in _TRACKING for path in store.files(name)]
-    if not files:
+    if not has_tracking(store.folder):
         raise NoDataError(
             f"there is nothing to process in {store.folder!r}: no telemetry, KBR1A, KBR1C or "
             "tracking"
         )
-    tags = np.concatenate([Product.from_file(path).data.time.values for path in files])
-    return Window(tags.min(), tags.max()).widened(_EDGE)
+    tracking = folder_tracking(store.folder)
+    return Window(tracking.start.time, tracking.end.time).widened(_EDGE)
+
+
+def has_tracking(folder: Folder) -> bool:
+    """Whether there is any file of Doppler."""
+    return any(folder.files(name) for name in (*_TRACKING, "RSR"))
 
 
 def fit_data(store: ProductStore, window: Window, without: Sequence[str] = ()) -> list[object]:
@@ -82,12 +87,28 @@ def fit_data(store: ProductStore, window: Window, without: Sequence[str] = ()) -
         has_header = name in DATED and name not in _TRACKING
         data += store.files(name, None, window) if has_header else store.files(name)
     folder = store.folder
+    data += open_loop_files(folder)
     return [
         *data,
         *defined_spacecraft(folder),
         *folder.files("EVENTS"),
         Kernels.among(folder.paths),
     ]
+
+
+def folder_tracking(folder: Folder) -> Tracking:
+    """A folder's Doppler with its media cards and Earth orientation, as a fit takes them."""
+    doppler = [path for name in _TRACKING for path in folder.files(name)] + open_loop_files(folder)
+    support = [path for name in _WITH_TRACKING for path in folder.files(name)]
+    tracking = Inputs.sort([*doppler, *support, *defined_spacecraft(folder)]).tracking
+    if tracking is None:
+        raise NoDataError(f"{folder.path} has no ODF, TDM or RSR")
+    return tracking
+
+
+def open_loop_files(folder: Folder) -> list[Path]:
+    """The RSR files, unless there is closed-loop Doppler, whose passes they would repeat."""
+    return [] if any(folder.files(name) for name in _TRACKING) else folder.files("RSR")
 
 
 def defined_spacecraft(folder: Folder) -> list[Spacecraft]:

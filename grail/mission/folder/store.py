@@ -28,6 +28,8 @@ BOTH = "X"
 
 _OWNERS = (*MEMBERS, BOTH, "")
 _EDGE = 2 * MARGIN
+# A join tells the margin of two daily files from two rival solutions by how far each reaches.
+_JOINED_BEYOND = np.timedelta64(2, "h")
 _FILES_KEPT = 2  # of each product and spacecraft
 _MEASURED = ("STC00", "KBR1A", "KBR1C", "GNI1B")
 
@@ -83,9 +85,13 @@ class ProductStore:
     def get(self, name: str, key: str, window: Window = ALWAYS) -> Product | None:
         """The records in a window, joined; None if there are none."""
         files = sorted(self.files(name, key, window), key=self._span)
-        parts = [cut(self._read(path, name, key, window), window) for path in files]
+        near = window.widened(_JOINED_BEYOND)
+        parts = [cut(self._read(path, name, key, window), near) for path in files]
         parts = [part for part in parts if not is_empty(part)]
-        return Product.from_any(parts, name) if parts else None
+        if not parts:
+            return None
+        product = cut(Product.from_any(parts, name), window)
+        return None if is_empty(product) else product
 
     def each(self, name: str, window: Window = ALWAYS) -> Pair[Product]:
         """Like `get`, for each spacecraft that has any record."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from grail.core.arguments import checked
 from grail.core.errors import InputError
 from grail.core.time import Epoch, Span
 from grail.core.types import Bools, EpochLike, Times
@@ -16,6 +17,7 @@ MARGIN = np.timedelta64(900, "s")
 ONE_DAY = np.timedelta64(1, "D")
 
 
+@checked
 class Window(NamedTuple):
     """From `first` up to `last`, read on whichever scale a product has.
 

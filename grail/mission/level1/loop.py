@@ -75,7 +75,7 @@ def process_folder(
             result = Level1Loop(store, window, guesses, options, settings).run()
         names = [path.name for path in stage.iterdir()]
         outputs.protect_inputs(folder, output, names)
-        refuse_overwriting([output / name for name in names], outputs.guess_files(guess))
+        refuse_overwriting([output / name for name in names], outputs.files_in_use(guess))
         if result.orbits:
             crafts = [orbit.craft for orbit in result.orbits.values()]
             refuse_dropping_bodies(output / outputs.SPK, crafts)
@@ -154,7 +154,7 @@ class Level1Loop:
         )
 
     def _will_fit(self) -> bool:
-        tracked = any(self.store.files(name) for name in ("ODF", "TDM", "GNI1B"))
+        tracked = sources.has_tracking(self.store.folder) or bool(self.store.files("GNI1B"))
         if tracked and self.settings.fit:
             return True
         why = "none was asked for" if tracked else "the folder has no tracking"

@@ -67,7 +67,8 @@ def test_the_record_dates_a_burn_that_the_mass_table_also_lists(data):
 
 def test_a_trim_that_is_to_be_estimated_does_not_break_the_arcs():
     trim = Burn("A", OTM_A4[0], duration=83, sigma=0.03)
-    (gap,) = gaps(Catalogue(positions("A")), [trim])
+    too_small = Burn("A", ECM_A4[0], duration=139, sigma=0.01)
+    (gap,) = gaps(Catalogue(positions("A")), [trim, too_small])
     assert_clears(gap, *ECM_A4)
 
 

@@ -4,6 +4,7 @@ import shutil
 
 import pytest
 
+import grail
 from grail.core.errors import InputError
 from grail.mission.folder import outputs
 from grail.products import Folder
@@ -19,6 +20,14 @@ def test_an_input_is_never_replaced(data, tmp_path):
     (tmp_path / "report.html").touch()
     with pytest.raises(InputError, match="another output folder"):
         outputs.inputs_of_run(Folder(tmp_path), tmp_path)
+
+
+def test_a_folder_of_guesses_stands_for_the_files_that_would_be_read(tmp_path):
+    orbit = grail.Scenario.primary(duration="2 min", degree=2).fly().orbits["A"]
+    spk = orbit.to_spk(tmp_path / "day1/orbit.bsp")
+    assert spk in outputs.files_in_use(tmp_path)
+    positions = orbit.to_product().write(tmp_path)
+    assert {spk, positions} & set(outputs.files_in_use(tmp_path)) == {positions}
 
 
 def test_only_an_earlier_run_is_passed_over_and_it_hides_no_older_release(data, tmp_path):

@@ -266,6 +266,13 @@ def test_a_day_solves_its_clocks_once_and_fits_its_own_range(day, level0, monkey
     assert solution.orbits["A"].compare(Truth(level0).orbits["A"]).rms.max() < 5 * u.m
 
 
+def test_a_range_inherits_what_its_clocks_lack(level0, tmp_path):
+    folder = shutil.copytree(level0, tmp_path / "in", ignore=shutil.ignore_patterns("tde00*"))
+    arc = grail.Mission.open(folder).select(end="2012-04-24 23:00").range()
+    assert arc.verdict == "doubtful"
+    assert "no_direct_pass" in [note.code for note in arc.warnings]
+
+
 def test_a_day_decodes_its_telemetry(day, result, tmp_path):
     files = day.decode(tmp_path)
     name = "kbr1a_2012_04_25_a_04.asc"
