@@ -43,9 +43,7 @@ def kbr(
         ordered = KBRArc.from_folder(files).debreak(screen=screen).order(files, screen=screen)
         arc = ordered.compress(step, events=record).correct(files, files)
         written = arc.write(output)
-    facts = arc.summary()
-    del facts["stage"]
-    finish(facts | {"product": "KBR1C", "file": str(written)}, as_json)
+    finish(arc.summary() | {"product": "KBR1C", "file": str(written)}, as_json)
 
 
 def boresight(

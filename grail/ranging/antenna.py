@@ -132,7 +132,7 @@ def correction_at(
         attrs=provenance_of(attitude, orbit, partner),
     )
     data["flags"] = ("time", _PCI1A.mask("interpolated") * (filled > 0))
-    return Product.from_data("PCI1A", data, attitude.spacecraft)
+    return Product.from_data("PCI1A", data, craft)
 
 
 def tabulated_correction(product: Product, times: Times, bridge: bool) -> tuple[Floats, Ints]:

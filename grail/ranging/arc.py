@@ -16,6 +16,7 @@ from grail.core.quantities import si_float
 from grail.core.time import Epoch, Span, epoch_in, require_scale, scale_of
 from grail.core.types import AnyPath, EpochLike, QuantityLike, Summary, Times
 from grail.products.folder import Folder
+from grail.products.names import key_of_several
 from grail.products.product import Product
 from grail.products.record import EventsLike
 from grail.ranging import columns, corrections, plots, sources, stages
@@ -50,8 +51,10 @@ class KBRArc(TimeSeries, Judged):
 
     Examples
     --------
-    >>> arc = KBRArc.from_folder("day").debreak().order("day").compress()  # doctest: +SKIP
-    >>> arc.correct("day", "day").write("out/")  # doctest: +SKIP
+    >>> flight = grail.Scenario.primary(duration=600, degree=2).fly()
+    >>> arc = KBRArc.from_product([one for one in flight.products() if one.name == "KBR1C"])
+    >>> arc.verdict, arc.separation().range_rate.units
+    ('good', 'm/s')
     """
 
     @classmethod
@@ -74,7 +77,17 @@ class KBRArc(TimeSeries, Judged):
 
     @classmethod
     def from_folder(cls, folder: Folder | AnyPath) -> Self:
-        """Start from the raw phases of all KBR1A files below a `folder`; see `from_phases`."""
+        """Start from the raw phases of a folder.
+
+        Parameters
+        ----------
+        folder
+            All KBR1A files in it and below it make one arc.
+
+        Returns
+        -------
+        KBRArc
+        """
         return cls.from_phases(folder if isinstance(folder, Folder) else Folder(folder))
 
     @classmethod
@@ -94,7 +107,10 @@ class KBRArc(TimeSeries, Judged):
         """
         product = Product.from_any(product, "KBR1C", "KBR1B")
         source = product.data.attrs["source"] or product.name
-        return cls._create(stages.from_ranges(product), f"from {source}")._with_notes(product.notes)
+        data, stated = columns.without_note_remarks(stages.from_ranges(product))
+        notes = product.notes + [note for note in stated if note not in product.notes]
+        announce(notes)
+        return cls._create(data, f"from {source}")._with_notes(notes)
 
     @property
     def scale(self) -> str:
@@ -301,27 +317,43 @@ class KBRArc(TimeSeries, Judged):
         return self._next(*corrections.with_temperature(self.data, correction))
 
     def separation(self) -> xr.Dataset:
-        """Return the biased ``range`` between the mass centres, with its rate and acceleration.
+        """Add the light-time and antenna columns, as they stand, to the measured range.
 
-        That is the measured range plus the light-time and antenna columns, as they stand.
+        Returns
+        -------
+        xarray.Dataset
+            The biased ``range`` between the mass centres in metres, its rate and its acceleration,
+            with ``flags`` and ``segment``.
         """
         self._require("range", "separation")
         return corrections.separation(self.data)
 
     def to_product(self) -> Product:
-        """Return the arc as a KBR1C, whose header has the corrections' origins and the notes."""
+        """Make the KBR1C, whose header has the corrections' origins, the verdict and the notes.
+
+        Returns
+        -------
+        Product
+        """
         self._require("range", "writing a KBR1C")
         remarks = {}
         if self.dropped:
             remarks["Left out"] = ", ".join(f"{n} {cause}" for cause, n in self.dropped.items())
-        if self.notes:
-            remarks["Verdict"] = self.verdict
-            remarks |= {f"Note {number}": note for number, note in enumerate(self.notes, 1)}
-        data = columns.with_remarks(self.data, remarks)
-        return Product.from_data("KBR1C", data, "X" if self._keys == ("A", "B") else "Y")
+        data = columns.with_remarks(self.data, remarks | columns.note_remarks(self.notes))
+        return Product.from_data("KBR1C", data, key_of_several(self._keys))._with_notes(self.notes)
 
     def write(self, path: AnyPath) -> Path:
-        """Write the KBR1C to a file, or under its archive name into a folder; return its path."""
+        """Write the KBR1C.
+
+        Parameters
+        ----------
+        path
+            A file; or a folder, in which it gets its archive name.
+
+        Returns
+        -------
+        pathlib.Path
+        """
         return self.to_product().write(path)
 
     def summary(self) -> Summary:

@@ -98,7 +98,7 @@ def _with_correction(
 ) -> Step:
     """Replace the correction `name` by `values` (n, 3), and drop and count the rows with NaN."""
     quantity = name.replace("_", "-")
-    covered = np.isfinite(values).all(axis=1)
+    covered = np.isfinite(values.sum(axis=1))
     if not covered.any():
         given = " and ".join(map(repr, sources))
         raise CoverageError(f"{given} give the {quantity} correction at no epoch of the arc")

@@ -115,12 +115,32 @@ class CRNFilter(DataObject):
         return self.data.sizes["lag"] // 2
 
     def gain(self, frequency: QuantityLike) -> Floats:
-        """Return the value filter's signed response G at each `frequency`, in Hz."""
+        """Find the value filter's signed response G, which is 1 at ``unit_gain_at``.
+
+        Parameters
+        ----------
+        frequency
+            In Hz; one or many.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
         angles = np.multiply.outer(si_array(frequency, "Hz", "frequency"), self.data.lag.values)
         return np.cos(2 * np.pi * angles) @ self.data.value.values
 
     def ripple(self, frequency: QuantityLike) -> Floats:
-        """Return the gain's departure from one, abs(G - 1), at each `frequency`, in Hz."""
+        """Find the gain's departure from one, abs(G - 1).
+
+        Parameters
+        ----------
+        frequency
+            In Hz; one or many.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
         return np.abs(self.gain(frequency) - 1)
 
     def aliasing(self, frequency: QuantityLike, step: QuantityLike | None = None) -> Floats:

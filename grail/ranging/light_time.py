@@ -141,7 +141,7 @@ def _light_times(orbit: Orbit, partner: Orbit, times: Times) -> Product:
         coords={"time": time_coordinate(times, orbit.scale)},
         attrs=provenance_of(orbit, partner),
     )
-    return Product.from_data("PLT1A", data, orbit.spacecraft)
+    return Product.from_data("PLT1A", data, orbit.craft)
 
 
 def light_paths(a: Orbit | Product, b: Orbit | Product, times: Times, crn: CRNFilter) -> LightPaths:

@@ -187,7 +187,9 @@ def _on_grid(
     records: Phases, offsets: Floats, instants: Times, stretches: list[slice]
 ) -> tuple[Times, Floats, Ints]:
     """The grid points within each stretch, the phase at each, and the row of its nearest record."""
-    times, values, nearest = [], [], []
+    times = []
+    values = []
+    nearest = []
     for rows in stretches:
         own = instants[rows]
         grid = grid_times(ticks_between(own[0], own[-1]))

@@ -50,7 +50,7 @@ def stretches(marked: Bools) -> list[slice]:
     return [slice(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
 
 
-def changes(labels: Ints) -> Bools:
+def changes(labels: Ints | Bools) -> Bools:
     """Mark the first record of every run but the first."""
     return np.diff(labels, prepend=labels[:1]) != 0
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from grail.core.dataset import DataObject
 from grail.core.errors import InputError
-from grail.core.notes import Note
+from grail.core.notes import Note, Severity
 from grail.core.pair import MEMBERS, Pair, PairLike
 from grail.core.spacecraft import Spacecraft
 from grail.core.time import Epoch
@@ -92,12 +92,15 @@ class Geometry(NamedTuple):
         return [*self.paths.values(), *self.pointing.values()]
 
     def notes(self, start: Epoch) -> list[Note]:
-        """What the reader has said of the files, and of antenna vectors that begin too late."""
+        """The warnings of the inputs, and a note on antenna vectors that begin after `start`.
+
+        The corrections are small, so even a bad input leaves the range no worse than doubtful.
+        """
         notes = []
         for source in self.sources():
-            if isinstance(source, Product):
-                notes += source.notes
-            elif isinstance(source, Attitude):
+            serious = [note for note in source.notes if note.serious]
+            notes += [Note(note.text, note.code, Severity.WARNING, note.span) for note in serious]
+            if isinstance(source, Attitude):
                 notes += source.craft.held_backwards(start, "ka_band")
         return notes
 

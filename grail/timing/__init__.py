@@ -8,8 +8,9 @@ holds the `Clock` that converts times by them. Universal time scales belong in `
 
 from grail.timing.absolute import correlate_clocks
 from grail.timing.clock.clock import Clock
+from grail.timing.clock.conversion import ReadingsLike
 from grail.timing.clock.retagging import retag_attitude, retag_wheels, thruster_burns
-from grail.timing.correlation import Correlation
+from grail.timing.correlation import Correlation, Lookup
 from grail.timing.filter.inputs import BootsLike
 from grail.timing.filter.settings import ClockSettings
 from grail.timing.filter.solution import ClockSolution
@@ -31,6 +32,8 @@ __all__ = [
     "CodeCorrection",
     "Correlation",
     "GlitchCheck",
+    "Lookup",
+    "ReadingsLike",
     "RelativeTiming",
     "Source",
     "Sources",

@@ -158,7 +158,7 @@ def station_light_times(tc51a: Source, orbit: Orbit | None) -> Product:
         "light_time": signals.light_time[order],
         "position": signals.position[order],
     }
-    dropped = {"packets outside the orbit": np.sum(~signals.covered)}
+    dropped = {"packets outside the orbit": np.count_nonzero(~signals.covered)}
     remarks = ["With no orbit, the light time is from the Moon's centre"] if orbit is None else []
     remarks += signals.notes
     return derived("LTM1A", [packets], sent[order].astype("M8[us]"), values, dropped, remarks)

@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import xarray as xr
 
+from grail.core.arguments import checked
 from grail.core.time import duration, seconds_since, time_coordinate
 from grail.core.types import Bools, Floats, Ints, Times
 from grail.products.layouts import layout_of
@@ -35,13 +36,20 @@ class Lookup(NamedTuple):
         return np.isfinite(self.offset)
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class Correlation:
     """The `offset` in seconds to add to one clock's readings, `time`, to get another's.
 
-    The columns are CLK1B's: `drift` is the offset's rate per second of reading, and `flags` end
-    the segments. Records of a segment that are more than `longest` seconds apart have a hole
-    between them.
+    Attributes
+    ----------
+    time, offset, offset_error, drift, drift_error, flags
+        CLK1B's columns: `drift` is the offset's rate per second of reading, and `flags` end the
+        segments.
+    longest
+        Records of a segment that are more seconds apart have a hole between them.
+    smooth
+        Whether to interpolate by the cubic that has both records' offset and slope, or linearly.
     """
 
     time: Times
@@ -51,7 +59,6 @@ class Correlation:
     drift_error: Floats
     flags: Ints
     longest: float
-    #: Whether to interpolate by the cubic that has both records' offset and slope, or linearly.
     smooth: bool = False
 
     @classmethod
@@ -63,9 +70,22 @@ class Correlation:
         resets: Bools | None = None,
         longest: float | None = None,
     ) -> Self:
-        """Tabulate offsets; `resets` (n - 1,) is true between the records that a reset parts.
+        """Tabulate offsets. The drift, which only extrapolates, is the mean over an hour each way.
 
-        The drift, which serves only to extrapolate, is the mean over an hour to either side.
+        Parameters
+        ----------
+        time
+            The n readings, in order.
+        offset, error
+            In seconds.
+        resets
+            Of shape (n - 1,): true between the records that a reset parts.
+        longest
+            In seconds; by default three times the usual spacing.
+
+        Returns
+        -------
+        Correlation
         """
         resets = np.zeros(len(time) - 1, bool) if resets is None else resets
         error = np.broadcast_to(error, offset.shape).astype(np.float64)
@@ -87,7 +107,21 @@ class Correlation:
 
     @classmethod
     def from_dataset(cls, data: xr.Dataset, prefix: str = "", *, smooth: bool = False) -> Self:
-        """Take the variables of a CLK1B, or those that `variables` made."""
+        """Take the variables of a CLK1B, or those that `variables` made.
+
+        Parameters
+        ----------
+        data
+            The dataset.
+        prefix
+            What begins the name of each variable.
+        smooth
+            Whether to interpolate by cubics.
+
+        Returns
+        -------
+        Correlation
+        """
         time = data[f"{prefix}time"]
         columns = {name: data[prefix + name].values for name in _UNITS}
         table = cls(time.values, **columns, longest=np.inf, smooth=smooth)
@@ -95,7 +129,19 @@ class Correlation:
         return replace(table, longest=longest or _hole_length(table.time, table.linked))
 
     def variables(self, prefix: str, scale: str, reference: str) -> xr.Dataset:
-        """The table from `scale` to `reference` as a dataset, with `prefix` before each name."""
+        """Make a dataset of the table.
+
+        Parameters
+        ----------
+        prefix
+            What begins the name of each variable.
+        scale, reference
+            The scale of the readings, and that which the offset leads to.
+
+        Returns
+        -------
+        xarray.Dataset
+        """
         dim = f"{prefix}time"
         columns = {
             prefix + name: (dim, getattr(self, name), {"units": unit})
@@ -134,10 +180,20 @@ class Correlation:
         )
 
     def at(self, readings: Times, reach: float = 0.0) -> Lookup:
-        """The offset at `readings`, up to `reach` seconds into a hole or beyond a segment.
+        """Look up the offset. Where segments overlap, the later one holds.
 
-        Beyond a segment it follows the drift of the nearest record whose flags allow that. Where
-        segments overlap, the later one holds. Errors are interpolated as if fully correlated.
+        Parameters
+        ----------
+        readings
+            Of the clock that tags the table.
+        reach
+            How many seconds to go into a hole or beyond a segment, by the drift of the nearest
+            record whose flags allow that.
+
+        Returns
+        -------
+        Lookup
+            Its errors are interpolated as if fully correlated.
         """
         starts = np.minimum.accumulate(self.time[::-1])[::-1]
         record = np.maximum(np.searchsorted(starts, readings, side="right") - 1, 0)
@@ -175,9 +231,20 @@ class Correlation:
         return np.where(behind <= ahead, before, after), np.minimum(behind, ahead)
 
     def back(self, readings: Times, near: Times, reach: float = 0.0) -> Lookup:
-        """`inverse().at` for another clock that restarts, and so repeats its readings.
+        """Do as ``inverse().at`` for another clock that restarts, and so repeats its readings.
 
-        Of the segments that hold a reading, that is taken which puts it closest to `near`.
+        Parameters
+        ----------
+        readings
+            Of the other clock.
+        near
+            Of the segments that hold a reading, that is taken which puts it closest to this.
+        reach
+            As for `at`.
+
+        Returns
+        -------
+        Lookup
         """
         count = len(readings)
         offset, error = np.full((2, count), np.nan)

@@ -59,8 +59,8 @@ def received(utc: Times, stations: Ints, craft: Spacecraft, orbit: Orbit | None)
     if orbit is not None:
         require_scale(orbit.data, "TDB", "the orbit")
         tt = convert(utc, "UTC", "TT")
-        for light_time in (_SHORTEST_LIGHT_TIME, LONGEST_LIGHT_TIME):
-            covered &= orbit.covers(tt - duration(light_time))
+        for delay in (_SHORTEST_LIGHT_TIME, LONGEST_LIGHT_TIME):
+            covered &= orbit.covers(tt - duration(delay))
         if not covered.any():
             raise CoverageError(
                 f"{orbit!r} covers none of the signals, which were received from "

@@ -52,7 +52,7 @@ def pulse_arrivals(stc00: Source) -> Product:
         [counts],
         counts.data.time.values[fresh],
         {name: column[fresh] for name, column in values.items()},
-        {"samples with no pulse in the second before them": np.sum(~fresh)},
+        {"samples with no pulse in the second before them": np.count_nonzero(~fresh)},
     )
 
 
@@ -153,7 +153,7 @@ def btc_to_rtc(stc00: Source) -> Product:
     resets = np.sum(_rtc_resets(times + duration(values["fraction"]), values["rtc"]))
     remarks = [f"TC31A holds {resets} resets of the RTC"] if resets else []
     return derived(
-        "TC31A", [counts], times, values, {"samples with no RTC": np.sum(~read)}, remarks
+        "TC31A", [counts], times, values, {"samples with no RTC": np.count_nonzero(~read)}, remarks
     )
 
 
@@ -180,7 +180,7 @@ def lgrs_to_rtc(tc21a: Source, tc31a: Source) -> Product:
     found = lookup.found
     rtc = seconds_since(btc[found] + duration(lookup.offset[found]), J2000)
     values = {"boot": pulses.data.boot.values[found], "rtc": rtc}
-    dropped = {"pulses at an end, a gap or a reset of TC31A": np.sum(~found)}
+    dropped = {"pulses at an end, a gap or a reset of TC31A": np.count_nonzero(~found)}
     return derived("TC41A", [pulses, samples], tags[found], values, dropped)
 
 

@@ -56,19 +56,57 @@ class BoresightCalibration(TimeSeries, Judged):
     """
 
     def vector(self, spacecraft: SpacecraftLike) -> Quantity:
-        """Return the antenna vector of a `spacecraft`, in the body frame."""
+        """Return the vector from the mass centre to the antenna.
+
+        Parameters
+        ----------
+        spacecraft
+            One that slewed.
+
+        Returns
+        -------
+        pint.Quantity
+            In metres, in the body frame.
+        """
         return quantity(self._estimates[spacecraft].vector.values, "m")
 
     def direction_error(self, spacecraft: SpacecraftLike) -> Quantity:
-        """Return the formal error of a `spacecraft`'s direction, along its less certain axis."""
+        """Return the formal error of the vector's direction, along its less certain axis.
+
+        Parameters
+        ----------
+        spacecraft
+            One that slewed.
+
+        Returns
+        -------
+        pint.Quantity
+            In radians.
+        """
         return quantity(_direction_error(self._estimates[spacecraft]), "rad")
 
     def length_error(self, spacecraft: SpacecraftLike) -> Quantity:
-        """Return the formal error of the length of a `spacecraft`'s vector."""
+        """Return the formal error of the vector's length.
+
+        Parameters
+        ----------
+        spacecraft
+            One that slewed.
+
+        Returns
+        -------
+        pint.Quantity
+            In metres.
+        """
         return quantity(_length_error(self._estimates[spacecraft]), "m")
 
     def to_products(self) -> Pair[Product]:
-        """Return a VKB1B of one record, at the start of the slews, for each spacecraft."""
+        """Make a VKB1B of one record, at the start of the slews, for each spacecraft.
+
+        Returns
+        -------
+        Pair of Product
+        """
         return Pair((key, self._vkb1b(key)) for key in self._estimates)
 
     def write(self, folder: AnyPath) -> list[Path]:

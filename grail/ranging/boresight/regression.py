@@ -83,7 +83,7 @@ def _whitening_filter(histories: Floats, count: int) -> Floats:
 
 def _solve(matrix: Floats, right: Floats) -> Floats:
     try:
-        return np.linalg.solve(matrix, right)
+        return np.asarray(np.linalg.solve(matrix, right), np.float64)
     except np.linalg.LinAlgError:
         raise NoDataError(
             "the slews do not determine the antenna vector; that takes turns about two axes"

@@ -30,8 +30,8 @@ MISMATCH, MISMATCH_TIME = "clock_mismatch", "mismatch_time"
 _SAMPLES = 20  # in each interval that gives a rate
 _SECONDS = _SAMPLES / SAMPLE_RATE
 _SMOOTHING = 5  # intervals; their median passes over an impulse, or a fault of one sample
-# The largest mismatch without the light times, which allows 2,500 km of separation, and with them.
-_ROUGH, _FINE = 1e-9, 1e-10
+_ROUGH = 1e-9  # s/s: the largest mismatch without the light times, which allows for 2,500 km
+_FINE = 1e-10  # s/s: that with them
 _SIGMAS = 5.0
 _MOST_FLAGGED = 0.5
 

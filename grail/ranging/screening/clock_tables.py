@@ -20,9 +20,10 @@ from grail.ranging.series import runs, stretches
 from grail.timing.clock.clock import Clock
 from grail.timing.correlation import edge_flags
 
-# The least jumps that count, each of which costs about 0.1 µm/s: in the offset's rate (s/s), and
-# in the rate of the drift and of the fractional frequency (1/s).
-_LEAST_RATE, _LEAST_DRIFT_RATE, _LEAST_FREQUENCY_RATE = 2e-11, 4e-12, 2e-12
+# The least jumps that count, each of which costs about 0.1 µm/s.
+_LEAST_RATE = 2e-11  # s/s, of the offset
+_LEAST_DRIFT_RATE = 4e-12  # 1/s
+_LEAST_FREQUENCY_RATE = 2e-12  # 1/s, of the fractional frequency
 _TIMES_USUAL = 12.0  # a jump of the rate is so many times its median change between records
 _TREND = 7  # intervals, of whose rates the median is the trend
 _FEWEST_RECORDS = 5

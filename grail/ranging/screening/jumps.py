@@ -28,8 +28,9 @@ from grail.ranging.screening.whitening import (
 from grail.ranging.series import TICK, grid_times, stretches, ticks
 
 _BLOCK = 40_000  # samples that share a whitening filter
-# In standard deviations: a suspect score, a gross fourth difference, and a step that fits a value.
-_SUSPECT, _GROSS, _CONSISTENT = 6.0, 8.0, 4.0
+_SUSPECT = 6.0  # standard deviations of a matched filter
+_GROSS = 8.0  # standard deviations of a fourth difference
+_CONSISTENT = 4.0  # standard deviations within which a step is a slip
 _NOISIEST_BLOCK = 5.0  # times the track's usual noise; more is garbage
 _SMEAR = 3  # samples to each side, over which resampling spreads a fault
 _MOST_BENDS = 8  # edges of burns within one cluster, among which a fault is still looked for
@@ -147,10 +148,15 @@ class _Track:
         scatter = min(_scatter(bends[::7]), largest_scatter)
         gross = np.abs(bends) > _GROSS * scatter
         self.gross[first + 2 + np.flatnonzero(gross)] = True
-        whitening = Whitening.from_differences(np.where(gross, np.nan, bends), scatter)
-
-        suspects = whitening.suspects(whitening.innovations(bends), _SUSPECT)
-        samples = first + MEMORY - 1 + np.flatnonzero(suspects)
+        trusted = np.where(gross, np.nan, bends)
+        for _ in range(2):
+            whitening = Whitening.from_differences(trusted, scatter)
+            suspects = np.flatnonzero(whitening.suspects(whitening.innovations(bends), _SUSPECT))
+            if not len(suspects):
+                break
+            # A disturbance dulls the filter that is fitted to it, so the fit is repeated without.
+            trusted[len(whitening.weights) - 1 + suspects] = np.nan
+        samples = first + MEMORY - 1 + suspects
         self.suspect[samples[samples < stop]] = True
         return whitening
 

@@ -34,7 +34,7 @@ def dead_samples(phases: Phases, key: str) -> tuple[dict[str, Bools], list[Findi
     frozen = sane & ~zero & np.r_[False, np.diff(phases.ka_phase) == 0]
     dead = {"zero_phase": zero, "frozen_phase": frozen}
     findings = [
-        Finding(code, key, *phases.time[[run.start, run.stop - 1]], _seconds(run))
+        Finding(code, key, phases.time[run.start], phases.time[run.stop - 1], _seconds(run))
         for code, rows in dead.items()
         for run in stretches(rows)
     ]
@@ -54,9 +54,13 @@ def mended_tags(phases: Phases, usable: Bools, key: str) -> tuple[Times, list[Fi
     steps[rows[after]] = sizes
     shift = np.cumsum(steps)
     times = records.time[after]
-    if abs(shift[-1]) > HARMLESS_TIME_ERROR:
+    tags = phases.time - duration(shift)
+    # The first record's tags are taken as right, so those must hold at both ends of the arc.
+    ends = rows[[tags[rows].argmin(), tags[rows].argmax(), -1]]
+    lasting = shift[ends][np.abs(shift[ends]).argmax()]
+    if abs(lasting) > HARMLESS_TIME_ERROR:
         raise InputError(
-            f"the time tags of {key}'s KBR1A step by {shift[-1]:+.6g} s near "
+            f"the time tags of {key}'s KBR1A step by {lasting:+.6g} s near "
             f"{format_time(times[np.abs(sizes).argmax()])} LGRS, while its phase runs on. Nothing "
             "tells on which side of the step they are right: correct them, or select that side"
         )
@@ -64,7 +68,6 @@ def mended_tags(phases: Phases, usable: Bools, key: str) -> tuple[Times, list[Fi
         Finding("time_tag_step", key, time, time, f"{size:+.6g} s")
         for time, size in zip(times, sizes, strict=True)
     ]
-    tags = phases.time - duration(shift)
     _refuse_overlap(np.sort(tags[rows]), key)
     return tags, findings
 

@@ -24,8 +24,9 @@ SIGN_FROM = "phase_sign_from"
 _NOMINAL = 2e-6  # an oscillator is this close to its nominal frequency; GRAIL's differ by 2e-5
 _SAME_BEAT = 0.1
 _SAMPLED = 5000  # intervals, which are enough for a median
-# In m/s: a miss of the orbits' range rate that says nothing, that is doubtful, and that is bad.
-_SMALL_MISS, _LARGE_MISS, _HUGE_MISS = 0.02, 1.0, 30.0
+_SMALL_MISS = 0.02  # m/s from the orbits' range rate, which says nothing of the sign
+_LARGE_MISS = 1.0  # m/s, which is doubtful
+_HUGE_MISS = 30.0  # m/s, which is bad
 
 
 def nominal_carriers(clocks: Pair[Clock]) -> Pair[float] | None:

@@ -30,8 +30,10 @@ MEMORY = _ORDER + len(_FOURTH_DIFFERENCE)
 #: The standard deviation of the fourth differences of white noise of unit variance.
 DIFFERENCE_GAIN = float(np.linalg.norm(_FOURTH_DIFFERENCE))
 
-#: The powers of time of a spike, of a step, and of changes of velocity, acceleration and its rate.
-SPIKE, STEP, MOTION = -1, 0, (1, 2, 3)
+#: The power of time with which each kind of disturbance grows.
+SPIKE = -1
+STEP = 0
+MOTION = (1, 2, 3)  # a change of velocity, of acceleration, or of its rate
 
 _ROWS = 1200  # histories to which the autoregression is fitted
 _STEADY = 10_000  # samples over which the scatter of the scores is taken as constant

@@ -56,8 +56,15 @@ class Clock(TimeSeries):
 
     Examples
     --------
-    >>> clock = Clock.from_folder("products/", "A")  # doctest: +SKIP
-    >>> clock.convert("2012-04-10 11:00", "LGRS")  # doctest: +SKIP
+    >>> import numpy as np, xarray as xr
+    >>> tags = np.array(["2012-04-10T10:00", "2012-04-10T11:00"], "M8[ns]")
+    >>> table = xr.Dataset(
+    ...     {"offset": ("time", [47.0, 47.000036]), "drift": ("time", [1e-8, 1e-8])},
+    ...     {"time": ("time", tags, {"scale": "LGRS"})},
+    ... )
+    >>> clock = Clock.from_products(grail.Product.from_data("CLK1B", table, "A"))
+    >>> clock.convert("2012-04-10 10:30 LGRS", "TDB")
+    <Epoch 2012-04-10 10:30:47.000018 TDB>
     """
 
     @classmethod
@@ -80,7 +87,19 @@ class Clock(TimeSeries):
 
     @classmethod
     def from_folder(cls, folder: Folder | AnyPath, spacecraft: SpacecraftLike) -> Self:
-        """Read all CLK1B and USO1B files of a `spacecraft` below a `folder`."""
+        """Read the instrument's clock from a folder.
+
+        Parameters
+        ----------
+        folder
+            All CLK1B and USO1B files in it and below it are joined.
+        spacecraft
+            Whose clock.
+
+        Returns
+        -------
+        Clock
+        """
         files = folder if isinstance(folder, Folder) else Folder(folder)
         key = Spacecraft.from_any(spacecraft).key
         return cls.from_products(
@@ -90,7 +109,17 @@ class Clock(TimeSeries):
 
     @classmethod
     def from_sclk(cls, path: AnyPath) -> Self:
-        """Take BTC against TDB from a SPICE clock kernel. The file does not stay loaded."""
+        """Take BTC against TDB from a SPICE clock kernel.
+
+        Parameters
+        ----------
+        path
+            The kernel of one spacecraft's clock. It does not stay loaded.
+
+        Returns
+        -------
+        Clock
+        """
         craft, table, scale = sclk.read_sclk(path)
         data = table.variables("btc_", "BTC", scale)
         data.attrs = craft.attributes | {"btc_route": f"by {Path(path).name}"}
@@ -187,7 +216,18 @@ class Clock(TimeSeries):
         return self._derive(between(self.data, self._links(), own, start, end), "selected")
 
     def correlation(self, scale: str) -> tuple[Correlation, str]:
-        """Return the table of an onboard `scale`, and the scale that it ties this one to."""
+        """Return the table that ties an onboard clock to another scale.
+
+        Parameters
+        ----------
+        scale
+            LGRS, BTC or RTC.
+
+        Returns
+        -------
+        Correlation, str
+            The table, and that other scale.
+        """
         return Route(self._links(), 0.0).link(known_scale(scale))
 
     def _links(self) -> dict[str, tuple[Correlation, str]]:
@@ -246,7 +286,18 @@ class Clock(TimeSeries):
         near: TimesLike | None = None,
         extrapolate: QuantityLike = 0.0,
     ) -> Quantity:
-        """Return the standard deviation of `convert`, whose arguments it takes, in seconds."""
+        """Find the standard deviation of `convert`: the root sum square of its tables' errors.
+
+        Parameters
+        ----------
+        time, scale, source, near, extrapolate
+            As for `convert`.
+
+        Returns
+        -------
+        pint.Quantity
+            In seconds.
+        """
         error = self._convert(time, scale, source, near, extrapolate).error
         return quantity(float(error[0]) if is_single(time) else error, "s")
 
@@ -298,7 +349,18 @@ class Clock(TimeSeries):
         )
 
     def frequency(self, time: TimesLike) -> Quantity:
-        """Return the oscillator's frequency at one `time` or many, linear between the records."""
+        """Find the oscillator's frequency, linear between the records.
+
+        Parameters
+        ----------
+        time
+            One or many, within the records.
+
+        Returns
+        -------
+        pint.Quantity
+            In cycles per second of the `reference` time.
+        """
         times = times_in(self.reference, time)
         epochs = self._instrument().frequency_time.values
         missed = times[(times < epochs[0]) | (times > epochs[-1])]
@@ -345,7 +407,17 @@ class Clock(TimeSeries):
     def plot_allan_deviation(
         self, taus: QuantityLike | None = None, proper_time: Source | None = None
     ) -> Figure:
-        """Draw `allan_deviation`."""
+        """Draw the Allan deviation.
+
+        Parameters
+        ----------
+        taus, proper_time
+            As for `allan_deviation`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         against = self.reference if proper_time is None else "proper time"
         title = f"Clock of {self.spacecraft} against {against}"
         return plots.plot_allan_deviation(self.allan_deviation(taus, proper_time), title)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 import xarray as xr
@@ -22,6 +22,7 @@ from grail.core.time import (
 )
 from grail.core.types import Floats, QuantityLike, Times, TimesLike
 from grail.timing.correlation import Correlation, Lookup
+from grail.timing.inputs import members_of
 from grail.timing.onboard import rtc_times
 
 #: Times in any scale, or for the RTC also seconds since its boot.
@@ -54,12 +55,13 @@ def _times_and_scale(time: ReadingsLike, scale: str | None) -> tuple[Times, str]
     if isinstance(time, xr.DataArray) and "scale" in time.attrs:
         return np.atleast_1d(time.values), time.attrs["scale"]
     if scale == "RTC" and _is_numeric(time):
-        return rtc_times(np.atleast_1d(si_array(time, "s", "an RTC reading"))), scale
+        seconds = si_array(cast(QuantityLike, time), "s", "an RTC reading")
+        return rtc_times(np.atleast_1d(seconds)), scale
     if isinstance(time, np.ndarray | np.datetime64) and time.dtype.kind == "M":
         if scale is None:
             raise TimeScaleError("a datetime64 does not name its scale; give source=")
         return times_in(scale, time), scale
-    items = [time] if is_single(time) else time
+    items: list = [time] if is_single(time) else members_of(time)
     epochs = [Epoch.parse(item, scale or "UTC") for item in items]
     # TAI sorts before UTC, which suits a time in a leap second.
     named = min((epoch.scale for epoch in epochs), default="UTC")

@@ -49,7 +49,7 @@ def attitude_on_btc(sca00: Source) -> Product:
     quaternion = table.data.quaternion.values
     sound = np.abs(norm(quaternion) - 1) <= UNIT_TOLERANCE
     values = {"quaternion": quaternion[sound], "flags": table.data.flags.values[sound]}
-    dropped = {"quaternions that are not of unit length": np.sum(~sound)}
+    dropped = {"quaternions that are not of unit length": np.count_nonzero(~sound)}
     return derived("SCA1A", [table], table.data.time.values[sound], values, dropped)
 
 
@@ -63,7 +63,7 @@ def attitude_on_tdb(
     """
     records = in_order(sca1a, "SCA1A")
     on_btc = Attitude.from_product(Product.from_data("SCA1B", records.data))
-    times, lookup, notes = _on_tdb(records, clock, extrapolate, "SCA1B")
+    times, lookup, remarks = _on_tdb(records, clock, extrapolate, "SCA1B")
     found = lookup.found
     # Gaps are measured on BTC, where one of 30 s is exactly that. A lost record also opens one.
     runs = on_btc.data.segment.values + lookup.segment + np.cumsum(~found)
@@ -72,7 +72,7 @@ def attitude_on_tdb(
         times, quaternion, on_btc.craft, on_btc.frame, segment=runs[found]
     )
     product = marked_like(attitude.to_product(), records)
-    return Product(product.data.assign_attrs(remarks="\n".join([*remarks_of(records), *notes])))
+    return Product(product.data.assign_attrs(remarks="\n".join([*remarks_of(records), *remarks])))
 
 
 @checked
@@ -98,10 +98,10 @@ def retag_wheels(
     table = in_order(wrs00, "WRS00")
     values = {name: table.data[name].values for name in ("wheel_speed", "flags")}
     wrs1a = derived("WRS1A", [table], table.data.time.values, values)
-    times, lookup, notes = _on_tdb(wrs1a, clock, extrapolate, "WRS1B")
+    times, lookup, remarks = _on_tdb(wrs1a, clock, extrapolate, "WRS1B")
     times = (times + np.timedelta64(500, "ns")).astype("M8[us]")
     values = {name: column[lookup.found] for name, column in values.items()}
-    return {"WRS1A": wrs1a, "WRS1B": derived("WRS1B", [wrs1a], times, values, remarks=notes)}
+    return {"WRS1A": wrs1a, "WRS1B": derived("WRS1B", [wrs1a], times, values, remarks=remarks)}
 
 
 @checked
@@ -158,9 +158,9 @@ def _on_tdb(
     found = lookup.found
     if not found.any():
         raise NoDataError(f"{clock!r} dates no record of {product!r}")
-    notes = [f"BTC to TDB is {clock.data.attrs['btc_route']}"]
+    remarks = [f"BTC to TDB is {clock.data.attrs['btc_route']}"]
     count = np.sum(found & lookup.extrapolated)
     if count:
-        notes.append(f"{name} has {count} records from an extrapolated clock")
-    notes += left_out(name, {"records that the clock does not reach": np.sum(~found)})
-    return convert(tags[found] + duration(lookup.offset[found]), scale, "TDB"), lookup, notes
+        remarks.append(f"{name} has {count} records from an extrapolated clock")
+    remarks += left_out(name, {"records that the clock does not reach": np.count_nonzero(~found)})
+    return convert(tags[found] + duration(lookup.offset[found]), scale, "TDB"), lookup, remarks

@@ -22,8 +22,10 @@ from grail.timing.filter.kalman import Rows, Transitions
 from grail.timing.filter.settings import ClockSettings
 from grail.timing.oscillator.relativity import dilation
 
-# A priori sigmas that only keep a state defined: of a bias or a track's level, a rate and a drift.
-_LOOSE_BIAS, _LOOSE_RATE, _LOOSE_DRIFT = 1e3, 1e-4, 1e-12
+# A priori sigmas that only keep a state defined.
+_LOOSE_BIAS = 1e3  # s; also of a track's level
+_LOOSE_RATE = 1e-4  # s/s
+_LOOSE_DRIFT = 1e-12  # 1/s
 # However wrong an offset is, it dates its record to within this many seconds of the boot's median.
 _DATING = 1.0
 

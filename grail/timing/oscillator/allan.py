@@ -18,7 +18,9 @@ def allan_deviation(
     the usual spacing times 1, 2, 4, ..., up to a quarter of the longest segment.
     """
     known = np.isfinite(offset)
-    times, offset, segment = (column[known] for column in (times, offset, segment))
+    times = times[known]
+    offset = offset[known]
+    segment = segment[known]
     spacings = np.diff(times)[np.diff(segment) == 0]
     if len(spacings) < 2:
         raise NoDataError("an Allan deviation needs three records of one segment")

@@ -219,7 +219,9 @@ def _transfer(
     Iterating needs absolute pseudoranges, with the seconds that were `added` to each; until these
     are known, B's reading is its clock's.
     """
-    times, to_a, to_b = (column[rows] for column in grid)
+    times = grid.times[rows]
+    to_a = grid.at_a[rows]
+    to_b = grid.at_b[rows]
     reading_a, reading_b = a.readings(times), b.readings(times)
     at_a = a.spline(reading_a) + (added[0] if added else 0.0)
     rate = (a.spline(reading_a, 1) - b.spline(reading_b, 1)) / 2
@@ -295,7 +297,9 @@ def _fill(series: _Series, measured: Bools, ka: _Stretch, reach: int) -> None:
 
 def _del1a(times: Times, series: _Series, measured: Bools, stretches: list[_Stretch]) -> Product:
     rows = series.track >= 0
-    times, offset, track = (column[rows] for column in (times, series.offset, series.track))
+    times = times[rows]
+    offset = series.offset[rows]
+    track = series.track[rows]
     mask = _DEL1A.mask
     errors = np.array([np.hypot(one.a.error, one.b.error) / 2 for one in stretches])
     segments = np.array([(one.a.segment, one.b.segment) for one in stretches])[track]

@@ -264,7 +264,7 @@ def _long_runs(starts: Bools, counts: Counter[str], band: str) -> Iterator[slice
 
 def _listed_cycles(tags: Times, link: Link, jumps: Sequence[CodeCorrection]) -> Ints:
     cycles = np.zeros(len(tags), np.int64)
-    crafts = Pair.of([link.receiver, link.transmitter], "the link")
+    crafts = Pair({craft.key: craft for craft in (link.receiver, link.transmitter)})
     for jump in jumps:
         if not isinstance(jump, CodeCorrection):
             raise InputError(f"code_jumps is a list of CodeCorrection, not of {jump!r:.80}")

@@ -88,7 +88,14 @@ def test_a_slip_is_mended_to_the_noise_and_keeps_its_bias(flight, clean, key, cy
     assert np.abs(arc.data["range"] - clean.data["range"]).max() < 1e-7
     assert np.abs(arc.data.range_rate - clean.data.range_rate).max() < 2 * planting.NOISE
     assert arc.summary()["flags"]["filled_near"] >= 5
-    assert f"Note 1: {note}" in arc.to_product().data.remarks
+
+
+def test_the_verdict_and_its_notes_come_back_from_the_kbr1c(flight, tmp_path):
+    arc = added(added(flight, "A", REST, 0.37), "B", 1000, 5.0).arc()
+    again = grail.KBRArc.from_product(arc.write(tmp_path))
+    assert (again.verdict, again.notes) == ("doubtful", arc.notes)
+    assert [note.code for note in again.notes] == ["phase_spike", "phase_jump"]
+    assert again.to_product().data.remarks.count("Verdict") == 1
 
 
 def test_without_the_screening_a_slip_goes_unflagged(flight, clean):
@@ -118,7 +125,7 @@ def test_a_fault_at_the_start_of_a_burn_is_found(tones, row, cycles):
         (lambda x: x.swapped("uso1b"), "the oscillators are swapped"),
         (lambda x: x.swapped("kbr1a"), "the KBR1A of the two spacecraft are swapped"),
         (lambda x: retagged(x, "B", REST, 1.0), r"tags of B's KBR1A step by \+1 s"),
-        (lambda x: retagged(x, "A", REST, -20.03), "tags of A's KBR1A step"),
+        (lambda x: retagged(x, "A", slice(30, None), -20.03), "tags of A's KBR1A step"),
         (lambda x: retagged(x, "A", REST, -0.25), "tags of A's KBR1A step by -0.25 s"),
         (lambda x: miswritten(x, "clk1b", "A", "offset", slice(40, None), 0.01), "contradict"),
     ],

@@ -124,7 +124,7 @@ def test_bad_input():
         transfer(a={"cycles": lambda tags: 0.025})
     with pytest.raises(InputError, match="SBR1A must be one of A and one of B, but are of A"):
         relative_timing([PAIR.sbr1a("A")], PAIR.plt1a(), PAIR.clocks())
-    with pytest.raises(InputError, match="one Clock of A and one of B"):
+    with pytest.raises(InputError, match="the clocks must be one of A and one of B"):
         relative_timing([], PAIR.plt1a(), PAIR.clocks()[:1])
     with pytest.raises(InputError, match="whole seconds"):
         transfer(step=0.5)
