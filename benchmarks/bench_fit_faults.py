@@ -1,7 +1,7 @@
 """Plant faults in orbit fits, and count the wrong orbits that are called good.
 
-Each run fits three or four hours of a simulated flight in a field of degree 12. An orbit is wrong if
-its radial, along-track or cross-track error anywhere passes ten formal errors. Clean runs count
+Each run fits three or four hours of a simulated flight in a field of degree 12. An orbit is wrong
+if its radial, along-track or cross-track error anywhere passes ten formal errors. Clean runs count
 the false alarms. A hundred of each take about ten minutes.
 """
 

@@ -63,7 +63,7 @@ class Misfit:
 
     @property
     def is_poor(self) -> bool:
-        """Whether the residuals are too large, or too correlated, for their weight, beyond chance."""
+        """Whether the residuals are too large or too correlated for their weight, beyond chance."""
         return self.scale > TOLERATED and self.proven > 1
 
     @property
