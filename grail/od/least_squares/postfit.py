@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from grail.core.types import Bools, Floats, Ints
-from grail.od.least_squares.misfit import Misfit
+from grail.od.least_squares.misfit import Misfit, misfits_among
 from grail.od.least_squares.problem import Iterate
 from grail.od.least_squares.srif import SquareRootFilter
 
@@ -106,10 +106,9 @@ class Postfit:
 
     def misfits(self) -> list[Misfit]:
         """Each observable's misfit."""
-        return [
-            Misfit.of(item, self.seconds[place], self.residuals[place] * item.sigma, rows)
-            for item, place, rows in zip(self.observables, self.places, self.rows, strict=True)
-        ]
+        parts = zip(self.observables, self.places, strict=True)
+        residuals = [self.residuals[place] * item.sigma for item, place in parts]
+        return misfits_among(self.observables, self.iterate.flight, residuals, self.rows)
 
     def trial(self, weighted: Floats, sigma: Floats) -> Trial:
         """Add parameters of a priori `sigma` about zero, whose partials are `weighted`."""

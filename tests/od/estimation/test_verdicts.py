@@ -89,7 +89,11 @@ def test_firings_of_both_spacecraft_are_dated_by_the_range_rates(short_flight):
 
 
 def test_a_coarse_field_is_not_blamed_on_thrusters_and_scales_the_errors(short_flight):
-    solution = fit_b(short_flight, degree=DEGREE - 1)
+    assert codes(fit_b(short_flight, degree=DEGREE - 1)) == ["coarse_field"]
+
+    data = grail.GravityField.default(DEGREE).data.copy(deep=True)
+    data.c.values[DEGREE] *= 0.9
+    solution = fit_b(short_flight, field=grail.GravityField(data))
     assert codes(solution) == ["coarse_field"]
     assert not solution.residuals("F2").outlier.any()
     assert in_formal_errors(solution, short_flight) > 100
@@ -192,3 +196,12 @@ def test_a_linear_trial_and_a_scan_agree_with_a_fit_that_has_the_impulse(short_f
     assert trial.gain == pytest.approx(fit.filter.remainder - srif.remainder, abs=0.1)
     cost = np.linalg.slogdet(sigma**2 * np.linalg.inv(trial.covariance))[1]
     assert scan.best(postfit, np.array([sigma])).evidence == pytest.approx(trial.gain - cost, 1e-3)
+
+
+def test_a_wandering_beacon_is_no_alarm_while_the_two_way_doppler_fits(short_flight):
+    data = doppler_of_b(short_flight).data
+    seconds = (data.time.values - data.time.values[0]) / np.timedelta64(1, "s")
+    wander = 2.5e-3 * np.sin(2 * np.pi * seconds / 900) * (data.link.values == "F1")  # Hz
+    solution = fit_b(short_flight, grail.Tracking(data.assign(doppler=data.doppler + wander)))
+    assert (solution.verdict, solution.error_scale > 2) == ("good", True)
+    assert in_formal_errors(solution, short_flight) < 10

@@ -9,7 +9,7 @@ from grail.core.time import Epoch, Span
 from grail.core.types import Bools, Ints
 from grail.od.least_squares.editing import runs, series_of
 from grail.od.least_squares.estimator import Fit
-from grail.od.least_squares.misfit import Misfit
+from grail.od.least_squares.misfit import Misfit, misfits_among
 from grail.od.observables import Observable
 
 _MANY_OUTLIERS = 0.05  # of an observable's records
@@ -22,11 +22,7 @@ _PULL = 3.0  # formal errors by which an a priori holds its parameter back
 def misfits_of(fit: Fit) -> list[Misfit]:
     """The misfit of each observable's used records."""
     iterate = fit.iterate
-    parts = zip(iterate.problem.observables, iterate.residuals, fit.used, strict=True)
-    return [
-        Misfit.of(item, item.seconds(iterate.flight), residuals, rows)
-        for item, residuals, rows in parts
-    ]
+    return misfits_among(iterate.problem.observables, iterate.flight, iterate.residuals, fit.used)
 
 
 def error_scale(fit: Fit) -> float:
