@@ -1,7 +1,7 @@
 """Antenna switches planted in GRAIL-B's own Doppler of 11 April 2012, and whether a fit finds them.
 
 No flight data across a real switch are at hand, so this keeps the real noise and adds the signal.
-It reads the tests' reference data, and takes about three minutes.
+It reads the tests' reference data, and takes about two minutes.
 """
 
 import sys

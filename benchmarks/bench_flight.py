@@ -1,6 +1,6 @@
 """GRAIL-B's own Doppler of 9 to 12 April 2012: each file alone, then a campaign of all three.
 
-It reads the tests' reference data, and takes about ten minutes. ``--cards`` adds the troposphere
+It reads the tests' reference data, and takes about three minutes. ``--cards`` adds the troposphere
 cards, and ``--save`` keeps the solutions.
 """
 
