@@ -39,7 +39,8 @@ def staged_folder(folder: AnyPath) -> Iterator[Path]:
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
     except OSError as error:
-        raise InputError(f"cannot write into {folder}: {error.strerror or error}") from None
+        cause = error.strerror or error
+        raise InputError(f"cannot write into {_without_scratch(folder)}: {cause}") from None
 
 
 @contextmanager
@@ -97,6 +98,11 @@ def clean_termination() -> Iterator[None]:
 
 def _nearest_existing(path: Path) -> Path:
     return next(parent for parent in (path, *path.parents) if parent.exists())
+
+
+def _without_scratch(path: Path) -> Path:
+    """The part of a path that the user knows, above any scratch folder."""
+    return next(parent for parent in (path, *path.parents) if not is_scratch(parent))
 
 
 def _identity(path: Path) -> tuple[int, int]:

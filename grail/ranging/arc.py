@@ -16,6 +16,7 @@ from grail.core.quantities import si_float
 from grail.core.time import Epoch, Span, epoch_in, require_scale, scale_of
 from grail.core.types import AnyPath, EpochLike, QuantityLike, Summary, Times
 from grail.products.folder import Folder
+from grail.products.formats.note_remarks import note_remarks, other_remarks
 from grail.products.names import key_of_several
 from grail.products.product import Product
 from grail.products.record import EventsLike
@@ -107,10 +108,11 @@ class KBRArc(TimeSeries, Judged):
         """
         product = Product.from_any(product, "KBR1C", "KBR1B")
         source = product.data.attrs["source"] or product.name
-        data, stated = columns.without_note_remarks(stages.from_ranges(product))
-        notes = product.notes + [note for note in stated if note not in product.notes]
-        announce(notes)
-        return cls._create(data, f"from {source}")._with_notes(notes)
+        data = stages.from_ranges(product)
+        remarks = other_remarks(data.attrs["remarks"].splitlines())
+        arc = cls._create(data.assign_attrs(remarks="\n".join(remarks)), f"from {source}")
+        announce(product.notes)
+        return arc._with_notes(product.notes)
 
     @property
     def scale(self) -> str:
@@ -339,7 +341,7 @@ class KBRArc(TimeSeries, Judged):
         remarks = {}
         if self.dropped:
             remarks["Left out"] = ", ".join(f"{n} {cause}" for cause, n in self.dropped.items())
-        data = columns.with_remarks(self.data, remarks | columns.note_remarks(self.notes))
+        data = columns.with_remarks(self.data, remarks | note_remarks(self.notes))
         return Product.from_data("KBR1C", data, key_of_several(self._keys))._with_notes(self.notes)
 
     def write(self, path: AnyPath) -> Path:

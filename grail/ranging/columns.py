@@ -1,12 +1,10 @@
 """The dataset of a compressed arc: KBR1C's columns, its flags and the remarks of its header."""
 
-import re
 from collections.abc import Iterable, Mapping
 
 import numpy as np
 import xarray as xr
 
-from grail.core.notes import Note, Severity, verdict_of
 from grail.core.time import Span
 from grail.core.types import Bools, Floats, Ints, Times
 from grail.products.layouts import layout_of
@@ -16,35 +14,12 @@ KBR1C = layout_of("KBR1C")
 #: The remark on a correction that has not been made.
 NOT_SUPPLIED = "not supplied; its columns are zero"
 
-_NOTE = re.compile(r"Note \d+ \((?P<severity>INFO|WARNING|SEVERE), (?P<code>\w+)\): (?P<text>.*)")
-
 
 def with_remarks(data: xr.Dataset, remarks: Mapping[str, str]) -> xr.Dataset:
     """Set the header's remarks, which are lines of a heading, a colon and a text."""
     lines = {line.partition(":")[0]: line for line in data.attrs.get("remarks", "").splitlines()}
     lines |= {heading: f"{heading}: {text}" for heading, text in remarks.items()}
     return data.assign_attrs(remarks="\n".join(lines.values()))
-
-
-def note_remarks(notes: list[Note]) -> dict[str, str]:
-    """The remarks in which a header keeps a verdict and its notes."""
-    remarks: dict[str, str] = {"Verdict": verdict_of(notes)} if notes else {}
-    return remarks | {
-        f"Note {number} ({note.severity.name}, {note.code})": note.text
-        for number, note in enumerate(notes, 1)
-    }
-
-
-def without_note_remarks(data: xr.Dataset) -> tuple[xr.Dataset, list[Note]]:
-    """The inverse of `note_remarks`: a dataset without them, and its notes."""
-    lines, notes = [], []
-    for line in data.attrs["remarks"].splitlines():
-        match = _NOTE.fullmatch(line)
-        if match is not None:
-            notes.append(Note(match["text"], match["code"], Severity[match["severity"]]))
-        elif not line.startswith("Verdict:"):
-            lines.append(line)
-    return data.assign_attrs(remarks="\n".join(lines)), notes
 
 
 def with_columns(data: xr.Dataset, name: str, values: Floats) -> xr.Dataset:

@@ -14,6 +14,7 @@ from grail.core.notes import Note, Severity, note_attributes
 from grail.core.time import J2000, Epoch, Span, format_time, from_j2000, scale_of
 from grail.core.types import AnyPath, Bools, Ints, Times
 from grail.products.formats.header import Header, format_header, parse_header, refuse_second_header
+from grail.products.formats.note_remarks import stated_notes
 from grail.products.layouts import GRACE_FO, LEVEL_1, layout_of
 from grail.products.names import parse_name
 from grail.products.provenance import DEFINITION
@@ -49,9 +50,12 @@ def read_level1(path: AnyPath, raw: bool = False) -> xr.Dataset:
             raise
 
     data.attrs["header"] = header.text
+    notes = stated_notes(header.remarks)
     if header.records is not None:
         data.attrs["header_records"] = header.records
-        data.attrs |= _shortfall(data, header.records, header.span[1], path)
+        notes += _shortfall(data, header.records, header.span[1], path)
+    if notes:
+        data.attrs |= note_attributes(notes)
     if header.remarks:
         data.attrs["remarks"] = "\n".join(header.remarks)
     if header.definition:
@@ -78,14 +82,14 @@ def _layout(header: Header) -> Layout | None:
     return None if layout.status == "own" and not header.own_layout else layout
 
 
-def _shortfall(data: xr.Dataset, stated: int, stated_end: str, path: AnyPath) -> dict[str, str]:
-    """The attributes of a note, if the file holds fewer records than its header counts.
+def _shortfall(data: xr.Dataset, stated: int, stated_end: str, path: AnyPath) -> list[Note]:
+    """A note, if the file holds fewer records than its header counts.
 
     The archive's headers can be off by one, so only a larger loss or an early end is serious.
     """
     held = record_count(data)
     if held >= stated:
-        return {}
+        return []
     lost = _missing_end(data, stated_end)
     text = f"{Path(path).name} is shorter than its header says: {held:,} of {stated:,} records"
     if lost is None:
@@ -94,7 +98,7 @@ def _shortfall(data: xr.Dataset, stated: int, stated_end: str, path: AnyPath) ->
         text += f", and none from {lost}. It was cut off; fetch or copy it again."
     serious = held < (1 - _SERIOUS_LOSS) * stated and (lost is not None or stated - held > 1)
     severity = Severity.WARNING if serious else Severity.INFO
-    return note_attributes([Note(text, "short_file", severity, lost)])
+    return [Note(text, "short_file", severity, lost)]
 
 
 def _missing_end(data: xr.Dataset, stated_end: str) -> Span | None:
