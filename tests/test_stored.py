@@ -27,6 +27,7 @@ from grail.simulation.level0 import Truth
 
 STORED = Path(__file__).with_name("stored")
 ONE = STORED / "1"
+TWO = STORED / "2"
 START = np.datetime64("2012-04-10T07:00", "ns")
 GM, RADIUS, C20, C22 = 4.9028e12, 1738e3, -9e-5, 3.5e-5
 GRGM1200A_C22 = 3.46730965e-05
@@ -139,12 +140,35 @@ SAVED = {
 }
 
 
-@pytest.mark.parametrize("name", SAVED)
-def test_netcdf_of_version_1(name, tmp_path):
-    (tmp_path / "saved.nc").write_bytes(gzip.decompress((ONE / f"{name}.nc.gz").read_bytes()))
+# The classes that version 2 added or changed.
+SAVED_2 = {
+    "Spacecraft": (
+        lambda lro: (lro.dsn_number, lro.mass(START).m, lro.antenna("s_band", START).m[2]),
+        (85, 1100, -2),
+    ),
+    "Orbit": (
+        lambda orbit: (orbit.craft.mass(START).m, orbit.elements().semi_major_axis[0]),
+        (1100, 1.8e6),
+    ),
+    "EventRecord": (lambda record: [event.delta_v for event in record][1:], (9.48, 9.46)),
+    # Its samples are the bytes 0, 1, 2 and so on, with Q before I.
+    "OpenLoopRecording": (lambda rsr: rsr.data.samples[0], (0x0203, 0x0001)),
+    "Telemetry": (lambda stream: (stream.data.intact.all(), len(stream.damage)), (True, 0)),
+    "BoresightCalibration": (lambda ka: ka.data.vector[:, 2].round(3), (1.05, 0.93)),
+    # These two fit an orbit of degree 4 at degree 2.
+    "Solution": (lambda fit: (fit.warnings[0].code == "inaccurate_positions",), (True,)),
+    "Campaign": (lambda campaign: (campaign.verdict == "doubtful",), (True,)),
+}
+QUESTIONS = {ONE / f"{name}.nc.gz": question for name, question in SAVED.items()}
+QUESTIONS |= {TWO / f"{name}.nc.gz": question for name, question in SAVED_2.items()}
+
+
+@pytest.mark.parametrize("path", QUESTIONS, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_netcdf(path, tmp_path):
+    (tmp_path / "saved.nc").write_bytes(gzip.decompress(path.read_bytes()))
     saved = grail.read(tmp_path / "saved.nc")
-    assert type(saved) is RICH[name.partition("-")[0]]
-    ask, answer = SAVED[name]
+    assert type(saved) is RICH[re.match(r"\w+", path.name)[0]]
+    ask, answer = QUESTIONS[path]
     assert_allclose(np.array(ask(saved), float), answer, rtol=1e-8, atol=1e-12)
     assert repr(saved).startswith(f"<{type(saved).__name__} ")
 
@@ -207,8 +231,8 @@ def named(axis):
 
 @pytest.mark.parametrize("name", RICH)
 def test_every_rich_class_is_stored_and_shows_itself(name):
-    saved = grail.read(ONE / f"{name}.nc.gz")
-    assert name in SAVED
+    oldest = next(path for path in QUESTIONS if path.name == f"{name}.nc.gz")
+    saved = grail.read(oldest)
     assert json.loads(json.dumps(saved.summary()))
     (figure := saved.plot()).draw_without_rendering()
     for axes in figure.axes:
