@@ -2,6 +2,7 @@
 
 import inspect
 import runpy
+from enum import Enum
 from pathlib import Path
 
 import pytest
@@ -55,7 +56,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 
 def test_functions_and_constructors():
     things = [thing for thing in PUBLIC.values() if is_ours(thing)]
-    things = [t for t in things if not (inspect.isclass(t) and issubclass(t, BaseException))]
+    things = [t for t in things if not (inspect.isclass(t) and issubclass(t, Exception | Enum))]
     things = [t for t in things if not getattr(t, "_is_protocol", False)]
     assert len(things) > 100
     calls = (call for thing in things for call in calls_of(thing))

@@ -249,6 +249,7 @@ class StateSource(Protocol):
         """
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class InterpolatedOrbit:
     """An `Orbit` as a `StateSource`.

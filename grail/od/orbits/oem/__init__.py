@@ -4,7 +4,6 @@
 a message into an orbit and back.
 """
 
-from grail.od.orbits.oem.reading import is_oem, read_oem
-from grail.od.orbits.oem.writing import write_oem
-
-__all__ = ["is_oem", "read_oem", "write_oem"]
+from grail.od.orbits.oem.reading import is_oem as is_oem
+from grail.od.orbits.oem.reading import read_oem as read_oem
+from grail.od.orbits.oem.writing import write_oem as write_oem
