@@ -13,10 +13,11 @@ from grail.od.estimation.setup import Arc
 from grail.od.estimation.switches import find_switches
 from grail.od.least_squares.estimator import Fit, fit
 from grail.od.least_squares.problem import Iterate, Problem
-from grail.od.observables.intersatellite import RangeRate
+from grail.od.observables.intersatellite import LARGEST_TIME_BIAS, RangeRate
 from grail.od.state.parameters import Parameters
 
 _USUAL_TIME_BIAS = 1.0  # seconds, as GRAIL's was
+_PIN = 1e-6  # seconds, the sigma of a time tag that is held
 _ROUGH_TOLERANCE = 1e-3  # of a fit whose weights change with every iterate
 _FREE_STATE = np.repeat([1e3, 1.0], 3)  # a priori sigmas, in m and m/s, that hold nothing back
 _REFUTED = 20.0  # the chi-square of six terms that a true a priori passes once in 400 times
@@ -37,6 +38,8 @@ def converged(arc: Arc) -> Fit:
             result = fit(_with_held_time_tag(first), *limits, _ROUGH_TOLERANCE, reweight=True)
         except ConvergenceError:
             raise failure from None
+        if _needs_too_large_a_time_bias(result):
+            raise
         if any(misfit.is_poor for misfit in misfits_of(result)):
             return result
         result = _refitted(result, first.problem, arc)  # only the way there was too steep
@@ -92,3 +95,15 @@ def _with_held_time_tag(iterate: Iterate) -> Iterate:
             item.time_tag_sigma = min(item.time_tag_sigma, _USUAL_TIME_BIAS)
     problem = replace(iterate.problem, observables=observables)
     return Iterate(problem, iterate.values, iterate.trajectories)
+
+
+def _needs_too_large_a_time_bias(result: Fit) -> bool:
+    """Whether a bias beyond the limit would remove most of the misfit, and is thus its cause."""
+    iterate = result.iterate
+    columns = iterate.problem.columns
+    tags = np.array(["/time_tag/" in name for name in columns.names])
+    srif = iterate.filter(result.used, [item.sigma for item in iterate.problem.observables])
+    biases = (columns.gather(iterate.values) + srif.solve())[tags]
+    with_biases = srif.remainder
+    srif.update(np.eye(len(tags))[tags] / _PIN, np.zeros(len(biases)))
+    return bool((np.abs(biases) > LARGEST_TIME_BIAS).any()) and with_biases < srif.remainder / 10
