@@ -3,11 +3,13 @@
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
+from grail.core.arguments import checked
 from grail.core.types import Floats
 
 _PANEL = 32  # columns that LAPACK reflects together
 
 
+@checked
 class SquareRootFilter:
     """Least squares as the triangular system ``R x = z``, updated by Householder reflections.
 
