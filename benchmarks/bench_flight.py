@@ -36,7 +36,9 @@ def report(title: str, solution: grail.Solution) -> None:
 
 def switches(solution: grail.Solution) -> list[str]:
     """The notes on antenna switches, of which these days have none."""
-    return [note for note in solution.notes if note.code.startswith("antenna_switch")]
+    return [
+        note for note in solution.notes if note.code.startswith(("antenna_switch", "antenna_side"))
+    ]
 
 
 def limits(solution: grail.Solution) -> None:
