@@ -12,7 +12,7 @@ from timing import peak_memory_gb, race
 import grail
 from grail.core.time import time_coordinate
 from grail.od.estimation.setup import Arc
-from grail.od.least_squares.estimator import Iterate
+from grail.od.least_squares.problem import Iterate
 
 CALLS, SAMPLE = 51_840, 1296
 # JPL's final pass, with every periodic term set free.

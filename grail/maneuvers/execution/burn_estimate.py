@@ -19,10 +19,11 @@ from grail.gravity.field import FieldLike
 from grail.maneuvers.execution.gates import GatesModel, burn_axes
 from grail.maneuvers.execution.reconstruction import ExecutionErrors
 from grail.od.estimation.arguments import FitData
-from grail.od.estimation.guesses import carry
+from grail.od.estimation.guesses import propagated_state
 from grail.od.estimation.setup import Arc
 from grail.od.forces import Burn
-from grail.od.least_squares.estimator import Fit, Iterate, Problem, fit
+from grail.od.least_squares.estimator import Fit, fit
+from grail.od.least_squares.problem import Iterate, Problem
 from grail.od.orbits.difference import DIRECTIONS
 from grail.od.orbits.elements import period
 from grail.od.orbits.orbit import Orbit
@@ -207,7 +208,7 @@ class _CommandedBurn(Burn):
 def _problem(arc: Arc, predicted: Orbit, burn: Burn) -> Problem:
     """The state and the burn, against the counts that lie clear of the burn."""
     craft = arc.inputs.craft(burn.spacecraft)
-    state = carry(predicted, arc.start, craft, arc.forces)
+    state = propagated_state(predicted, arc.start, craft, arc.forces)
     revolution = float(period(state, GM["MOON"]))
     flight = SpacecraftArc(craft, arc.ephemeris, 0.0, arc.end - arc.start, revolution)
     doppler = arc.observables[0]

@@ -202,6 +202,3 @@ def propagated_state(
         return integrate(Dynamics(flight, forces), state, start, 0.0)(np.zeros(1))[0]
     except ConvergenceError as error:
         raise ConvergenceError(f"the guess does not reach the arc: {error}") from None
-
-
-carry = propagated_state

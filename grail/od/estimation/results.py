@@ -11,7 +11,8 @@ from grail.core.spice import lunar_frame
 from grail.core.time import convert, time_coordinate
 from grail.core.types import Floats
 from grail.od.estimation.records import ArcRecords
-from grail.od.least_squares.estimator import Fit, Iterate
+from grail.od.least_squares.estimator import Fit
+from grail.od.least_squares.problem import Iterate
 from grail.od.observables import Computed, Sensitivity
 from grail.od.orbits.orbit import Orbit
 from grail.od.solution.solution import STATE, Solution, prefixed

@@ -9,10 +9,8 @@ from grail.core.errors import ConvergenceError, CoverageError
 from grail.core.types import Bools, Floats
 from grail.od.least_squares.editing import faulty_records
 from grail.od.least_squares.misfit import Misfit
-from grail.od.least_squares.problem import Iterate, Problem
+from grail.od.least_squares.problem import Iterate
 from grail.od.least_squares.srif import SquareRootFilter
-
-__all__ = ["Fit", "Iterate", "Problem", "fit"]
 
 _LOG = logging.getLogger("grail")
 
@@ -23,8 +21,11 @@ _LINEARITY = 0.01
 _NEAR = 0.5  # a fit is near once a step would remove less than this share of the sum of squares
 _NEGLIGIBLE = 0.01  # for each parameter, the gain of a step that is a tenth of the formal errors
 _WORST_SETBACK = 1e4  # by which a step may raise the sum of squares before it is halved
-_MAX_HALVINGS, _MAX_HALVINGS_IN_ALL = 6, 9  # of one step, and of all the steps of a fit
-_GROSS, _WORSE = 300.0, 10.0  # times its sigma, and times its best, at which data are given up
+_MAX_HALVINGS = 6  # of one step
+_MAX_HALVINGS_IN_ALL = 9  # of all the steps of a fit
+# Data are given up at this many times their sigma, and this many times their best.
+_GROSS = 300.0
+_WORSE = 10.0
 _TORN_ITERATES = 2
 _EDITING_ROUNDS = 5  # after which a record on the threshold stays as it is
 
