@@ -12,7 +12,7 @@ from grail.cli.output import JsonFlag, finish, reporting_errors
 from grail.core.errors import InputError
 
 if TYPE_CHECKING:
-    from grail.mission.gravity.method import KaulaLike
+    from grail.recovery import KaulaLike
 
 
 def recover(

@@ -5,7 +5,7 @@ turns those into a `FieldSolution`. The run over a folder of data is `grail.reco
 """
 
 from grail.recovery.direct.normals import NormalEquations
-from grail.recovery.kaula import Kaula
+from grail.recovery.kaula import Kaula, KaulaLike
 from grail.recovery.linearisation.arcs import ArcData, FittedArc
 from grail.recovery.recovery import Recovery
 from grail.recovery.solution import FieldSolution
@@ -16,6 +16,7 @@ __all__ = [
     "FieldSolution",
     "FittedArc",
     "Kaula",
+    "KaulaLike",
     "NormalEquations",
     "Recovery",
     "Unknowns",

@@ -1,6 +1,7 @@
 """`Kaula`: the constraint on the size of a field's coefficients."""
 
 from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -51,3 +52,7 @@ class Kaula:
         weights = np.r_[np.zeros(len(unknowns.constants)), weights]
         centre = 0.0 if self.centre is None else unknowns.values(self.centre)
         return weights, weights * (centre - unknowns.values(field))
+
+
+#: A constraint; None for none; or "auto", for one only if the data miss a part of the Moon.
+KaulaLike: TypeAlias = Kaula | Literal["auto"] | None

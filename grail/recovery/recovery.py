@@ -16,7 +16,9 @@ from grail.recovery import arc_table
 from grail.recovery.report import write_report
 from grail.recovery.solution import FieldSolution
 
-_ICGEM, _FIELD, _SOLUTION = "field.gfc", "field.nc", "solution.nc"
+_ICGEM = "field.gfc"
+_FIELD = "field.nc"
+_SOLUTION = "solution.nc"
 #: The files that `Recovery.write` makes.
 RESULT_FILES = (_ICGEM, _FIELD, _SOLUTION, REPORT)
 
@@ -72,13 +74,12 @@ class Recovery(Judged):
 
     def summary(self) -> Summary:
         """Return the facts that ``grail gravity recover`` prints, as plain values."""
-        solved = self.solution.summary()
         return self._judgement() | {
             "converged": self.converged,
             "iterations": len(self.iterations),
             "a_priori": self.a_priori.name,
             "strategy": self.strategy,
-            **{key: solved[key] for key in solved if key not in ("product", "verdict", "warnings")},
+            **self.solution._figures(),
             "notes": self.notes,
             "field": str(self.folder / _ICGEM),
             "report": str(self.folder / REPORT),

@@ -143,8 +143,10 @@ class FieldSolution(DataObject, Judged):
 
     def summary(self) -> Summary:
         """Return the figures as plain SI values. A ``chi`` near 1 confirms a weight."""
-        return self._judgement() | {
-            "product": "FieldSolution",
+        return self._judgement() | {"product": "FieldSolution"} | self._figures()
+
+    def _figures(self) -> Summary:
+        return {
             "degree": self.degree,
             **arc_table.summary(self.data),
             "kaula": self.data.attrs["kaula"],

@@ -73,7 +73,18 @@ class Unknowns:
         return [*self.constants, *(f"{'CS'[sine]}[{n},{m}]" for sine, n, m in places)]
 
     def values(self, field: GravityField) -> Floats:
-        """Return their values in a `field`. Coefficients that it lacks are zero."""
+        """Read their values from a field.
+
+        Parameters
+        ----------
+        field
+            Coefficients that it lacks are zero.
+
+        Returns
+        -------
+        numpy.ndarray
+            In the order of `names`, and in SI units.
+        """
         held = {"gm": field.constants[0]} | field.love_numbers
         constants = [held[name] for name in self.constants]
         return np.r_[constants, self._coefficients(field)[self.places]]

@@ -210,8 +210,19 @@ class SimulatedFlight:
         return [Path(folder, file.relative_to(stage)) for file in files]
 
     def settings(self, seed: int | None = None) -> Summary:
-        """Return the scenario's summary, with the `seed` and the field that were really used."""
-        settings = self.scenario.replace(seed=self._seed(seed)).summary()
+        """Return the settings that are written beside the truth.
+
+        Parameters
+        ----------
+        seed
+            Of the noise; by default the scenario's.
+
+        Returns
+        -------
+        dict
+            The scenario's, as plain SI values, with the seed and the field that were really used.
+        """
+        settings = self.scenario.replace(seed=self._seed(seed))._plain_settings()
         return settings | {"field": self.field.name, "degree": self.field.degree}
 
     def plot(self) -> Figure:

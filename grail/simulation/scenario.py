@@ -60,6 +60,10 @@ class Scenario(Settings):
     Settings take quantities or SI numbers, and are held as SI numbers. By default the truth is
     the model that `determine_orbits` starts from.
 
+    Each setting is described where it is declared, and in the manual's "Simulated flights". A
+    spacecraft of your own flies in GRAIL's plane, with the radio frequencies and the default
+    stations of GRAIL-A, or of GRAIL-B if it is a pair's second.
+
     Examples
     --------
     >>> Scenario.primary(duration="2 h", degree=20)
@@ -297,6 +301,9 @@ class Scenario(Settings):
 
     def summary(self) -> Summary:
         """Return every setting as plain values, numbers in SI units."""
+        return self._plain_settings()
+
+    def _plain_settings(self) -> Summary:
         plain = {item.name: getattr(self, item.name) for item in dataclasses.fields(self)}
         return plain | {
             "start": str(self.start),

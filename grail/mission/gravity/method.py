@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -12,10 +11,7 @@ from grail.core.errors import InputError
 from grail.core.notes import Note, Severity
 from grail.gravity.field import GravityField
 from grail.od.strategy import Strategy
-from grail.recovery import Kaula, Unknowns
-
-#: A constraint; None for none; or "auto", for one only if the data miss a part of the Moon.
-KaulaLike: TypeAlias = Kaula | Literal["auto"] | None
+from grail.recovery import Kaula, KaulaLike, Unknowns
 
 _FULL_COVER = 13.66 * DAY  # half a turn of the Moon, in which a polar orbit passes over all of it
 _REVOLUTION = 6800.0  # seconds

@@ -18,9 +18,10 @@ from grail.gravity.field import FieldLike
 from grail.mission.campaign.arcs import SHORTEST_ARC
 from grail.mission.campaign.catalogue import Catalogue
 from grail.mission.campaign.options import Cluster
+from grail.mission.folder.outputs import guess_files
 from grail.mission.gravity import method as choices
 from grail.mission.gravity.iterations import ITERATIONS, NORMALS, Iterations
-from grail.mission.gravity.method import KaulaLike, Method, Sampling
+from grail.mission.gravity.method import Method, Sampling
 from grail.mission.gravity.plan import Plan
 from grail.od.estimation.arguments import FitData, GuessLike, listed
 from grail.od.estimation.guesses import opened_guesses, sort_guesses
@@ -28,7 +29,7 @@ from grail.od.forces import Force, LunarField
 from grail.od.forces.standard import lunar_field
 from grail.od.strategy import Strategy, StrategyLike
 from grail.products.record import EventsLike
-from grail.recovery import Recovery, Unknowns
+from grail.recovery import KaulaLike, Recovery, Unknowns
 from grail.recovery.direct import memory
 from grail.recovery.linearisation.arcs import spacing
 from grail.recovery.recovery import RESULT_FILES
@@ -131,10 +132,11 @@ def recover_gravity(
     memory.require(unknowns, 1)  # at once; the data types are known only when the files are read
 
     catalogue = Catalogue(data, events, output=folder)
-    require_spared(folder, [*catalogue.files, a_priori, strategy, events])
+    require_spared(folder, [*catalogue.files, *guess_files(guess), a_priori, strategy, events])
     further = listed(forces, Force)
     arcs = catalogue.arcs(start, end, _arc_length(length), further)
-    plan = Plan(catalogue, sort_guesses(opened_guesses(guess)), further, arcs)
+    guesses = sort_guesses(opened_guesses(guess), catalogue.given_spacecraft)
+    plan = Plan(catalogue, guesses, further, arcs)
     survey = plan.survey()
     notes = list(catalogue.notes)
 

@@ -9,12 +9,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from grail.core.arguments import checked
+from grail.core.constants import DAY
 from grail.core.errors import ConvergenceError, InputError
-from grail.core.notes import Note
+from grail.core.notes import Note, Severity
 from grail.core.quantities import si_float
 from grail.core.time import Epoch, seconds_since
 from grail.core.types import Bools, Floats, QuantityLike
 from grail.gravity.field import FieldLike, GravityField
+from grail.od.estimation.antennas import schedule_of, with_antennas
 from grail.od.estimation.arguments import FitData, GuessLike
 from grail.od.estimation.inputs import Inputs
 from grail.od.estimation.setup import Arc
@@ -31,12 +33,25 @@ from grail.products.record import EventsLike
 # Residuals of this many sigmas are the field's error, and raise the threshold by the lenience.
 _SIGNAL, _LENIENCE = 3.0, 10.0
 _SETTLED = 0.05  # a step that would remove less than this share of the sum of squares is not taken
+_DAMPING = 30.0  # metres
 _PIN = 1e-6  # seconds
 
 
 @dataclass(frozen=True, eq=False)
 class FittedArc:
-    """An arc's orbits and residuals in the a priori field, and the records that it uses."""
+    """An arc's orbits and residuals in the a priori field, and the records that it uses.
+
+    Attributes
+    ----------
+    iterate
+        The orbits, and each observable's residuals and partials.
+    used
+        For each observable, which records enter the equations.
+    start, end
+        In TDB.
+    notes
+        What the fit assumed or left out.
+    """
 
     iterate: Iterate
     used: list[Bools]
@@ -105,18 +120,20 @@ class ArcData:
         # The first state is interpolated before the positions are thinned.
         guess = self.guess or list(inputs.positions.values())
         thinned = {key: _thinned(orbit, step) for key, orbit in inputs.positions.items()}
-        arc = Arc(
-            replace(inputs, positions=thinned),
-            guess,
-            settings,
-            self.start,
-            self.end,
-            GravityField.from_any(field),
-            self.forces,
-            events=self.events,
-        )
-        iterate, used = _settle(arc.first_iterate(), settings)
-        return FittedArc(iterate, used, arc.start, arc.end, arc.notes)
+        with inputs.kernels.loaded():
+            arc = Arc(
+                replace(inputs, positions=thinned),
+                guess,
+                settings,
+                self.start,
+                self.end,
+                GravityField.from_any(field),
+                self.forces,
+                events=self.events,
+            )
+            iterate, used = _settle(arc.first_iterate(), settings)
+        notes = arc.notes if inputs.simulated else [*arc.notes, *_undated_switches(iterate)]
+        return FittedArc(iterate, used, arc.start, arc.end, notes)
 
 
 def spacing(value: QuantityLike, name: str) -> float:
@@ -155,7 +172,7 @@ def _settle(iterate: Iterate, strategy: Strategy) -> tuple[Iterate, list[Bools]]
     """
     for _ in range(strategy.max_iterations):
         used, sigmas = _edited_and_weighted(iterate, strategy.edit_threshold)
-        srif = _with_credible_time_tags(iterate, iterate.filter(used, sigmas))
+        srif = _with_credible_time_tags(iterate, _damped(iterate, iterate.filter(used, sigmas)))
         if srif.gain < max(_SETTLED * srif.remainder, len(srif.data)):
             return iterate, used
         iterate = iterate.stepped(srif.solve())
@@ -205,3 +222,32 @@ def _with_credible_time_tags(iterate: Iterate, free: SquareRootFilter) -> Square
     if held.remainder < 2 * free.remainder or (np.abs(biases) > LARGEST_TIME_BIAS).any():
         return held
     return free
+
+
+def _damped(iterate: Iterate, srif: SquareRootFilter) -> SquareRootFilter:
+    """The filter, with the initial positions held where the data hardly determine them.
+
+    A short arc of Doppler leaves the orbit free to turn about the line of sight, and steps of
+    kilometres that way are not linear enough for range rates.
+    """
+    names = iterate.problem.columns.names
+    positions = [name.endswith(("/state/x", "/state/y", "/state/z")) for name in names]
+    rows = np.eye(len(names))[positions] / _DAMPING
+    srif.update(rows, np.zeros(len(rows)))
+    return srif
+
+
+def _undated_switches(iterate: Iterate) -> list[Note]:
+    """A note for each switch of antennas near the arc that no history dates."""
+    notes = []
+    for key, trajectory in iterate.trajectories.items():
+        flight = trajectory.flight
+        doppler = list(with_antennas(iterate.problem.observables, key).values())
+        passages = schedule_of(doppler[0]).passages.values() if doppler else ()
+        if any(flight.start - DAY < passage < flight.end + DAY for passage in passages):
+            text = (
+                f"{flight.spacecraft.name}'s antennas are taken to switch as the Earth meets the "
+                "orbit's plane, which can be many hours off. Add VGS1B and VGX1B to the data."
+            )
+            notes.append(Note(text, "antenna_switch_assumed", Severity.WARNING))
+    return notes

@@ -8,7 +8,9 @@ from grail.simulation.level0.links import KA_SNR, S_SNR, Link
 from grail.simulation.level0.onboard import Day, Onboard
 
 _FIRST_PULSE, _PULSE_STEP = 43, 10  # Level-1 ATBD, Time Coordination Packets
-_FIRST_REPORT, _HEALTH_STEP, _HOUSEKEEPING_STEP = 5, 10, 60
+_FIRST_REPORT = 5  # seconds after a boot
+_HEALTH_STEP = 10
+_HOUSEKEEPING_STEP = 60
 # Made-up sensors: the type, the mean reading and its swing in each orbit.
 _SENSORS = {
     "USO baseplate": ("T", 24.0, 0.05),
