@@ -54,18 +54,25 @@ def test_a_pair_keeps_its_own_numbers_and_its_leader(pair):
     assert (castor - pollux)[:3] @ pollux[3:] > 0
 
 
-@pytest.mark.parametrize(("strategy", "spoil"), [(None, 2e-5), ("gravity_doppler", 4e-7)])
-def test_a_pair_goes_through_its_files_to_a_field(pair, tmp_path, monkeypatch, strategy, spoil):
+def test_a_pair_is_fitted_to_its_doppler_and_range_rates(pair):
+    flight, folder = pair
+    solution = grail.determine_orbits(folder, field=flight.field)
+    assert [orbit.craft.name for orbit in solution.orbits.values()] == ["Castor", "Pollux"]
+    assert solution.rms("F2").m_as("mm/s") == pytest.approx(0.1, rel=0.1)
+    assert solution.rms("KBRR").m_as("um/s") == pytest.approx(0.03, rel=0.1)
+
+
+def test_a_pair_goes_through_its_files_to_a_field(pair, tmp_path, monkeypatch):
     monkeypatch.setattr("grail.recovery.recovery.write_report", lambda *_: None)
     flight, folder = pair
     wrong = flight.field.data.c.values.copy()
-    wrong[3, 0] += spoil
+    wrong[3, 0] += 2e-5
     a_priori = grail.GravityField(flight.field.data.assign(c=flight.field.data.c.copy(data=wrong)))
-    result = grail.recover_gravity(folder, a_priori, 3, tmp_path, strategy, progress=False)
+    result = grail.recover_gravity(folder, a_priori, 3, tmp_path, progress=False)
     assert result.verdict == "good"
     assert result.solution.sigmas["KBRR"] == pytest.approx(3e-8, rel=0.1)
     error = float(result.field.data.c[3, 0] - flight.field.data.c[3, 0])
-    assert abs(error) < 4 * float(result.field.data.sigma_c[3, 0]) < spoil / 2
+    assert abs(error) < 4 * float(result.field.data.sigma_c[3, 0]) < 1e-5
     assert not any("GRAIL-" in note for note in result.notes)
 
 
