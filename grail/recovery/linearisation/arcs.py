@@ -7,6 +7,7 @@ from copy import deepcopy
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import ndimage
 
 from grail.core.arguments import checked
 from grail.core.constants import DAY
@@ -33,6 +34,7 @@ from grail.products.record import EventsLike
 # Residuals of this many sigmas are the field's error, and raise the threshold by the lenience.
 _SIGNAL, _LENIENCE = 3.0, 10.0
 _SETTLED = 0.05  # a step that would remove less than this share of the sum of squares is not taken
+_NEIGHBOURS = 15  # records
 _DAMPING = 30.0  # metres
 _PIN = 1e-6  # seconds
 
@@ -205,7 +207,28 @@ def _blunders(item: Observable, residuals: Floats, rows: Bools, threshold: float
     floor = _SIGNAL * item.sigma
     if spread(residuals[rows]) > floor:
         threshold *= _LENIENCE
-    return faulty_records(item, residuals, rows, threshold) & (np.abs(residuals) > floor)
+    faulty = faulty_records(item, residuals, rows, threshold) & (np.abs(residuals) > floor)
+    if item.name == "KBRR" and faulty.any():
+        faulty[rows] &= ~_in_short_waves(residuals[rows], threshold)
+    return faulty
+
+
+def _in_short_waves(residuals: Floats, threshold: float) -> Bools:
+    """The records in a wave of few samples to the cycle, which high degrees of the field make.
+
+    Its fourth differences are far smaller than those of noise. Unlike an offset, it changes sign.
+    """
+
+    def typical(values: Floats) -> Floats:
+        return ndimage.median_filter(values, _NEIGHBOURS, mode="mirror")
+
+    level = typical(np.abs(residuals))
+    fourth = ndimage.convolve1d(residuals, [1.0, -4.0, 6.0, -4.0, 1.0], mode="mirror")
+    smooth = typical(np.abs(fourth)) < 2 * level  # that of noise is √70 times its level
+    swinging = np.abs(typical(residuals)) < 0.9 * level
+    # A wave reaches a little beyond where it is plain, as it fades in and out.
+    amplitude = ndimage.maximum_filter(np.where(smooth & swinging, level, 0.0), _NEIGHBOURS)
+    return np.abs(residuals) < threshold * amplitude
 
 
 def _with_credible_time_tags(iterate: Iterate, free: SquareRootFilter) -> SquareRootFilter:
