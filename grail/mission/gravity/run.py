@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -18,7 +17,7 @@ from grail.gravity.field import FieldLike
 from grail.mission.campaign.arcs import SHORTEST_ARC
 from grail.mission.campaign.catalogue import Catalogue
 from grail.mission.campaign.options import Cluster
-from grail.mission.folder.outputs import guess_files
+from grail.mission.folder.outputs import named_files
 from grail.mission.gravity import method as choices
 from grail.mission.gravity.iterations import ITERATIONS, NORMALS, Iterations
 from grail.mission.gravity.method import Method, Sampling
@@ -132,7 +131,7 @@ def recover_gravity(
     memory.require(unknowns, 1)  # at once; the data types are known only when the files are read
 
     catalogue = Catalogue(data, events, output=folder)
-    require_spared(folder, [*catalogue.files, *guess_files(guess), a_priori, strategy, events])
+    require_spared(folder, [*catalogue.files, guess, a_priori, strategy])
     further = listed(forces, Force)
     arcs = catalogue.arcs(start, end, _arc_length(length), further)
     guesses = sort_guesses(opened_guesses(guess), catalogue.given_spacecraft)
@@ -185,4 +184,4 @@ def require_spared(folder: Path, inputs: Sequence[object]) -> None:
     """Refuse a run into `folder` that would write over a file among its `inputs`."""
     outputs = [folder / name for name in RESULT_FILES]
     outputs += [path for name in (NORMALS, ITERATIONS) for path in (folder / name).glob("*.nc")]
-    refuse_overwriting(outputs, [item for item in inputs if isinstance(item, str | os.PathLike)])
+    refuse_overwriting(outputs, named_files(inputs))
