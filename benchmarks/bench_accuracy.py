@@ -87,7 +87,7 @@ def primary_mission() -> None:
     small_force = Burn(**DESATURATION, sigma=0.01)
     with tempfile.TemporaryDirectory() as folder:
         campaign = grail.run_campaign(
-            flight.products(),
+            [flight.products(), flight.spacecraft],
             None,
             folder,
             "final",

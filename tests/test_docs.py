@@ -5,6 +5,7 @@ import os
 import re
 import runpy
 import socket
+import typing
 from pathlib import Path
 
 import pytest
@@ -149,4 +150,6 @@ def test_the_api_page_is_current():
 def test_every_public_name_resolves_and_is_documented():
     for package in runpy.run_path(ROOT / "docs/make_api.py")["public_packages"]():
         for name in package.__all__:
-            assert getattr(package, name).__doc__, f"{package.__name__}.{name}"
+            item = getattr(package, name)
+            is_alias = typing.get_origin(item) is not None  # which cannot hold a docstring
+            assert is_alias or item.__doc__, f"{package.__name__}.{name}"

@@ -52,15 +52,16 @@ _ANTENNA_2 = (0.56, 0.0, 0.0)
 def antenna_corrections(
     strategy: Strategy, craft: Spacecraft, records: xr.Dataset
 ) -> list[Correction]:
-    """The offset of each antenna that some counts use, and GRAIL's wind-up."""
+    """The offset of each antenna that some counts use, and GRAIL's wind-up, if asked for."""
     downlink = records.reference_frequency.values
     turnaround = records.turnaround.values
     uplink = downlink[turnaround > 0] / turnaround[turnaround > 0]
     in_flight = craft.is_preset and not is_simulated(records)
-    corrections: list[Correction] = [
-        AntennaOffset(band, _a_priori(band, strategy.antenna_sigma, in_flight))
-        for band in np.unique(band_of(np.r_[downlink, uplink])).tolist()
-    ]
+    corrections: list[Correction] = []
+    if strategy.antenna_offsets:
+        for band in np.unique(band_of(np.r_[downlink, uplink])).tolist():
+            a_priori = _a_priori(band, strategy.antenna_sigma, in_flight)
+            corrections.append(AntennaOffset(band, a_priori))
     if strategy.phase_wind_up and craft.is_preset:
         corrections.append(PhaseWindUp())
     return corrections

@@ -44,6 +44,7 @@ _SEARCH = Strategy(
     f1_sigma=0.01,
     oscillator_sigma=(1e5, 1e-3, 0.0),
     antenna_offsets=False,
+    phase_wind_up=False,
 )
 
 
@@ -188,9 +189,7 @@ def _doppler(
         if link not in strategy.observables or not rows.any():
             continue
         records = counts.isel(time=np.flatnonzero(rows))
-        corrections = list(shared)
-        if strategy.antenna_offsets:
-            corrections += antenna_corrections(strategy, inputs.craft(key), records)
+        corrections = [*shared, *antenna_corrections(strategy, inputs.craft(key), records)]
         if link == "F2":
             yield TwoWayDoppler(link, records, sigmas[link], corrections, tracking.ramps(key))
         else:

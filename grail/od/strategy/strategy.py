@@ -119,7 +119,7 @@ class Strategy(Settings):
         For each component of an antenna vector that is not supplied, in m. With zero, such an
         antenna is at the mass centre.
     phase_wind_up
-        Whether the turning of GRAIL's antennas shifts the carrier, if `antenna_offsets` is on.
+        Whether the turning of GRAIL's antennas shifts the carrier.
     troposphere_sigma, ionosphere_sigma
         For the zenith delays of each pass, in m; the ionosphere's is at 2,295 MHz.
     edit_threshold
