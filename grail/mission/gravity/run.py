@@ -17,7 +17,7 @@ from grail.gravity.field import FieldLike
 from grail.mission.campaign.arcs import SHORTEST_ARC
 from grail.mission.campaign.catalogue import Catalogue
 from grail.mission.campaign.options import Cluster
-from grail.mission.folder.outputs import named_files
+from grail.mission.folder.outputs import files_in_use, named_files
 from grail.mission.gravity import method as choices
 from grail.mission.gravity.iterations import ITERATIONS, NORMALS, Iterations
 from grail.mission.gravity.method import Method, Sampling
@@ -131,7 +131,7 @@ def recover_gravity(
     memory.require(unknowns, 1)  # at once; the data types are known only when the files are read
 
     catalogue = Catalogue(data, events, output=folder)
-    require_spared(folder, [*catalogue.files, guess, a_priori, strategy])
+    require_spared(folder, [*catalogue.files, *files_in_use(guess), a_priori, strategy])
     further = listed(forces, Force)
     arcs = catalogue.arcs(start, end, _arc_length(length), further)
     guesses = sort_guesses(opened_guesses(guess), catalogue.given_spacecraft)
