@@ -2,7 +2,7 @@
 
     python benchmarks/bench_rehearsal.py FOLDER [--week primary|extended] [--simulate-only]
 
-A week takes about a quarter of an hour on one core. Running again takes up what is finished.
+April takes 10 minutes on one core, and September 25. Running again takes up what is finished.
 """
 
 import argparse

@@ -161,7 +161,7 @@ def test_a_note_says_which_arcs_made_it(world, arcs):
     notes = build(world, [arcs[0], short], world.truth).notes
     (cut,) = (note for note in notes if str(short.start) in note)
     assert "outside the arc" in cut
-    assert any("nominal mass" in note and "each of 2 arcs" in note for note in notes)
+    assert any("time-of-flight" in note and "each of 2 arcs" in note for note in notes)
 
 
 def test_a_field_that_is_held_wrong_shows_in_the_verdict(world, arcs, total):
