@@ -47,7 +47,7 @@ def recorded_burns(events: Iterable[MissionEvent], forces: Iterable[Force] = ())
         own = [burn for burn in modelled if burn.spacecraft == event.spacecraft]
         near = [burn for burn in own if event.span.meets(_firing(burn), _FILTER_REACH)]
         reach = sum(np.linalg.norm(burn.delta_v) + 3 * np.max(burn.sigma) for burn in near)
-        return bool(near) and reach >= _SAME_SIZE * (event.delta_v or 0.0)
+        return bool(near and reach >= _SAME_SIZE * (event.delta_v or 0.0))
 
     burns = [event for event in events if event.kind == "burn" and not is_modelled(event)]
     return [_widened(burn.span, _FILTER_REACH) for burn in burns]

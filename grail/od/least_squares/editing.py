@@ -75,7 +75,7 @@ def _between_jumps(times: Times, values: Floats, threshold: float, longest: floa
     waits = np.diff(times)
     jumps = np.flatnonzero((np.abs(steps) > threshold * usual) & (waits <= 2 * np.median(waits)))
     returned = -1
-    for out, back in pairwise(jumps):
+    for out, back in pairwise(jumps.tolist()):
         cancels = abs(steps[out] + steps[back]) < _UNCANCELLED * abs(steps[out])
         if out != returned and cancels and back - out <= longest:
             between[out + 1 : back + 1] = True
