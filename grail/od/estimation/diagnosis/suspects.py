@@ -21,6 +21,7 @@ from grail.od.observables.intersatellite import RangeRate
 _SHORTEST_STEP = 30.0  # seconds between the times that are tried
 _MOST_STEPS = 600
 _LONGEST_FIRING = 90.0  # seconds by which a firing's profile may reach beyond its best time
+_LEAST_FIRING = 1e-5  # m/s; the smallest of the event record is tens of times larger
 _GAP = 300.0  # seconds without a record, which end a pass
 
 # The a priori sigmas that are tried, in m/s and in seconds.
@@ -47,6 +48,10 @@ class Suspect:
     #: For a firing: whose it is, its second, and the partials (6, k) of the initial state that
     #: continues the orbit after it.
     jump: tuple[str, float, Floats] | None = None
+
+    def is_credible(self, value: Floats) -> bool:
+        """Whether such an event can happen. A kick too small for any thruster is the field's."""
+        return self.jump is None or bool(np.linalg.norm(value[3:]) >= _LEAST_FIRING)
 
 
 class Search(Protocol):

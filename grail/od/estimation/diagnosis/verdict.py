@@ -74,8 +74,9 @@ def _causes(inquiry: Inquiry, arc: Arc, misfits: Sequence[Misfit], scale: float)
     observables = inquiry.postfit.observables
     symptom = strays(observables, misfits)
     explanation = inquiry.explanation()
-    if explanation is not None:
-        return _event_notes(inquiry, explanation, misfits)
+    events = [] if explanation is None else _event_notes(inquiry, explanation, misfits)
+    if events:
+        return events
     if not symptom:
         return _faint_error_notes(inquiry, arc)
 
@@ -105,6 +106,7 @@ def _event_notes(
     return [
         Note(f"{suspect.describe(value)} {outcome}", suspect.code, severity, suspect.span)
         for suspect, value in explanation.values()
+        if suspect.is_credible(value)
     ]
 
 
