@@ -1,5 +1,6 @@
 """Runs the examples in the docstrings: each has `grail` imported, in an empty folder."""
 
+import pint
 import pytest
 
 import grail
@@ -10,4 +11,7 @@ def example_setting(request, doctest_namespace):
     """Give a docstring's example its names and its folder."""
     if isinstance(request.node, pytest.DoctestItem):
         doctest_namespace["grail"] = grail
-        request.getfixturevalue("monkeypatch").chdir(request.getfixturevalue("tmp_path"))
+        patch = request.getfixturevalue("monkeypatch")
+        patch.chdir(request.getfixturevalue("tmp_path"))
+        # Once a test has imported pint-xarray, pint would turn single values into arrays.
+        patch.setattr(pint.get_application_registry().get(), "force_ndarray_like", False)

@@ -112,9 +112,10 @@ def recover_gravity(
 
     Examples
     --------
-    >>> flight = grail.Scenario.primary(duration="1 h", degree=3).fly()  # doctest: +SKIP
-    >>> grail.recover_gravity(flight, flight.field, 3, "run")  # doctest: +SKIP
-    <Recovery good: to degree 3, settled, in run>
+    >>> flight = grail.Scenario.primary(duration="1 h", degree=3).fly()
+    >>> settings = {"iterations": 1, "workers": 0, "progress": False}
+    >>> grail.recover_gravity(flight, flight.field, 3, "run", **settings).field.degree
+    3
     """
     if output is None:
         raise InputError("a recovery needs an output folder, in which it also keeps its matrices")

@@ -80,7 +80,7 @@ def determine_orbits(
     --------
     >>> flight = grail.Scenario.primary(duration="1 h", degree=4).fly()
     >>> solution = determine_orbits(flight, degree=4)
-    >>> solution.verdict, round(solution.rms("KBRR").m_as("um/s"), 2)
+    >>> solution.verdict, round(float(solution.rms("KBRR").m_as("um/s")), 2)
     ('good', 0.03)
     """
     settings, field = strategy_and_field(strategy, field, degree)

@@ -68,7 +68,7 @@ def compute_residuals(
     --------
     >>> flight = grail.Scenario.primary(duration="1 h", degree=4).fly()
     >>> solution = compute_residuals(flight, flight.orbits, degree=4)
-    >>> solution.verdict, round(solution.rms("KBRR").m_as("um/s"), 2)
+    >>> solution.verdict, round(float(solution.rms("KBRR").m_as("um/s")), 2)
     ('good', 0.03)
     """
     if listed(forces, Force):

@@ -47,12 +47,6 @@ class BoresightCalibration(TimeSeries, Judged):
     The dataset has ``vector`` and ``covariance`` for each ``spacecraft``. On ``time`` it has the
     ``observed`` range rate less that of the orbits, the antennas' ``fitted`` share of it, and
     each spacecraft's ``off_pointing`` angle.
-
-    Examples
-    --------
-    >>> calibration = arc.calibrate_boresight(orbits, attitudes)  # doctest: +SKIP
-    >>> calibration.vector("A"), calibration.direction_error("A")  # doctest: +SKIP
-    >>> calibration.write("products/")  # doctest: +SKIP
     """
 
     def vector(self, spacecraft: SpacecraftLike) -> Quantity:

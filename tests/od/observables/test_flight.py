@@ -115,3 +115,14 @@ def test_jpls_earth_orientation_puts_the_stations_where_spice_does(cassini, tmp_
 def test_a_fit_refuses_an_earth_orientation_of_other_dates(cassini):
     with pytest.raises(CoverageError, match="Earth-orientation file runs from 2005"):
         grail.determine_orbits(cassini, GUESS, degree=2)
+
+
+def test_a_fit_with_jpls_earth_orientation_gives_the_orbit_that_spices_does(data):
+    flight = grail.Scenario.primary(start="2005-09-01 10:00", duration="3 h", degree=6).fly()
+    counts = [product for product in flight.products() if product.name == "ODF"]
+    table = data / "sister/cassini/S18TIGE2005_141_2006_142.EOP"
+    by_spice, by_table = (
+        grail.determine_orbits(inputs, flight.orbits["B"], degree=6).orbits["B"]
+        for inputs in (counts, [counts, table])
+    )
+    assert 1e-3 < by_table.compare(by_spice).largest.m_as("m").max() < 0.15
