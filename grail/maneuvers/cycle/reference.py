@@ -4,6 +4,7 @@ The field drags the eccentricity vector along a path whose shape barely depends 
 A trial flight from a circular orbit finds each week's path, and the ECM centres it on zero.
 """
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from grail.core.constants import DAY, GM, MOON_RADIUS, ORBIT_POLE
 from grail.core.errors import ConvergenceError, InputError
+from grail.core.notes import GrailWarning
 from grail.core.quantities import si_array, si_float, whole_number
 from grail.core.time import Epoch, seconds_since
 from grail.core.types import Floats, QuantityLike
@@ -133,7 +135,10 @@ class _Planner:
         trial = self._trial(state, epoch, span)
         coast = orbit.propagate(2 * self.period, self.forces)
         times = np.linspace(0.5, 1.5, _SAMPLES, endpoint=False) * self.period
-        now, circular = (path_of(one, epoch)(times) for one in (coast, trial))
+        now = path_of(coast, epoch)(times)
+        # The trial is sampled sparsely, and its centimetres do not matter to a mean eccentricity.
+        with warnings.catch_warnings(action="ignore", category=GrailWarning):
+            circular = path_of(trial, epoch)(times)
         shape = (_eccentricity(circular) - _eccentricity(now)).mean() - _centre(trial)
         # The mean radius drifts during the week as the trial's does.
         drift = norm(trial.states[:, :3]).mean() - norm(circular[:, :3]).mean()
