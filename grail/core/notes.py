@@ -16,9 +16,9 @@ from grail.core.types import Summary
 Verdict: TypeAlias = Literal["good", "doubtful", "bad"]
 
 _PREFIX = "Warning: "
-_TEXTS, _DETAILS = "notes", "note_details"
-#: The attributes in which a dataset keeps its notes.
-NOTE_ATTRIBUTES = (_TEXTS, _DETAILS)
+# The attributes in which a dataset keeps its notes.
+_TEXTS = "notes"
+_DETAILS = "note_details"
 
 
 class GrailWarning(UserWarning):

@@ -101,13 +101,6 @@ def read_tdm(path: AnyPath) -> xr.Dataset:
     return data.assign_attrs(provenance_in(data.attrs["header"]))
 
 
-def other_keywords(data: xr.Dataset, segment: int) -> dict[str, str]:
-    """The metadata of a `segment` that have no variable, such as TURNAROUND_NUMERATOR."""
-    lines = str(data.other_metadata.values[segment]).splitlines()
-    pairs = (line.partition(" = ") for line in lines if not line.startswith("COMMENT"))
-    return {keyword: value for keyword, _, value in pairs}
-
-
 def _keyword_entries(text: str, path: AnyPath) -> Iterator[_Entry]:
     for number, line in enumerate(map(str.strip, text.split("\n")), 1):
         key, equals, value = line.partition("=")

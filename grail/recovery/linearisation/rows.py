@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from grail.core.types import Bools, Floats, Ints
-from grail.od.least_squares.estimator import Iterate
+from grail.od.least_squares.problem import Iterate
 from grail.od.observables import Observable
 from grail.recovery.linearisation.arcs import FittedArc
 

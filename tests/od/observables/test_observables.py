@@ -5,7 +5,7 @@ import pytest
 
 import grail
 from grail.od.estimation.setup import Arc
-from grail.od.least_squares.estimator import Iterate
+from grail.od.least_squares.problem import Iterate
 
 STRATEGY = grail.Strategy.from_name().replace(
     degree=6,
